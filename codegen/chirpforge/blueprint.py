@@ -1,0 +1,43 @@
+"""A finished design: all that `design.h5` stores."""
+
+from dataclasses import dataclass
+
+from chirpforge.arrays import Reals
+from chirpforge.design.bank import FilterBank
+from chirpforge.design.target import Target, make_target
+from chirpforge.design.whitener import Whitener
+from chirpforge.fixed.core import Core
+from chirpforge.physics.noise import Detector
+from chirpforge.physics.waveform import Template
+from chirpforge.spec import Spec
+
+
+@dataclass(frozen=True)
+class Figures:
+    """One value for each template."""
+
+    match_float: Reals
+    match_fixed: Reals
+    latency_share: Reals
+    output_rate_loss: Reals
+    peak_amplitude: Reals  # the largest whitened sample at an SNR of 1
+
+
+@dataclass(frozen=True)
+class Blueprint:
+    spec: Spec
+    detector: Detector
+    whitener: Whitener
+    templates: tuple[Template, ...]
+    bank: FilterBank
+    core: Core
+    figures: Figures
+
+    @property
+    def latency_seconds(self) -> float:
+        return self.bank.latency / self.detector.sample_rate
+
+    def target(self, template: int) -> Target:
+        return make_target(
+            self.templates[template], self.detector, self.whitener, self.bank.latency
+        )

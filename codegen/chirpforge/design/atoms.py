@@ -1,0 +1,159 @@
+"""A fast stand-in for a chain, in which poles and delays can move smoothly.
+
+Each filter is taken as an atom exp(s (t - onset)) for t > onset, in continuous time and white
+noise. Atoms' inner products then have a closed form. Resamplers are left out, since they mostly
+trim the error. This model only steers the search: every reported figure comes from `score`.
+
+The overlaps with the target must be those of exactly the same atoms. Given errors of one percent,
+the search finds atoms that cancel each other yet seem to match the target, and wrecks the chain.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import integrate
+
+from chirpforge.arrays import Complexes, Flags, Integers, Reals
+from chirpforge.design.bank import Chain
+from chirpforge.design.rates import Ladder
+from chirpforge.design.target import Target
+from chirpforge.design.track import Track
+
+_DECAY_TIMES = 8  # of each atom, over which it is compared with the target
+_ROW = 16
+_HELD = 0.35  # a level's table is faithful up to this part of its rate
+
+# An interpolation kernel and its integral, which make a sum over samples start between two.
+_REACH = 4
+_KERNEL_TIME = np.linspace(-_REACH, _REACH, 4097)
+_KERNEL = np.sinc(_KERNEL_TIME) * np.kaiser(len(_KERNEL_TIME), 6)
+_KERNEL /= np.trapezoid(_KERNEL, _KERNEL_TIME)
+_SOFT_STEP = integrate.cumulative_trapezoid(_KERNEL, _KERNEL_TIME, initial=0)
+
+
+@dataclass(frozen=True)
+class Atoms:
+    level: Integers
+    onset: Reals  # seconds, including the resamplers' delay
+    omega: Reals  # radians per second
+    gamma: Reals  # damping, per second
+
+    def __len__(self) -> int:
+        return len(self.level)
+
+    @property
+    def exponent(self) -> Complexes:
+        return -self.gamma + 1j * self.omega
+
+    def select(self, chosen: Flags | Integers) -> "Atoms":
+        return Atoms(self.level[chosen], self.onset[chosen], self.omega[chosen], self.gamma[chosen])
+
+    def joined(self, *others: "Atoms") -> "Atoms":
+        parts = [self, *others]
+        return Atoms(
+            np.concatenate([part.level for part in parts]),
+            np.concatenate([part.onset for part in parts]),
+            np.concatenate([part.omega for part in parts]),
+            np.concatenate([part.gamma for part in parts]),
+        )
+
+
+@dataclass(frozen=True)
+class Overlaps:
+    gram: Complexes  # <atom j, atom k>
+    lag: Reals  # how long atom j has run when atom k starts, or zero
+    start: Complexes  # atom j's conjugate at that time, which is 1 if it starts later
+    decay: Complexes  # conj(s_j) + s_k
+
+
+def overlaps(atoms: Atoms) -> Overlaps:
+    conjugate = atoms.exponent.conj()[:, None]
+    # The cap keeps far tails from becoming denormal numbers, which are slow.
+    lag = np.clip(atoms.onset[None, :] - atoms.onset[:, None], 0, 30 / atoms.gamma[:, None])
+    start = np.exp(conjugate * lag)
+    decay = conjugate + conjugate.conj().T
+    return Overlaps(-start * start.conj().T / decay, lag, start, decay)
+
+
+@dataclass(frozen=True)
+class Projections:
+    value: Complexes  # <atom, target>
+    moment: Complexes  # its derivative by conj(s)
+    edge: Complexes  # the target at the atom's onset
+
+
+class Tables:
+    """The ideal impulse response at each level's own sample times, with unit energy."""
+
+    def __init__(self, target: Target, track: Track, ladder: Ladder) -> None:
+        self.ladder = ladder
+        self.hidden = ladder.hidden_delays()
+        self.step = 2.0 ** np.arange(ladder.levels) / ladder.sample_rate
+        self.scale = math.sqrt(2 * ladder.sample_rate) * target.latency_share
+        # No atom may start while the chirp is still too fast for its level's table.
+        too_fast = np.interp(_HELD / self.step, track.frequency, track.wait, right=0)
+        self.earliest = np.concatenate([[0], np.maximum(self.hidden, too_fast)[1:]])
+        self.samples: list[Complexes] = []
+        self._padded: list[Complexes] = []
+        for level in range(ladder.levels):
+            rate = ladder.rate(level)
+            # A level's atoms lie above an eighth of its rate, unless they cannot wait.
+            lowest = max(target.detector.f_low, rate / 12)
+            chirp = max(0.0, target.template.duration_bound(lowest) + target.latency_seconds)
+            count = math.ceil((1.1 * chirp + target.pieces[0].band.end) * rate)
+            start = self.hidden[level] - _REACH / rate
+            samples = target.matched_impulse(rate, count + _REACH, start) / self.scale
+            self.samples.append(samples[_REACH:])
+            self._padded.append(np.concatenate([samples, np.zeros(2 * count + 3 * _ROW)]))
+
+    def position(self, atoms: Atoms) -> Reals:
+        """Each onset as a delay in samples. A sample stands for half a step on either side."""
+        return (atoms.onset - self.hidden[atoms.level]) / self.step[atoms.level] + 0.5
+
+    def onset(self, level: Integers, delay: Integers | Reals) -> Reals:
+        return self.hidden[level] + (delay - 0.5) * self.step[level]
+
+    def chain(self, atoms: Atoms, amplitude: Complexes) -> Chain:
+        """The filters for atoms whose onsets lie on their levels' samples."""
+        step = self.step[atoms.level]
+        weight = amplitude * np.exp(atoms.exponent * step / 2) * step * self.scale
+        delay = np.rint(self.position(atoms)).astype(np.int64)
+        return Chain(atoms.level, delay, np.exp(atoms.exponent * step), weight)
+
+    def project(self, atoms: Atoms, *, mirrored: bool = False) -> Projections:
+        """Against the target, or against its conjugate, which is its negative-frequency twin."""
+        step, position = self.step[atoms.level], self.position(atoms)
+        first = np.floor(position).astype(np.int64).clip(0)
+        # Each window begins _REACH samples early. These are its first times, from the onset.
+        times = (first - position + 0.5)[:, None] + np.arange(-_REACH, _REACH + 1)
+        per_sample = atoms.exponent.conj() * step
+        kernel = np.interp(times, _KERNEL_TIME, _KERNEL) * np.exp(per_sample[:, None] * times)
+        # The mirrored overlap turns too fast to interpolate, and real filters start sharply anyway.
+        rise = np.heaviside(times, 1) if mirrored else np.interp(times, _KERNEL_TIME, _SOFT_STEP)
+        held = np.array([len(samples) for samples in self.samples])[atoms.level]
+        span = np.minimum(_DECAY_TIMES / (atoms.gamma * step), held) + _ROW
+        length = 2 ** np.ceil(np.log2(span)).astype(np.int64)
+        total, moment, edge = np.zeros((3, len(atoms)), np.complex128)
+        for level, count in sorted(set(zip(atoms.level.tolist(), length.tolist(), strict=True))):
+            group = (atoms.level == level) & (length == count)
+            starts = np.minimum(first[group], held[group])
+            windows = sliding_window_view(self._padded[level], count)[starts]
+            windows = windows.conj() if mirrored else windows
+            edge[group] = np.sum(windows[:, : times.shape[1]] * kernel[group], axis=1)
+            windows[:, : times.shape[1]] *= rise[group]
+            total[group], moment[group] = _power_sums(windows, per_sample[group])
+        lead = np.exp(per_sample * times[:, 0]) * step
+        return Projections(total * lead, (moment + times[:, 0] * total) * lead * step, edge)
+
+
+def _power_sums(windows: Complexes, exponent: Complexes) -> tuple[Complexes, Complexes]:
+    """Sums over n of w[n] exp(exponent n), and of n times that, with few calls of exp."""
+    width = 1 << (windows.shape[1].bit_length() // 2)
+    fine, coarse = np.arange(width), np.arange(0, windows.shape[1], width)
+    fine_powers = np.exp(exponent[:, None] * fine)
+    basis = np.stack([fine_powers, fine_powers * fine], axis=2)
+    rows = windows.reshape(len(windows), -1, width) @ basis
+    rows *= np.exp(exponent[:, None] * coarse)[:, :, None]
+    return rows[:, :, 0].sum(axis=1), (rows[:, :, 0] * coarse + rows[:, :, 1]).sum(axis=1)

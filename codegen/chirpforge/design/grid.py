@@ -1,0 +1,112 @@
+"""Frequency grids that are fine only where a chirp is slow.
+
+A uniform grid for a 25,000 s chirp would need 1e8 points. Overlapping bands, each with a spacing
+set by the time that the chirp has left, need under 1e6. Their tapers sum to one.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from chirpforge.arrays import Complexes, Integers, Reals
+from chirpforge.physics.waveform import Template
+
+_OVERLAP = 1.25  # a crossover runs from f to this times f
+
+
+@dataclass(frozen=True)
+class Band:
+    """Bins `first` to `stop` of spacing 1 / `period` Hz. It holds `period` s, up to `end`."""
+
+    period: int
+    first: int
+    stop: int
+    end: float  # seconds after coalescence
+    fade_in: float | None  # where each crossover starts, in Hz
+    fade_out: float | None
+
+    @property
+    def bins(self) -> Integers:
+        return np.arange(self.first, self.stop)
+
+    @property
+    def frequency(self) -> Reals:
+        return self.bins / self.period
+
+    @property
+    def taper(self) -> Reals:
+        taper = np.ones(self.stop - self.first)
+        if self.fade_in is not None:
+            taper *= _crossover(self.frequency, self.fade_in)
+        if self.fade_out is not None:
+            taper *= 1 - _crossover(self.frequency, self.fade_out)
+        return taper
+
+    @property
+    def measure(self) -> Reals:
+        """Quadrature weights, in Hz."""
+        return self.taper / self.period
+
+    def transform(self, samples: Reals | Complexes, rate: int) -> Complexes:
+        """The sum of samples[n] exp(-2 pi i f n / rate), at this band's frequencies."""
+        return _dft(samples, 0, self.first, self.stop - self.first, self.period * rate)
+
+    def integrate(self, spectrum: Complexes, rate: int, first: int, count: int) -> Complexes:
+        """This band's part of the integral of spectrum exp(2 pi i f n / rate), for `count` n."""
+        weighted = (spectrum * self.measure).conj()
+        return _dft(weighted, self.first, first, count, self.period * rate).conj()
+
+
+def bands_for(template: Template, f_low: float, sample_rate: int, margin: float) -> list[Band]:
+    """Bands from 0 Hz to Nyquist, lowest first, with `margin` s to spare around the chirp."""
+
+    def period(frequency: float) -> int:
+        return 1 << math.ceil(math.log2(1.15 * template.duration_bound(frequency) + 2 * margin))
+
+    edges, periods = [], [period(f_low)]
+    edge = f_low * _OVERLAP
+    while edge * _OVERLAP < sample_rate / 2:
+        if period(edge) <= periods[-1] / 4 or period(edge) == period(sample_rate) < periods[-1]:
+            edges.append(edge)
+            periods.append(period(edge))
+        edge *= _OVERLAP
+    return [
+        Band(
+            period=seconds,
+            first=0 if fade_in is None else int(fade_in * seconds),
+            stop=math.ceil(
+                (sample_rate / 2 if fade_out is None else fade_out * _OVERLAP) * seconds
+            ),
+            end=margin,
+            fade_in=fade_in,
+            fade_out=fade_out,
+        )
+        for seconds, fade_in, fade_out in zip(periods, [None, *edges], [*edges, None], strict=True)
+    ]
+
+
+def _crossover(frequency: Reals, start: float) -> Reals:
+    position = np.clip((frequency / start - 1) / (_OVERLAP - 1), 0, 1)
+    rise: Reals = np.sin(np.pi / 2 * position) ** 2
+    return rise
+
+
+def _dft(values: Reals | Complexes, start: int, first: int, count: int, size: int) -> Complexes:
+    """Outputs `first` onwards of a DFT of `size` points, whose input from `start` is `values`."""
+    inputs, outputs = np.arange(start, start + len(values)), np.arange(first, first + count)
+    if size <= 8 * (len(values) + count):
+        wrapped = np.zeros(-(-(start + len(values)) // size) * size, np.complex128)
+        wrapped[inputs] = values
+        return fft.fft(wrapped.reshape(-1, size).sum(axis=0))[outputs % size]
+
+    # Bluestein's algorithm. scipy's version loses the phase at these sizes: this one is exact.
+    def chirp(index: Integers) -> Complexes:
+        return np.exp(-1j * np.pi / size * (index * index % (2 * size)))
+
+    lags = np.arange(outputs[0] - inputs[-1], outputs[-1] - inputs[0] + 1)
+    length = fft.next_fast_len(len(lags))
+    product = fft.fft(values * chirp(inputs), length) * fft.fft(chirp(lags).conj(), length)
+    result: Complexes = fft.ifft(product)[len(values) - 1 : len(lags)] * chirp(outputs)
+    return result

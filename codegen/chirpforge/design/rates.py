@@ -1,0 +1,99 @@
+"""The ladder of sample rates, and the half-band filter that moves between them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from chirpforge.arrays import Integers, Reals
+
+# Equiripple, with a ripple of 7e-4 up to 0.28 of the lower rate. Images are coherent with the
+# signal and cost match at first order, which is why this is longer than the passband suggests.
+HALF_BAND = (-330, 0, 1541, 0, -4960, 0, 20111, 32768, 20111, 0, -4960, 0, 1541, 0, -330)
+HALF_BAND_FRACTION = 16
+PASSBAND = 0.28
+DECIMATOR_DELAY = len(HALF_BAND) // 2  # samples of the higher rate
+# One more sample frees each interpolator from waiting for the one below it within a clock tick.
+INTERPOLATOR_DELAY = DECIMATOR_DELAY + 1
+SAMPLES_PER_CYCLE = 4
+
+
+def half_band_taps() -> Reals:
+    return np.array(HALF_BAND, np.float64) / (1 << HALF_BAND_FRACTION)
+
+
+def half_band_gain(cycles_per_sample: Reals) -> Reals:
+    """The response without its delay, which is real."""
+    taps = half_band_taps()[DECIMATOR_DELAY:]
+    series = np.concatenate([taps[:1], 2 * taps[1:]])
+    gain: Reals = np.polynomial.chebyshev.chebval(np.cos(2 * np.pi * cycles_per_sample), series)
+    return gain
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """Level k runs at `sample_rate / 2**k`.
+
+    Levels below the output rate are interpolated up to it. Those above it are simply sampled,
+    since SNR needs no anti-alias filter: each sample is the SNR for its own arrival time.
+    """
+
+    sample_rate: int
+    output_level: int
+    levels: int
+
+    @property
+    def output_rate(self) -> int:
+        return self.sample_rate >> self.output_level
+
+    def rate(self, level: int) -> int:
+        return self.sample_rate >> level
+
+    def interpolation_factor(self, level: int) -> int:
+        return 1 << max(0, level - self.output_level)
+
+    def interpolator_delay(self, level: int) -> int:
+        """Output samples that the trip up from `level` takes."""
+        return INTERPOLATOR_DELAY * (self.interpolation_factor(level) - 1)
+
+    def hidden_delay(self, level: int) -> float:
+        """Seconds that the trip down to `level` and up to the output takes."""
+        down = DECIMATOR_DELAY * ((1 << level) - 1) / self.sample_rate
+        return down + self.interpolator_delay(level) / self.output_rate
+
+    def hidden_delays(self) -> Reals:
+        return np.array([self.hidden_delay(level) for level in range(self.levels)])
+
+    def slowest_level(self, frequency: Reals, wait: Reals, least_wait: Reals) -> Integers:
+        """For each filter, the slowest level that holds its band and that it can wait for."""
+        rates = self.sample_rate / 2.0 ** np.arange(self.levels)
+        fits = (SAMPLES_PER_CYCLE * frequency[:, None] <= rates) & (least_wait <= wait[:, None])
+        level: Integers = np.maximum(fits.sum(axis=1) - 1, 0)
+        return level
+
+    def decimation_gain(self, level: int, frequency: Reals) -> Reals:
+        return self._gain(range(level), frequency)
+
+    def interpolation_gain(self, level: int, frequency: Reals) -> Reals:
+        return self._gain(range(self.output_level, level), frequency)
+
+    def interpolation_taps(self, level: int) -> Reals:
+        """The output's response to a unit sample at `level`, centred on its middle tap."""
+        taps = np.ones(1)
+        for _ in range(self.output_level, level):
+            spread = np.zeros(2 * len(taps) - 1)
+            spread[::2] = taps
+            taps = np.convolve(spread, 2 * half_band_taps())
+        return taps
+
+    def _gain(self, stages: range, frequency: Reals) -> Reals:
+        gain = np.ones(len(frequency))
+        for stage in stages:
+            gain *= half_band_gain(frequency / self.rate(stage))
+        return gain
+
+
+def ladder_for(sample_rate: int, output_rate: int, f_low: float) -> Ladder:
+    """Every level that a filter in the band could use."""
+    output_level = (sample_rate // output_rate).bit_length() - 1
+    slowest = int(np.log2(sample_rate / (SAMPLES_PER_CYCLE * f_low)))
+    return Ladder(sample_rate, output_level, max(slowest, output_level) + 1)

@@ -1,0 +1,157 @@
+"""What one template looks like to the filters, and the most that any filter could get of it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from chirpforge.arrays import Complexes, Reals
+from chirpforge.design.grid import Band, bands_for
+from chirpforge.design.whitener import Whitener, assumed_psd, ideal_phase
+from chirpforge.errors import InputError
+from chirpforge.physics.noise import Detector
+from chirpforge.physics.waveform import Template, spectrum
+
+
+@dataclass(frozen=True)
+class Piece:
+    """A template within one band."""
+
+    band: Band
+    strain: Complexes  # scaled to an optimal SNR of 1
+    whitened: Complexes  # through the real whitener
+    noise: Reals  # the whitened PSD, which is 1 for unit-variance white noise
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """The SNR that has arrived by each time from coalescence, as a part of the optimal SNR."""
+
+    curves: tuple[tuple[Reals, Reals], ...]  # for each band: times, and the energy before them
+
+    def by(self, seconds: float) -> float:
+        return math.sqrt(sum(np.interp(seconds, times, energy) for times, energy in self.curves))
+
+
+@dataclass(frozen=True)
+class Target:
+    template: Template
+    detector: Detector
+    latency: int  # input samples
+    pieces: tuple[Piece, ...]
+    ideal: Arrival  # through the best causal whitener, which defines the latency share
+
+    @property
+    def latency_seconds(self) -> float:
+        return self.latency / self.detector.sample_rate
+
+    @property
+    def latency_share(self) -> float:
+        return self.ideal.by(self.latency_seconds)
+
+    def whitener_limit(self) -> float:
+        """The match that perfect filters would reach behind the real whitener."""
+        rate = self.detector.sample_rate
+        spectra = [(piece.band, piece.whitened / _root(piece.noise)) for piece in self.pieces]
+        return min(1.0, _arrival(spectra, rate).by(self.latency_seconds) / self.latency_share)
+
+    def matched_response(self, piece: Piece) -> Complexes:
+        """The ideal filter for the whitened samples, which gives a mean |SNR|^2 of 2."""
+        lag = np.exp(-2j * np.pi * piece.band.frequency * self.latency_seconds)
+        gain = 2 * self.detector.sample_rate / _root(piece.noise) ** 2
+        response: Complexes = gain * piece.whitened.conj() * lag
+        return response
+
+    def matched_impulse(self, rate: int, count: int, offset: float = 0.0) -> Complexes:
+        """The ideal filter's impulse response, in 1/s, at `offset + n / rate` s.
+
+        Frequencies that `rate` cannot hold are faded out.
+        """
+        impulse = np.zeros(count, np.complex128)
+        for piece in self.pieces:
+            band = piece.band
+            if band.first / band.period >= rate / 2:
+                continue
+            response = self.matched_response(piece) * np.exp(2j * np.pi * band.frequency * offset)
+            if rate < self.detector.sample_rate:
+                response *= np.sin(np.pi / 2 * np.clip(5 - 10 * band.frequency / rate, 0, 1)) ** 2
+            held = min(count, int((band.period - band.end + self.latency_seconds - offset) * rate))
+            if held > 0:
+                impulse[:held] += band.integrate(response, rate, 0, held)
+        return impulse
+
+    def whitened_signal(self, count: int, after: int) -> Complexes:
+        """`count` whitened samples at an SNR of 1, the last `after` of them from coalescence on.
+
+        The real part of exp(i phase) times this is the signal at that phase.
+        """
+        rate = self.detector.sample_rate
+        samples = np.zeros(count, np.complex128)
+        for piece in self.pieces:
+            band = piece.band
+            first = max(after - count, int((band.end - band.period) * rate))
+            stop = min(after, int(band.end * rate))
+            if first < stop:
+                part = band.integrate(2 * piece.whitened, rate, first, stop - first)
+                samples[first + count - after : stop + count - after] += part
+        return samples
+
+
+def make_target(template: Template, detector: Detector, whitener: Whitener, latency: int) -> Target:
+    rate = detector.sample_rate
+    ringing = (len(whitener.taps) + whitener.settle) / rate
+    margin = max(2.0, ringing) + max(0.0, latency / rate)
+    bands = bands_for(template, detector.f_low, rate, margin)
+    strains = _strains(template, detector, bands)
+    psds = [assumed_psd(detector, band.frequency) for band in bands]
+    power = sum(
+        4 * np.sum(band.measure * np.abs(strain) ** 2 / psd)
+        for band, strain, psd in zip(bands, strains, psds, strict=True)
+    )
+    if not power > 0:
+        raise InputError(f"{template} ends below f_low ({detector.f_low:g} Hz)")
+    phase_table = ideal_phase(detector)
+    pieces, ideal = [], []
+    for band, strain, psd in zip(bands, strains, psds, strict=True):
+        unit, response = strain / math.sqrt(power), whitener.response(band)
+        pieces.append(Piece(band, unit, unit * response, psd * np.abs(response) ** 2 * rate / 2))
+        phase = np.interp(band.frequency, *phase_table)
+        ideal.append((band, unit * np.exp(1j * phase) / np.sqrt(psd * rate / 2)))
+    return Target(template, detector, latency, tuple(pieces), _arrival(ideal, rate))
+
+
+def _strains(template: Template, detector: Detector, bands: list[Band]) -> list[Complexes]:
+    """The waveform on each band, zero outside the detector's band. It is generated only once."""
+    longest = bands[0].period
+    inside = [(b.frequency >= detector.f_low) & (b.frequency <= detector.f_high) for b in bands]
+    wanted = [b.bins[keep] * (longest // b.period) for b, keep in zip(bands, inside, strict=True)]
+    bins = np.unique(np.concatenate(wanted))
+    if len(bins) == 0:
+        raise InputError("the band from f_low to f_high is too narrow to hold a signal")
+    values = spectrum(template, bins, longest, detector.f_low)
+    strains = []
+    for keep, chosen in zip(inside, wanted, strict=True):
+        strain = np.zeros(len(keep), np.complex128)
+        strain[keep] = values[np.searchsorted(bins, chosen)]
+        strains.append(strain)
+    return strains
+
+
+def _root(noise: Reals) -> Reals:
+    """The whitened ASD, kept from zero at 0 Hz, where there is no signal either."""
+    return np.sqrt(np.maximum(noise, 1e-12))
+
+
+def _arrival(spectra: list[tuple[Band, Complexes]], rate: int) -> Arrival:
+    curves: list[tuple[Reals, Reals]] = []
+    for band, whitened in spectra:
+        # Only the modulus counts, so a narrow band needs no more samples than it has bins.
+        size = 2 << math.ceil(math.log2(len(whitened)))
+        size = band.period * rate if band.fade_out is None else size
+        step = band.period / size
+        after = round(band.end / step)
+        samples = fft.ifft(whitened * np.sqrt(band.taper), size) / step
+        energy = np.cumsum(np.roll(np.abs(samples) ** 2, -after)) * step * 2 * rate
+        curves.append((np.linspace(after - size, after - 1, size) * step, energy))
+    return Arrival(tuple(curves))

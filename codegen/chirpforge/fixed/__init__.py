@@ -1,0 +1,1 @@
+"""From floating-point chains to integers."""

@@ -1,0 +1,68 @@
+"""How far the integer core strays from the float chains, predicted from its formats."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from chirpforge.design.bank import Chain, inner_products
+from chirpforge.fixed.core import Core
+
+_NOISE_DEVIATIONS = 5  # complex Gaussian noise passes this many times its rms once in 7e10 samples
+
+
+@dataclass(frozen=True)
+class ErrorBudget:
+    """Mean squared errors of one template's SNR, whose own mean square is 2."""
+
+    coefficients: float  # from rounded poles and weights, in unit white noise
+    input: float  # from rounding the whitened samples
+    arithmetic: float  # from every rounding inside the core, each taken as white noise
+    worst_arithmetic: float  # a modulus, not a square: all of those roundings pulling one way
+
+    @property
+    def added_noise(self) -> float:
+        return self.input + self.arithmetic
+
+    @property
+    def loss(self) -> float:
+        return 1 - 1 / math.sqrt(1 + (self.coefficients + self.added_noise) / 2)
+
+    def bound(self, signal_norm: float, *, noisy: bool) -> float:
+        """The most that the core's SNR may differ from the float model's, on the same samples.
+
+        `signal_norm` is the root of the summed squares of all in the input that is not noise.
+        Without noise to dither them, rounding errors can repeat, so the worst case applies.
+        """
+        signal = math.sqrt(self.coefficients) * signal_norm
+        if not noisy:
+            return signal + self.worst_arithmetic
+        return signal + _NOISE_DEVIATIONS * math.sqrt(self.coefficients + self.arithmetic)
+
+
+def error_budget(chain: Chain, core: Core, template: int) -> ErrorBudget:
+    rounded, ladder = core.chain(template), core.ladder
+    snr_roundings = ladder.levels - ladder.output_level
+    arithmetic = snr_roundings * 4.0**-core.snr_fraction / 6
+    worst = snr_roundings * 2.0**-core.snr_fraction / math.sqrt(2)
+    coefficients = input_noise = 0.0
+    sample_noise = sample_worst = 0.0  # gathered by the decimators down to this level
+    for level, rate in enumerate(core.rates):
+        sample_step, state_step = 2.0**-rate.sample_fraction, 2.0**-rate.state_fraction
+        if level > 0:
+            sample_noise = sample_noise / 2 + sample_step**2 / 12
+            sample_worst += sample_step / 2
+        exact, actual = chain.at_level(level), rounded.at_level(level)
+        gain = _product(actual, actual)
+        difference = gain - 2 * _product(actual, exact) + _product(exact, exact)
+        coefficients += max(0.0, difference) / 2**level
+        input_noise += gain * 4.0**-core.input_fraction / 12 / 2**level
+        radius = np.abs(actual.pole)
+        arithmetic += gain * sample_noise + np.sum(state_step**2 / 6 / (1 - radius**2))
+        each_step = state_step / math.sqrt(2) + np.abs(actual.weight) * sample_worst
+        worst += np.sum(each_step / (1 - radius))
+    return ErrorBudget(coefficients, input_noise, float(arithmetic), float(worst))
+
+
+def _product(first: Chain, second: Chain) -> float:
+    return float(np.vdot(first.weight, inner_products(first, second) @ second.weight).real)

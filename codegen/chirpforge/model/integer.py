@@ -1,0 +1,105 @@
+"""The integer model, which the Verilog and the C must equal word for word."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from chirpforge.arrays import Flags, Integers
+from chirpforge.fixed.core import Core
+
+_MOST_WORDS = 2**20  # filters times samples that are worked on at once
+
+
+class IntegerModel:
+    """Streams input words. Level k has a sample whenever the count is a multiple of 2**k."""
+
+    def __init__(self, core: Core, past: Sequence[Integers] | None = None) -> None:
+        """`past` fills each level's delay memory, oldest sample first."""
+        self._core = core
+        self.overflows = 0  # words that have saturated
+        self._count = 0
+        taps = len(core.taps)
+        self._past = list(past or [np.zeros(rate.depth, np.int64) for rate in core.rates])
+        self._states = [np.zeros((2, len(rate)), np.int64) for rate in core.rates]
+        self._decimator_past = [np.zeros(taps - 1, np.int64) for _ in core.rates]
+        self._interpolator_past = [
+            np.zeros((taps, core.templates, 2), np.int64) for _ in core.rates
+        ]
+
+    def process(self, words: Integers) -> Integers:
+        """SNR words, shaped (samples, templates, real and imaginary)."""
+        busiest = max(-(-len(rate) >> level) for level, rate in enumerate(self._core.rates))
+        pieces = 1 + len(words) * max(busiest, self._core.templates) // _MOST_WORDS
+        return np.concatenate([self._process(piece) for piece in np.array_split(words, pieces)])
+
+    def _process(self, words: Integers) -> Integers:
+        core, ladder = self._core, self._core.ladder
+        times = [self._count + np.arange(len(words))]
+        self._count += len(words)
+        samples = [self._saturate(words, core.widths.input_bits)]
+        for level in range(1, ladder.levels):
+            kept = times[-1] % 2**level == 0
+            samples.append(self._decimate(level - 1, samples[-1], kept))
+            times.append(times[-1][kept])
+
+        totals = [self._resonate(k, samples[k]) << core.sum_shift(k) for k in range(ladder.levels)]
+
+        for level in range(ladder.levels - 1, ladder.output_level, -1):
+            spread = np.zeros_like(totals[level - 1])
+            snr = self._narrow(totals[level], core.snr_shift, core.widths.snr_bits)
+            spread[times[level - 1] % 2**level == 0] = snr
+            line = np.concatenate([self._interpolator_past[level], spread])
+            self._interpolator_past[level] = line[len(spread) :]
+            totals[level - 1] += self._half_band(line[:-1])  # one sample late, by design
+        total = totals[ladder.output_level]
+        for level in range(ladder.output_level):
+            total += totals[level][times[level] % 2**ladder.output_level == 0]
+        return self._narrow(total, core.snr_shift, core.widths.snr_bits)
+
+    def _decimate(self, level: int, samples: Integers, kept: Flags) -> Integers:
+        line = np.concatenate([self._decimator_past[level], samples])
+        self._decimator_past[level] = line[len(samples) :]
+        total = self._half_band(line)[kept] << self._core.decimator_gain(level)
+        return self._narrow(total, self._core.tap_fraction, self._core.widths.input_bits)
+
+    def _resonate(self, level: int, samples: Integers) -> Integers:
+        """Each template's sum of states, shaped like the output."""
+        core, rate = self._core, self._core.rates[level]
+        if len(rate) == 0:
+            return np.zeros((len(samples), core.templates, 2), np.int64)
+        line = np.concatenate([self._past[level], samples])
+        self._past[level] = line[len(samples) :]
+        delayed = line[np.arange(rate.depth, len(line))[:, None] - rate.delay]
+        # Shaped (samples, real and imaginary, filters). The loop adds the feedback in place.
+        updates = np.multiply(rate.weight.T << core.weight_shift, delayed[:, None, :], order="C")
+        updates += 1 << (core.state_shift - 1)
+        real, imaginary = rate.pole.T << core.pole_shift
+        times_real, times_imaginary = np.array([real, imaginary]), np.array([-imaginary, real])
+        highest = np.full((2, len(rate)), 2 ** (core.widths.state_bits - 1) - 1)
+        state, lowest, shift = self._states[level], ~highest, np.array(core.state_shift)
+        for update in updates:
+            update += times_real * state[0]
+            update += times_imaginary * state[1]
+            update >>= shift
+            state = np.minimum(np.maximum(update, lowest), highest)
+        self._states[level] = state
+
+        running = np.cumsum(self._saturate(updates, core.widths.state_bits), axis=2)
+        edges = np.searchsorted(rate.template, np.arange(core.templates + 1))
+        sums = np.diff(np.insert(running, 0, 0, axis=2)[:, :, edges], axis=2)
+        return sums.transpose(0, 2, 1)
+
+    def _half_band(self, line: Integers) -> Integers:
+        count = len(line) - len(self._core.taps) + 1
+        total = np.zeros((count, *line.shape[1:]), np.int64)
+        for start, tap in enumerate(reversed(self._core.taps)):
+            total += tap * line[start : start + count]
+        return total
+
+    def _narrow(self, total: Integers, shift: int, bits: int) -> Integers:
+        return self._saturate((total + (1 << (shift - 1))) >> shift, bits)
+
+    def _saturate(self, words: Integers, bits: int) -> Integers:
+        clipped = np.clip(words, -(2 ** (bits - 1)), 2 ** (bits - 1) - 1)
+        self.overflows += int(np.count_nonzero(clipped != words))
+        return clipped

@@ -1,0 +1,149 @@
+"""Noise curves: the paper's, LALSimulation's, and estimates from strain."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import lal
+import lalsimulation
+import numpy as np
+from scipy import signal
+
+from chirpforge.arrays import Reals
+from chirpforge.errors import InputError
+
+WELCH_SECONDS = 2
+_LEAST_WELCH_SEGMENTS = 3
+_LAL_PREFIX = "SimNoisePSD"
+_NAMED_RANGE = (1.0, 8192.0)  # Hz
+
+
+@dataclass(frozen=True)
+class NoiseCurve:
+    """A one-sided PSD in 1/Hz, positive and finite, at rising positive frequencies."""
+
+    frequency: Reals
+    psd: Reals
+    logarithmic: (
+        bool  # interpolate in log-log (curves) or linearly (Welch estimates), as PyCBC does
+    )
+
+    def at(self, frequency: Reals) -> Reals:
+        """The PSD, held at its end values beyond the table."""
+        if not self.logarithmic:
+            return np.interp(frequency, self.frequency, self.psd)
+        inside = np.maximum(frequency, self.frequency[0])
+        psd: Reals = np.exp(np.interp(np.log(inside), np.log(self.frequency), np.log(self.psd)))
+        return psd
+
+
+@dataclass(frozen=True)
+class Detector:
+    """The noise that a design is made for, and the band that it searches."""
+
+    noise: NoiseCurve
+    sample_rate: int
+    f_low: float
+    f_high: float
+
+    def held_psd(self, frequency: Reals) -> Reals:
+        """The PSD, held at its edge values outside the band."""
+        return self.noise.at(np.clip(frequency, self.f_low, self.f_high))
+
+
+def usable_curve(
+    frequency: Reals, psd: Reals, band: tuple[float, float], *, logarithmic: bool = True
+) -> NoiseCurve:
+    """The unbroken run of valid points that covers `band`. Junk outside it is dropped."""
+    valid = np.isfinite(psd) & (psd > 0) & (frequency > 0)
+    runs = np.flatnonzero(np.diff(valid, prepend=False, append=False)).reshape(-1, 2)
+    if len(runs) == 0:
+        raise InputError("the curve has no positive values")
+    for start, stop in runs:
+        if frequency[start] <= band[0] * (1 + 1e-9) and frequency[stop - 1] >= band[1] * (1 - 1e-9):
+            return NoiseCurve(frequency[start:stop], psd[start:stop], logarithmic)
+    covered = ", ".join(f"{frequency[a]:g} to {frequency[b - 1]:g} Hz" for a, b in runs[:4])
+    raise InputError(
+        f"the curve is positive only from {covered}{' and more' if len(runs) > 4 else ''}, "
+        f"but f_low and f_high need {band[0]:g} to {band[1]:g} Hz"
+    )
+
+
+def _initial_ligo(frequency: Reals) -> Reals:
+    x = frequency / 150
+    return 9e-46 * ((4.49 * x) ** -56 + 0.16 * x**-4.52 + 0.52 + 0.32 * x**2)
+
+
+def _advanced_ligo(frequency: Reals) -> Reals:
+    x = frequency / 215
+    return 1e-49 * (x**-4.14 - 5 / x**2 + 111 * (1 - x**2 + x**4 / 2) / (1 + x**2 / 2))
+
+
+def _einstein_telescope(frequency: Reals) -> Reals:
+    x = frequency / 100
+    asd = 2.39e-27 * x**-15.64 + 0.349 * x**-2.145 + 1.76 * x**-0.12 + 0.409 * x**1.10
+    return 1e-50 * asd**2
+
+
+_PAPER_CURVES: dict[str, Callable[[Reals], Reals]] = {
+    "iligo": _initial_ligo,
+    "aligo": _advanced_ligo,
+    "et-b": _einstein_telescope,
+}
+
+
+def _lal_curves() -> dict[str, str]:
+    """LALSimulation's curves, each with how it is called: "formula" or "table"."""
+    kinds = {"(double f)": "formula", "(REAL8FrequencySeries psd, double flow)": "table"}
+    return {
+        name.removeprefix(_LAL_PREFIX): kind
+        for name in dir(lalsimulation)
+        if name.startswith(_LAL_PREFIX)
+        for signature, kind in kinds.items()
+        if (getattr(lalsimulation, name).__doc__ or "").startswith(name + signature)
+    }
+
+
+def curve_names() -> list[str]:
+    return [*_PAPER_CURVES, *_lal_curves()]
+
+
+def find_curve_name(text: str) -> str | None:
+    """The built-in curve that `text` names, in any letter case, with or without LAL's prefix."""
+    wanted = text.lower().removeprefix(_LAL_PREFIX.lower())
+    return next((name for name in curve_names() if name.lower() == wanted), None)
+
+
+def named_curve(name: str, band: tuple[float, float]) -> NoiseCurve:
+    """One of `curve_names()`."""
+    frequency = np.geomspace(*_NAMED_RANGE, 8192)
+    if name in _PAPER_CURVES:
+        return usable_curve(frequency, _PAPER_CURVES[name](frequency), band)
+    function = getattr(lalsimulation, _LAL_PREFIX + name)
+    if _lal_curves()[name] == "formula":
+        return usable_curve(frequency, np.array([function(f) for f in frequency]), band)
+    step = 1 / 16
+    frequency = np.arange(0, _NAMED_RANGE[1] + step, step)
+    series = lal.CreateREAL8FrequencySeries(name, 0, 0, step, lal.StrainUnit, len(frequency))
+    function(series, _NAMED_RANGE[0])
+    return usable_curve(frequency, np.array(series.data.data), band)
+
+
+def estimate_curve(strain: Reals, sample_rate: int, band: tuple[float, float]) -> NoiseCurve:
+    """Median Welch estimate from half-overlapping Hann segments. Those with gaps are left out."""
+    length = WELCH_SECONDS * sample_rate
+    segments = [
+        strain[start : start + length] for start in range(0, len(strain) - length + 1, length // 2)
+    ]
+    whole = [s for s in segments if np.isfinite(s).all() and np.ptp(s) > 0]
+    if len(whole) < _LEAST_WELCH_SEGMENTS:
+        raise InputError(
+            f"a PSD needs at least {_LEAST_WELCH_SEGMENTS} half-overlapping segments of "
+            f"{WELCH_SECONDS} s that are neither constant nor NaN, and the strain has {len(whole)}"
+        )
+    # End to end and without overlap, the chosen segments are exactly those that scipy averages.
+    frequency, psd = signal.welch(
+        np.concatenate(whole), sample_rate, "hann", length, noverlap=0, average="median"
+    )
+    return usable_curve(
+        frequency.astype(np.float64), psd.astype(np.float64), band, logarithmic=False
+    )

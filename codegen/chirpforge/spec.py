@@ -1,0 +1,262 @@
+"""The spec: what the user asks for, checked in full before any work starts."""
+
+import difflib
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, get_args
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic_core import ErrorDetails
+
+from chirpforge.errors import InputError
+from chirpforge.physics.noise import curve_names, find_curve_name
+from chirpforge.physics.waveform import NEWTONIAN, Template, find_waveform_name, waveform_names
+
+INPUT_BITS = range(4, 25)
+COEFFICIENT_BITS = range(6, 29)
+STATE_BITS = range(8, 31)
+DEVICE_MEMORY_BITS = {"ecp5-85": 208 * 18 * 1024}
+_SAMPLE_RATES = [2**n for n in range(6, 15)]
+_OUTPUT_RATES = [2**n for n in range(4, 15)]
+_LONGEST_SECONDS = 100_000
+_NOT_YET = {
+    ("bank", "mass_range"),
+    ("bank", "min_match"),
+    ("bank", "chirp_mass_range"),
+    ("bank", "file"),
+}
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+class DetectorSection(_Section):
+    psd: str | None = None
+    asd: str | None = None
+    strain: str | None = None
+    sample_rate: int = 4096
+    f_low: Annotated[float, Field(ge=1)] = 30.0
+    f_high: Annotated[float, Field(gt=1)] | None = None
+    channel: str | None = None
+    column: Annotated[int, Field(ge=2)] | None = None
+
+    @property
+    def band(self) -> tuple[float, float]:
+        return self.f_low, self.f_high or min(2000.0, 0.4 * self.sample_rate)
+
+
+class TemplateEntry(_Section):
+    mass1: Annotated[float, Field(ge=0.01, le=1e4)]
+    mass2: Annotated[float, Field(ge=0.01, le=1e4)]
+    spin1z: Annotated[float, Field(ge=-1, le=1)] = 0.0
+    spin2z: Annotated[float, Field(ge=-1, le=1)] = 0.0
+
+
+class BankSection(_Section):
+    waveform: str = "TaylorF2"
+    templates: Annotated[list[TemplateEntry], Field(min_length=1)]
+
+    def template(self, entry: TemplateEntry) -> Template:
+        waveform = find_waveform_name(self.waveform) or self.waveform
+        return Template(waveform, entry.mass1, entry.mass2, entry.spin1z, entry.spin2z)
+
+
+class FiltersSection(_Section):
+    match: Annotated[float, Field(gt=0, le=1)] = 0.99
+    method: Literal["fit", "paper"] = "fit"
+    interpolate: bool = False
+    latency_ms: Annotated[float, Field(ge=-1e8, le=1e4)] = 20.0
+    output_rate: int | None = None
+
+
+class FixedSection(_Section):
+    max_loss: Annotated[float, Field(gt=0, lt=1)] = 1e-4
+    coefficient_bits: (
+        Annotated[int, Field(ge=COEFFICIENT_BITS[0], le=COEFFICIENT_BITS[-1])] | None
+    ) = None
+    state_bits: Annotated[int, Field(ge=STATE_BITS[0], le=STATE_BITS[-1])] | None = None
+    input_bits: Annotated[int, Field(ge=INPUT_BITS[0], le=INPUT_BITS[-1])] | None = None
+
+
+class CoreSection(_Section):
+    input: Literal["whitened", "strain"] = "whitened"
+    device: Literal["ecp5-85"] = "ecp5-85"
+    clock_mhz: Annotated[float, Field(gt=0, le=2000)] = 50.0
+    split: bool = False
+
+
+class TriggersSection(_Section):
+    threshold: Annotated[float, Field(gt=0)] = 5.5
+
+
+class Spec(_Section):
+    name: str = "chirp"
+    detector: DetectorSection
+    bank: BankSection
+    filters: FiltersSection = FiltersSection()
+    fixed: FixedSection = FixedSection()
+    core: CoreSection = CoreSection()
+    triggers: TriggersSection = TriggersSection()
+
+    @property
+    def output_rate(self) -> int:
+        return self.filters.output_rate or min(2048, self.detector.sample_rate)
+
+    @property
+    def templates(self) -> tuple[Template, ...]:
+        return tuple(self.bank.template(entry) for entry in self.bank.templates)
+
+
+_Key = tuple[str | int, ...]
+_Problem = tuple[_Key, str]
+
+
+def parse_spec(table: Mapping[str, Any], folder: Path, source: str) -> Spec:
+    """Check a spec whose paths are relative to `folder`. One error lists all its problems."""
+    problems: list[_Problem] = []
+    try:
+        spec = Spec.model_validate(dict(table))
+    except ValidationError as error:
+        problems += [(detail["loc"], _describe(detail)) for detail in error.errors()]
+    failed = {key for key, _ in problems}
+    problems += _conflicts(_salvage(Spec, table, (), failed), failed, folder)
+    if problems:
+        lines = [f"  {_dotted(key)}: {text}" for key, text in problems]
+        count = "a problem" if len(lines) == 1 else f"{len(lines)} problems"
+        raise InputError("\n".join([f"{source} has {count}:", *lines]))
+    return spec
+
+
+def suggestion(word: str, choices: list[str] | tuple[str, ...]) -> str:
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    nearest = difflib.get_close_matches(word.lower(), by_lower_case, 1)
+    return f"; did you mean {by_lower_case[nearest[0]]}?" if nearest else ""
+
+
+def _dotted(key: _Key) -> str:
+    return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in key)[1:]
+
+
+def _section_type(model: type[_Section], name: str) -> type[_Section] | None:
+    """The table, or the list's kind of table, that a key holds."""
+    annotation = model.model_fields[name].annotation
+    for candidate in (annotation, *get_args(annotation)):
+        if isinstance(candidate, type) and issubclass(candidate, _Section):
+            return candidate
+    return None
+
+
+def _describe(detail: ErrorDetails) -> str:
+    key, kind = detail["loc"], detail["type"]
+    if kind == "missing":
+        return "is required"
+    if kind == "model_type":
+        return f"should be a table, not {detail['input']!r}"
+    if kind == "too_short":
+        return "needs at least one entry"
+    if kind != "extra_forbidden":
+        return f"{detail['msg'].removeprefix('Input ')}, not {detail['input']!r}"
+    if key in _NOT_YET:
+        return "is not supported by this version: list the templates in bank.templates"
+    model: type[_Section] = Spec
+    for part in key[:-1]:
+        model = (_section_type(model, part) if isinstance(part, str) else None) or model
+    for name in Spec.model_fields:
+        home = _section_type(Spec, name)
+        if home and key[-1] in home.model_fields:
+            return f"unknown key here; it belongs in [{name}]"
+    return "unknown key" + suggestion(str(key[-1]), list(model.model_fields))
+
+
+def _salvage(model: type[_Section], table: object, key: _Key, failed: set[_Key]) -> Any:
+    """A section made of whatever passed, so that it can be checked further."""
+    given = table if isinstance(table, Mapping) else {}
+    values: dict[str, Any] = {}
+    for name in model.model_fields:
+        inner, here = _section_type(model, name), (*key, name)
+        if inner is TemplateEntry:
+            entries = [] if here in failed else given.get(name, [])
+            values[name] = [_salvage(inner, e, (*here, i), failed) for i, e in enumerate(entries)]
+        elif inner:
+            values[name] = _salvage(inner, given.get(name), here, failed)
+        elif name in given and here not in failed:
+            values[name] = given[name]
+    return model.model_construct(**values)
+
+
+def _conflicts(spec: Spec, failed: set[_Key], folder: Path) -> Iterator[_Problem]:
+    """Problems beyond a single value's type and range."""
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,31}", spec.name):
+        yield ("name",), "should be a letter, then up to 31 letters, digits or underscores"
+    detector, filters = spec.detector, spec.filters
+    if ("detector",) not in failed:
+        yield from _noise_conflicts(detector, failed, folder)
+    rate, (f_low, f_high) = detector.sample_rate, detector.band
+    if rate not in _SAMPLE_RATES:
+        yield ("detector", "sample_rate"), f"should be a power of two from 64 to 16384, not {rate}"
+    elif ("detector", "sample_rate") not in failed:
+        if f_high >= rate / 2:
+            yield ("detector", "f_high"), f"should be below half the sample rate ({rate // 2} Hz)"
+        if f_low >= f_high and ("detector", "f_low") not in failed:
+            yield ("detector", "f_low"), f"should be below f_high ({f_high:g} Hz)"
+    if filters.output_rate not in [None, *(r for r in _OUTPUT_RATES if r <= max(rate, 64))]:
+        yield ("filters", "output_rate"), "should be a power of two from 16 to the sample rate"
+    for key, wanted in [
+        (("filters", "interpolate"), filters.interpolate),
+        (("core", "input"), spec.core.input == "strain"),
+        (("core", "split"), spec.core.split),
+    ]:
+        if wanted:
+            yield key, "this setting is not supported by this version"
+    yield from _bank_conflicts(spec, failed)
+
+
+def _noise_conflicts(
+    detector: DetectorSection, failed: set[_Key], folder: Path
+) -> Iterator[_Problem]:
+    sources = {"psd": detector.psd, "asd": detector.asd, "strain": detector.strain}
+    given = [
+        key for key, text in sources.items() if text is not None or ("detector", key) in failed
+    ]
+    if len(given) != 1:
+        found = " and ".join(given) or "none"
+        yield ("detector",), f"needs exactly one of psd, asd and strain, and has {found}"
+    for key, text in sources.items():
+        if text is None or (key == "psd" and find_curve_name(text)):
+            continue
+        if key != "psd" and find_curve_name(text):
+            yield ("detector", key), f"{text!r} is a built-in curve, which goes in detector.psd"
+        elif not (folder / text).is_file():
+            hint = " or built-in curve" + suggestion(text, curve_names()) if key == "psd" else ""
+            yield ("detector", key), f"{text!r} names no file{hint}"
+    in_text_file = detector.asd is not None or not find_curve_name(detector.psd or "aligo")
+    if detector.column is not None and not in_text_file:
+        yield ("detector", "column"), "applies only to a curve in a text file"
+    if detector.channel is not None and detector.strain is None:
+        yield ("detector", "channel"), "applies only to a strain file"
+
+
+def _bank_conflicts(spec: Spec, failed: set[_Key]) -> Iterator[_Problem]:
+    bank, f_low = spec.bank, spec.detector.f_low
+    if not find_waveform_name(bank.waveform):
+        hint = suggestion(bank.waveform, waveform_names())
+        yield ("bank", "waveform"), f"{bank.waveform!r} is no LALSimulation approximant{hint}"
+    for index, entry in enumerate(bank.templates):
+        key = ("bank", "templates", index)
+        if not {"mass1", "mass2"} <= entry.model_fields_set or ("detector", "f_low") in failed:
+            continue
+        template = bank.template(entry)
+        seconds = template.duration_bound(f_low)
+        if template.waveform == NEWTONIAN and (entry.spin1z or entry.spin2z):
+            yield key, "has spins, which the Newtonian waveform cannot hold"
+        elif template.final_frequency <= f_low:
+            yield key, f"ends at {template.final_frequency:.3g} Hz, below f_low ({f_low:g} Hz)"
+        elif seconds > _LONGEST_SECONDS:
+            yield key, f"lasts {seconds:.3g} s from f_low, and the limit is {_LONGEST_SECONDS} s"
+        elif seconds < -spec.filters.latency_ms / 1000:
+            yield (
+                key,
+                f"lasts only {seconds:.3g} s from f_low, less than filters.latency_ms warns by",
+            )
