@@ -1,0 +1,170 @@
+"""The wiring of the stages, stated once for the MyHDL core and for the Verilog top module."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+from myhdl import ResetSignal, block
+
+from .accumulator import accumulator
+from .decimator import decimator
+from .delays import delays
+from .interpolator import interpolator
+from .parameters import Parameters, Table, index_bits, whole_bytes
+from .primitives import Circuit, Wire, flag, named, signed, unsigned
+from .resonators import resonators
+from .scheduler import scheduler
+from .sender import sender
+from .sequencer import sequencer
+
+PORTS = (
+    "clk",
+    "rst",
+    "s_axis_tdata",
+    "s_axis_tvalid",
+    "s_axis_tready",
+    "m_axis_tdata",
+    "m_axis_tvalid",
+    "m_axis_tready",
+    "m_axis_tlast",
+    "saturated",
+)
+_LANE_NETS = ("valid", "slot", "level", "partial_re", "partial_im", "saturated")
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A kind of net."""
+
+    meaning: str
+    bits: int = 0  # zero for a flag
+    is_signed: bool = False
+
+    def signal(self) -> Wire:
+        if not self.bits:
+            return flag()
+        return signed(self.bits) if self.is_signed else unsigned(self.bits)
+
+
+def port_kind(port: str, design: Parameters) -> Kind:
+    """Ports ending in _in and _out link one stage to the next, and share a kind."""
+    kinds = {
+        "clk": Kind("clock"),
+        "rst": Kind("synchronous reset, active high"),
+        "s_axis_tdata": Kind("whitened sample", whole_bytes(design.input_bits), True),
+        "s_axis_tvalid": Kind("a sample is on offer"),
+        "s_axis_tready": Kind("the core can take it"),
+        "m_axis_tdata": Kind("SNR: {imaginary, real}", 2 * whole_bytes(design.snr_bits)),
+        "m_axis_tvalid": Kind("an SNR word is on offer"),
+        "m_axis_tready": Kind("the receiver can take it"),
+        "m_axis_tlast": Kind("it is the last template's"),
+        "saturated": Kind("a word has saturated since reset"),
+        "input_sample": Kind("the sample being worked on", design.input_bits, True),
+        "count": Kind("low bits of its number since reset", design.count_bits),
+        "deepest": Kind("the slowest level that is due", design.level_bits),
+        "fresh": Kind("it is the first since reset"),
+        "decimate": Kind("pulse: start decimating"),
+        "decimator_ready": Kind("the decimator has cleared its rings"),
+        "sample_valid": Kind("a level has a new sample"),
+        "sample_level": Kind("which level", design.level_bits),
+        "sample": Kind("its value", design.input_bits, True),
+        "samples_done": Kind("pulse: every level that is due has its sample"),
+        "valid": Kind("a slot is being issued"),
+        "slot": Kind("the slot: an address in the tables", design.slot_bits),
+        "level": Kind("the slot's level", design.level_bits),
+        "delayed_sample": Kind("the input of the slot's filter", design.input_bits, True),
+        "partial_re": Kind("the slot's states, summed over lanes: real", design.sum_bits, True),
+        "partial_im": Kind("and imaginary", design.sum_bits, True),
+        "sums_done": Kind("pulse: every group that is due has its sum"),
+        "sum_address": Kind("level * templates + template", index_bits(design.groups)),
+        "sum_re": Kind("that group's sum: real", design.sum_bits, True),
+        "sum_im": Kind("and imaginary", design.sum_bits, True),
+        "interpolate": Kind("pulse: start interpolating"),
+        "interpolator_ready": Kind("the interpolator has cleared its rings"),
+        "snr_valid": Kind("the next template's SNR is ready"),
+        "snr_re": Kind("that SNR: real", design.snr_bits, True),
+        "snr_im": Kind("and imaginary", design.snr_bits, True),
+        "snr_done": Kind("pulse: every template has its SNR"),
+    }
+    return kinds[port.removesuffix("_in").removesuffix("_out")]
+
+
+def port_signal(port: str, design: Parameters) -> Wire:
+    if port == "rst":
+        return ResetSignal(False, active=True, isasync=False)
+    return port_kind(port, design).signal()
+
+
+@dataclass(frozen=True)
+class Stage:
+    """An instance of a block. A port joins the net of its own name, or the one in `links`."""
+
+    name: str
+    block: Callable[..., Circuit]
+    links: Mapping[str, str] = field(default_factory=dict)
+    tables: Mapping[str, str] = field(default_factory=dict)  # table names, by argument
+
+    @property
+    def nets(self) -> dict[str, str]:
+        """By port."""
+        arguments = inspect.signature(self.block).parameters
+        ports = [name for name in arguments if name != "design" and name not in self.tables]
+        return {port: self.links.get(port, port) for port in ports}
+
+
+def stages(design: Parameters) -> list[Stage]:
+    def entering(lane: int) -> dict[str, str]:
+        return {f"{net}_in": f"{net}_{lane}" for net in _LANE_NETS}
+
+    def leaving(lane: int) -> dict[str, str]:
+        return {f"{net}_out": f"{net}_{lane + 1}" for net in _LANE_NETS}
+
+    result = [
+        Stage("sequencer", sequencer, {"saturated_out": "saturated_input"}),
+        Stage("decimator", decimator, {"saturated_in": "saturated_input", **leaving(-1)}),
+        Stage("scheduler", scheduler, leaving(-1)),
+    ]
+    for lane in range(design.lanes):
+        links = {**entering(lane), **leaving(lane), "delayed_sample": f"delayed_sample_{lane}"}
+        coefficients = {"pole_table": f"poles_{lane}", "weight_table": f"weights_{lane}"}
+        result += [
+            Stage(f"delays_{lane}", delays, links, {"delay_table": f"delays_{lane}"}),
+            Stage(f"resonators_{lane}", resonators, links, coefficients),
+        ]
+    last = entering(design.lanes)
+    return [
+        *result,
+        Stage("accumulator", accumulator, last, {"group_end_table": "group_ends"}),
+        Stage("interpolator", interpolator, {**last, "saturated_out": "saturated"}),
+        Stage("sender", sender),
+    ]
+
+
+def table_paths(design: Parameters) -> dict[str, str]:
+    """Where each table's ROM is in the Verilog hierarchy, for test benches."""
+    paths = {"group_ends": "accumulator.ends_group_memory"}
+    for lane in range(design.lanes):
+        paths[f"poles_{lane}"] = f"resonators_{lane}.poles_memory"
+        paths[f"weights_{lane}"] = f"resonators_{lane}.weights_memory"
+        paths[f"delays_{lane}"] = f"delays_{lane}.delay_memory"
+    return paths
+
+
+def delay_paths(design: Parameters, level: int) -> tuple[list[str], list[str]]:
+    """Where each lane's delay RAM for `level` is, and the flag that says it has been filled."""
+    prefixes = [f"delays_{lane}.level{level}" for lane in range(design.lanes)]
+    return [f"{p}_data_memory" for p in prefixes], [f"{p}_full" for p in prefixes]
+
+
+@block
+def core(ports: Mapping[str, Wire], design: Parameters, tables: Mapping[str, Table]) -> Circuit:
+    """The whole core. `ports` has a signal for each name in PORTS."""
+    nets, instances = dict(ports), []
+    for stage in stages(design):
+        for port, net in stage.nets.items():
+            if net not in nets:
+                nets[net] = port_signal(port, design)
+        signals = {port: nets[net] for port, net in stage.nets.items()}
+        contents = {argument: tables[name] for argument, name in stage.tables.items()}
+        instances.append(named(stage.name, stage.block(**signals, design=design, **contents)))
+    return instances

@@ -1,0 +1,121 @@
+"""The resonator engine."""
+
+from myhdl import always, always_seq, block
+
+from .parameters import SAMPLE_CLOCKS, STATE_CLOCKS, Parameters, Table
+from .primitives import (
+    Circuit,
+    Wire,
+    delayed,
+    delayed_flag,
+    flag,
+    named,
+    narrow,
+    ram,
+    rom,
+    signed,
+    unsigned,
+)
+
+
+@block
+def resonators(
+    clk: Wire,
+    rst: Wire,
+    fresh: Wire,
+    delayed_sample: Wire,
+    valid_in: Wire,
+    slot_in: Wire,
+    partial_re_in: Wire,
+    partial_im_in: Wire,
+    saturated_in: Wire,
+    valid_out: Wire,
+    slot_out: Wire,
+    partial_re_out: Wire,
+    partial_im_out: Wire,
+    saturated_out: Wire,
+    design: Parameters,
+    pole_table: Table,
+    weight_table: Table,
+) -> Circuit:
+    """One lane: y = pole * y + weight * x for one filter a clock, on six multipliers.
+
+    Ten clocks after a slot arrives, its new state joins the partial sum. The next lane runs one
+    clock behind this one.
+    """
+    part, whole = design.coefficient_bits, 2 * design.coefficient_bits
+    pole_shift, weight_shift = design.pole_shift, design.weight_shift
+    read_slot, write_slot, write = unsigned(design.slot_bits), unsigned(design.slot_bits), flag()
+    poles, weights = unsigned(whole), unsigned(whole)
+    pole_re, pole_im, weight_re, weight_im = (signed(part) for _ in range(4))
+    stored_re, stored_im, old_re, old_im, new_re, new_im = (
+        signed(design.state_bits) for _ in range(6)
+    )
+    re_re, re_im, im_re, im_im = (signed(part + design.state_bits) for _ in range(4))
+    feedback_re, feedback_im = (signed(part + design.state_bits + 1) for _ in range(2))
+    weighted_re, weighted_im, drive_re, drive_im = (
+        signed(part + design.input_bits) for _ in range(4)
+    )
+    update_re, update_im = signed(design.update_bits), signed(design.update_bits)
+    overflow_re, overflow_im = flag(), flag()
+
+    @always(clk.posedge)
+    def operands() -> None:
+        """Clock 5. The first sample after reset finds every state zero."""
+        pole_re.next = poles[part:].signed()
+        pole_im.next = poles[whole:part].signed()
+        weight_re.next = weights[part:].signed()
+        weight_im.next = weights[whole:part].signed()
+        if fresh:
+            old_re.next = 0
+            old_im.next = 0
+        else:
+            old_re.next = stored_re
+            old_im.next = stored_im
+
+    @always(clk.posedge)
+    def multiply() -> None:
+        """Clock 6."""
+        re_re.next = pole_re * old_re
+        re_im.next = pole_re * old_im
+        im_re.next = pole_im * old_re
+        im_im.next = pole_im * old_im
+        weighted_re.next = weight_re * delayed_sample
+        weighted_im.next = weight_im * delayed_sample
+
+    @always(clk.posedge)
+    def add() -> None:
+        """Clocks 7 and 8. The sum is exact, and is rounded only once."""
+        feedback_re.next = re_re - im_im
+        feedback_im.next = re_im + im_re
+        drive_re.next = weighted_re
+        drive_im.next = weighted_im
+        update_re.next = (feedback_re << pole_shift) + (drive_re << weight_shift)
+        update_im.next = (feedback_im << pole_shift) + (drive_im << weight_shift)
+
+    @always_seq(clk.posedge, rst)
+    def pass_on() -> None:
+        valid_out.next = valid_in
+        slot_out.next = slot_in
+        if write:
+            partial_re_out.next = partial_re_in + new_re
+            partial_im_out.next = partial_im_in + new_im
+        if saturated_in or (write and (overflow_re or overflow_im)):
+            saturated_out.next = True
+
+    reading, slots = SAMPLE_CLOCKS - 2, design.slot_count
+    return (
+        named("to_read", delayed(clk, slot_in, read_slot, reading)),
+        named("to_write", delayed(clk, read_slot, write_slot, STATE_CLOCKS - reading)),
+        named("valid", delayed_flag(clk, rst, valid_in, write, STATE_CLOCKS)),
+        named("pole", rom(clk, read_slot, poles, pole_table)),
+        named("weight", rom(clk, read_slot, weights, weight_table)),
+        named("state_re", ram(clk, write, write_slot, new_re, read_slot, stored_re, slots)),
+        named("state_im", ram(clk, write, write_slot, new_im, read_slot, stored_im, slots)),
+        operands,
+        multiply,
+        add,
+        named("re", narrow(clk, update_re, new_re, overflow_re, design.state_shift)),
+        named("im", narrow(clk, update_im, new_im, overflow_im, design.state_shift)),
+        pass_on,
+    )

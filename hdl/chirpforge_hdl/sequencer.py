@@ -1,0 +1,72 @@
+"""The first stage, and the only one that knows the order of work."""
+
+from myhdl import always_comb, always_seq, block, modbv
+
+from .parameters import Parameters
+from .primitives import Circuit, Wire, clip, flag, named, signed
+
+
+@block
+def sequencer(
+    clk: Wire,
+    rst: Wire,
+    s_axis_tdata: Wire,
+    s_axis_tvalid: Wire,
+    s_axis_tready: Wire,
+    decimator_ready: Wire,
+    interpolator_ready: Wire,
+    sums_done: Wire,
+    snr_done: Wire,
+    m_axis_tvalid: Wire,
+    input_sample: Wire,
+    count: Wire,
+    deepest: Wire,
+    fresh: Wire,
+    decimate: Wire,
+    interpolate: Wire,
+    saturated_out: Wire,
+    design: Parameters,
+) -> Circuit:
+    """Takes one input sample at a time, and leads it through the other stages."""
+    started, waiting = flag(), flag()
+    clipped, clipping = signed(design.input_bits), flag()
+    slowest, output_mask = design.levels - 1, (1 << design.output_level) - 1
+    level_bits = design.level_bits
+
+    @always_comb
+    def due() -> None:
+        """A level is due when the count has at least that many trailing zeros."""
+        level = modbv(0)[level_bits:]
+        for i in range(slowest):
+            if level == i and not count[i]:
+                level[:] = level + 1
+        deepest.next = level
+
+    @always_seq(clk.posedge, rst)
+    def control() -> None:
+        """Interpolation overwrites the output buffer, so it waits until that has been sent."""
+        decimate.next = False
+        interpolate.next = False
+        if not started:
+            if decimator_ready and interpolator_ready:
+                started.next = True
+                fresh.next = True
+                s_axis_tready.next = True
+        elif s_axis_tready:
+            if s_axis_tvalid:
+                input_sample.next = clipped
+                saturated_out.next = saturated_out or clipping
+                s_axis_tready.next = False
+                decimate.next = True
+        elif waiting:
+            if not m_axis_tvalid:
+                waiting.next = False
+                interpolate.next = True
+        elif sums_done and count & output_mask == 0:
+            waiting.next = True
+        elif sums_done or snr_done:
+            count.next = count + 1
+            fresh.next = False
+            s_axis_tready.next = True
+
+    return due, control, named("input", clip(s_axis_tdata, clipped, clipping))
