@@ -1,0 +1,103 @@
+"""The cocotb tests. They run in the simulator's working folder, where the runner has put all."""
+
+import json
+from collections.abc import Coroutine
+from pathlib import Path
+from typing import Any
+
+import cocotb
+from cocotb.triggers import SimTimeoutError, with_timeout
+
+from .checks import check_stream
+from .driver import PERIOD_NS, STALL_FACTOR, Driver
+from .runner import CRASHED, OUTCOMES, PROGRESS, VECTORS
+from .vectors import Stimulus, load
+
+_VECTORS = load(Path(VECTORS))
+_STIMULI = {stimulus.name: stimulus for stimulus in _VECTORS.stimuli}
+# Parts of the slowest sample's time: decimating, resonating, interpolating, and a word on offer.
+_RESET_POINTS = (0.1, 0.6, 0.97, 1.1)
+
+
+@cocotb.test()
+@cocotb.parametrize(name=list(_STIMULI))
+async def stream(dut: Any, name: str) -> None:
+    await _record(name, _stream(dut, _STIMULI[name]))
+
+
+@cocotb.test()
+async def tables(dut: Any) -> None:
+    """A wrong low bit in a weight can stay hidden by rounding for a long time, so look directly."""
+    await _record("tables", _tables(dut))
+
+
+async def _record(name: str, check: Coroutine[Any, Any, str]) -> None:
+    passed, detail = False, CRASHED
+    try:
+        detail, passed = await check, True
+    except (AssertionError, AttributeError) as error:
+        detail = str(error).splitlines()[0]
+        raise
+    finally:
+        with Path(OUTCOMES).open("a") as file:
+            print(json.dumps({"name": name, "passed": passed, "detail": detail}), file=file)
+
+
+async def _stream(dut: Any, stimulus: Stimulus) -> str:
+    earlier = list(_STIMULI)[: list(_STIMULI).index(stimulus.name)]
+    done = sum(len(_STIMULI[name].words) for name in earlier)
+
+    def progress(samples: int) -> None:
+        Path(PROGRESS).write_text(str(done + samples))
+
+    driver = Driver(dut, _VECTORS, progress)
+    progress(0)
+    await driver.reset()
+    if not stimulus.reset_first:
+        return await _run(dut, driver, stimulus)
+    for point in _RESET_POINTS:
+        # The first sample after a reset is due at every level, and so takes longest.
+        await driver.reset()
+        await driver.send([-(1 << (len(dut.s_axis_tdata) - 1))])
+        dut.m_axis_tready.value = 0
+        await driver.wait(max(1, round(point * _VECTORS.worst_clocks)))
+        await driver.reset()
+        detail = await _run(dut, driver, stimulus)
+    return detail
+
+
+async def _run(dut: Any, driver: Driver, stimulus: Stimulus) -> str:
+    for preload in stimulus.preloads:
+        driver.preload(preload)
+    words, stalls = stimulus.words.tolist(), (stimulus.input_gaps, stimulus.back_pressure)
+    work = driver.stream_with_stalls(words, *stalls) if any(stalls) else driver.stream(words)
+    limit = (len(words) + 8) * _VECTORS.worst_clocks * (STALL_FACTOR if any(stalls) else 2)
+    try:
+        await with_timeout(work, limit * PERIOD_NS, "ns")
+    except SimTimeoutError:
+        raise AssertionError(f"the core stalled, after {len(driver.beats)} words") from None
+    detail = check_stream(driver.beats, stimulus, len(dut.m_axis_tdata) // 2, _VECTORS.snr_fraction)
+    if dut.saturated.value != int(stimulus.saturates):
+        raise AssertionError(
+            f"`saturated` is {dut.saturated.value}, and should be {stimulus.saturates:d}"
+        )
+    if driver.slowest > _VECTORS.worst_clocks:
+        raise AssertionError(
+            f"a sample took {driver.slowest} clocks, and the top file says {_VECTORS.worst_clocks}"
+        )
+    return detail + (f"; up to {driver.slowest} clocks a sample" if driver.slowest else "")
+
+
+async def _tables(dut: Any) -> str:
+    driver = Driver(dut, _VECTORS, lambda _: None)
+    await driver.wait(1)
+    for rom in _VECTORS.roms:
+        memory = driver.find(rom.path)
+        for address, word in enumerate(rom.words.tolist()):
+            value = memory[address].value
+            if not value.is_resolvable or int(str(value), 2) != word:
+                found = f"{int(str(value), 2):x}" if value.is_resolvable else "unknown bits"
+                raise AssertionError(
+                    f"word {address} of {rom.file} is {found}, and the design has {word:x}"
+                )
+    return f"{sum(len(rom.words) for rom in _VECTORS.roms)} ROM words equal the design's"

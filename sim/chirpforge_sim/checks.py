@@ -1,0 +1,53 @@
+"""Comparing what left the core with what should have."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .vectors import Stimulus
+
+
+@dataclass(frozen=True)
+class Beat:
+    data: int | None  # None if any bit is unknown
+    last: bool
+
+
+def check_stream(beats: list[Beat], stimulus: Stimulus, field_bits: int, fraction: int) -> str:
+    """Raises AssertionError at the first fault. Otherwise says what was checked."""
+    templates = stimulus.expected.shape[1]
+    expected = stimulus.expected.reshape(-1, 2).tolist()
+    received = []
+    for index, (beat, wanted) in enumerate(zip(beats, expected, strict=False)):
+        sample, template = divmod(index, templates)
+        value = "unknown bits" if beat.data is None else _fields(beat.data, field_bits)
+        if value != tuple(wanted):
+            raise AssertionError(
+                f"first mismatch at sample {sample}, template {template}: "
+                f"the Verilog gives {value} and the integer model {tuple(wanted)}"
+            )
+        if beat.last != (template == templates - 1):
+            raise AssertionError(f"tlast is wrong at sample {sample}, template {template}")
+        received.append(complex(*value))
+    if len(beats) != len(expected):
+        raise AssertionError(f"{len(beats)} words came out, and {len(expected)} should have")
+
+    summary = f"{len(beats)} words equal the integer model's"
+    if stimulus.saturates:
+        return f"{summary}; saturation is flagged"
+    distance = np.abs(np.reshape(received, (-1, templates)) * 2.0**-fraction - stimulus.reference)
+    sample, template = map(
+        int, np.unravel_index(np.argmax(distance / stimulus.bounds), distance.shape)
+    )
+    worst, bound = distance[sample, template], stimulus.bounds[template]
+    if worst > bound:
+        raise AssertionError(
+            f"at sample {sample}, template {template}, the SNR is {worst:.3g} from the float "
+            f"reference, and the formats allow {bound:.3g}"
+        )
+    return f"{summary}; {worst:.2g} from the float reference (bound {bound:.2g})"
+
+
+def _fields(data: int, bits: int) -> tuple[int, int]:
+    sign = 1 << (bits - 1)
+    return ((data & (2 * sign - 1)) ^ sign) - sign, ((data >> bits) ^ sign) - sign

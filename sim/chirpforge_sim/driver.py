@@ -1,0 +1,138 @@
+"""Driving the core's ports."""
+
+import random
+from collections.abc import Callable, Iterator
+from functools import reduce
+from typing import Any
+
+import cocotb
+from cocotb.clock import Clock
+from cocotb.simtime import get_sim_time
+from cocotb.triggers import FallingEdge, RisingEdge, Timer
+from cocotbext.axi import AxiStreamBus, AxiStreamSink, AxiStreamSource
+
+from .checks import Beat
+from .vectors import Preload, Vectors
+
+PERIOD_NS = 10
+STALL_FACTOR = 12  # random stalls slow a stream down by less than this
+_REPORT_EVERY = 128
+
+
+class Driver:
+    """Changes and reads signals on falling edges, away from the edge on which the core acts."""
+
+    def __init__(self, dut: Any, vectors: Vectors, progress: Callable[[int], None]) -> None:
+        self._dut, self._vectors, self._progress = dut, vectors, progress
+        self.beats: list[Beat] = []
+        self.slowest = 0  # clocks between taking two samples
+        dut.rst.value = 1
+        dut.s_axis_tvalid.value = 0
+        dut.s_axis_tdata.value = 0
+        dut.m_axis_tready.value = 0
+        Clock(dut.clk, PERIOD_NS, "ns", impl="gpi").start(start_high=False)
+
+    def find(self, path: str) -> Any:
+        return reduce(getattr, path.split("."), self._dut)
+
+    async def wait(self, clocks: int) -> None:
+        await Timer(clocks * PERIOD_NS - 1, "ns")
+        await FallingEdge(self._dut.clk)
+
+    async def reset(self) -> None:
+        """One clock of reset, and the wait that the top file promises."""
+        self._dut.rst.value = 1
+        await RisingEdge(self._dut.clk)
+        await FallingEdge(self._dut.clk)
+        self._dut.rst.value = 0
+        await self.wait(self._vectors.reset_clocks)
+        assert self._dut.s_axis_tready.value == 1, "the core is not ready in time after reset"
+        assert self._dut.m_axis_tvalid.value == 0, "a word is on offer straight after reset"
+
+    def preload(self, preload: Preload) -> None:
+        for path, flag in zip(preload.rams, preload.flags, strict=True):
+            memory = self.find(path)
+            for address, word in enumerate(preload.words.tolist()):
+                memory[address].value = word
+            self.find(flag).value = 1
+
+    async def send(self, words: list[int]) -> None:
+        """As fast as the core takes them. Python wakes a few times a sample, not at every edge."""
+        dut, taken = self._dut, None
+        dut.m_axis_tready.value = 1
+        dut.s_axis_tvalid.value = 1
+        for count, word in enumerate(words, 1):
+            dut.s_axis_tdata.value = word
+            if dut.s_axis_tready.value != 1:
+                await RisingEdge(dut.s_axis_tready)
+                await FallingEdge(dut.clk)
+            await FallingEdge(dut.clk)
+            now = round(get_sim_time("ns") / PERIOD_NS)
+            self.slowest, taken = max(self.slowest, now - (taken or now)), now
+            if count % _REPORT_EVERY == 0:
+                self._progress(count)
+        dut.s_axis_tvalid.value = 0
+
+    async def stream(self, words: list[int]) -> None:
+        """Send, and collect all that comes out."""
+        self.beats = []
+        collector = cocotb.start_soon(self._collect())
+        await self.send(words)
+        await self._drain()
+        collector.cancel()
+
+    async def stream_with_stalls(self, words: list[int], gaps: bool, back_pressure: bool) -> None:
+        """Through cocotbext-axi, whose reading of the protocol is not this project's own."""
+        dut, longest = self._dut, self._vectors.worst_clocks
+        source = AxiStreamSource(AxiStreamBus.from_prefix(dut, "s_axis"), dut.clk, byte_lanes=1)
+        sink = AxiStreamSink(AxiStreamBus.from_prefix(dut, "m_axis"), dut.clk, byte_lanes=1)
+        for end, stalls, seed in ((source, gaps, 1), (sink, back_pressure, 2)):
+            end.log.setLevel("WARNING")
+            if stalls:
+                end.set_pause_generator(_pauses(longest, seed))
+        watcher = cocotb.start_soon(self._watch_for_withdrawal())
+        await source.send([word % (1 << len(dut.s_axis_tdata)) for word in words])
+        await source.wait()
+        sink.clear_pause_generator()
+        sink.pause = False
+        await self._drain()
+        watcher.cancel()
+        assert not sink.active, "the last packet has no tlast"
+        self.beats = []
+        while not sink.empty():
+            *others, final = sink.recv_nowait().tdata
+            self.beats += [*(Beat(data, False) for data in others), Beat(final, True)]
+
+    async def _drain(self) -> None:
+        """Long enough for the last packet, and for any extra one, to come out."""
+        await self.wait(4 * self._vectors.worst_clocks)
+
+    async def _collect(self) -> None:
+        dut = self._dut
+        while True:
+            await RisingEdge(dut.m_axis_tvalid)
+            await FallingEdge(dut.clk)
+            while dut.m_axis_tvalid.value == 1:
+                data = dut.m_axis_tdata.value
+                known = data.to_unsigned() if data.is_resolvable else None
+                self.beats.append(Beat(known, dut.m_axis_tlast.value == 1))
+                await FallingEdge(dut.clk)
+
+    async def _watch_for_withdrawal(self) -> None:
+        dut, held = self._dut, None
+        while True:
+            if held is None and dut.m_axis_tvalid.value != 1:
+                await RisingEdge(dut.m_axis_tvalid)
+            await FallingEdge(dut.clk)
+            offer = dut.m_axis_tvalid.value, dut.m_axis_tdata.value, dut.m_axis_tlast.value
+            assert held in (None, offer), "a word on offer changed before it was taken"
+            held = offer if offer[0] == 1 and dut.m_axis_tready.value != 1 else None
+
+
+def _pauses(longest: int, seed: int) -> Iterator[bool]:
+    """Mostly clock-by-clock jitter, and now and then a stall that outlasts several samples."""
+    generator = random.Random(seed)
+    while True:
+        for _ in range(generator.randrange(1, 4 * longest)):
+            yield generator.random() < 0.5
+        yield from [True] * generator.randrange(3 * longest)

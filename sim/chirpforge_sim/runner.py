@@ -1,0 +1,92 @@
+"""Compiles a folder of Verilog and runs the bench on it. This takes over the process it runs in."""
+
+import argparse
+import json
+import os
+import shutil
+import sys
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+from .tools import SIMULATORS, MissingToolError, environment_for
+from .vectors import Vectors, load
+
+# Files in the working folder:
+VECTORS = "vectors.npz"
+OUTCOMES = "outcomes.jsonl"
+PROGRESS = "progress"  # the count of input samples so far
+
+NOT_RUN = "did not run"
+CRASHED = "stopped by an error in the simulator's log"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    name: str
+    passed: bool
+    detail: str
+
+
+def read_outcomes(work: Path, vectors: Vectors) -> list[Outcome]:
+    """One for each check. cocotb returns normally after failures, so only these records count."""
+    path = work / OUTCOMES
+    lines = path.read_text().splitlines() if path.exists() else []
+    recorded = {outcome.name: outcome for outcome in (Outcome(**json.loads(x)) for x in lines)}
+    names = [*(stimulus.name for stimulus in vectors.stimuli), "tables"]
+    return [recorded.get(name, Outcome(name, False, NOT_RUN)) for name in names]
+
+
+def copy_sources(rtl: Path, top: str, work: Path) -> list[Path]:
+    """Copy the design's files, since make cannot cope with every folder name. Gives the Verilog."""
+    prefix = top.removesuffix("core")
+    copies = [
+        Path(shutil.copyfile(path, work / path.name))
+        for path in sorted(rtl.iterdir())
+        if path.name.startswith(prefix) and path.suffix in (".v", ".hex")
+    ]
+    return [path for path in copies if path.suffix == ".v"]
+
+
+def main(arguments: list[str]) -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("rtl", type=Path)
+    parser.add_argument("vectors", type=Path)
+    parser.add_argument("--simulator", choices=SIMULATORS, default=SIMULATORS[0])
+    parser.add_argument("--waves", action="store_true", help="write waves.* beside the vectors")
+    parser.add_argument("--work", type=Path, help="an empty folder to work in, which is kept")
+    options = parser.parse_args(arguments)
+    try:
+        environment = environment_for(options.simulator)
+        os.environ.clear()
+        os.environ.update(environment)
+        vectors = load(options.vectors)
+        with tempfile.TemporaryDirectory() as scratch:
+            work = options.work or Path(scratch)
+            shutil.copyfile(options.vectors, work / VECTORS)
+            _simulate(options.rtl, vectors.top, work, options.simulator, options.waves)
+            outcomes = read_outcomes(work, vectors)
+            for waves in [*work.glob("*.vcd"), *work.glob("*.fst")]:
+                shutil.move(waves, options.vectors.with_name(f"waves{waves.suffix}"))
+    except (MissingToolError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    except ModuleNotFoundError as error:
+        print(f"error: {error}: run `pip install -r requirements.txt`", file=sys.stderr)
+        return 2
+    for outcome in outcomes:
+        print(f"{'pass' if outcome.passed else 'FAIL'}  {outcome.name}: {outcome.detail}")
+    return 0 if all(outcome.passed for outcome in outcomes) else 1
+
+
+def _simulate(rtl: Path, top: str, work: Path, simulator: str, waves: bool) -> None:
+    from cocotb_tools.runner import get_runner
+
+    runner = get_runner(simulator)
+    try:
+        runner.build(
+            sources=copy_sources(rtl, top, work), hdl_toplevel=top, build_dir=work, waves=waves
+        )
+        runner.test(f"{__package__}.bench", top, build_dir=work, waves=waves, seed=1)
+    except (RuntimeError, ValueError, SystemExit) as error:
+        print(f"the simulator stopped: {error}", file=sys.stderr)
