@@ -1,0 +1,37 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+READY := $(VENV)/.installed
+
+.PHONY: demo test test-long lint bench tools clean
+
+demo: $(READY) tools
+	$(BIN)/chirpforge demo -o build/demo
+
+test: lint tools
+	$(BIN)/pytest -n 2 --dist loadfile
+
+# Fresh installs from a wheel and from git, and many more random designs.
+test-long: $(READY) tools
+	$(BIN)/pytest -n 2 -m long
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Prints the figures in docs/results.md.
+bench: $(READY) tools
+	$(BIN)/python tests/benchmarks/figures.py
+
+tools:
+	@sh scripts/install-tools.sh
+
+$(READY): pyproject.toml | tools
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@
+
+clean:
+	rm -rf build $(VENV)

@@ -1,0 +1,169 @@
+"""The `chirpforge` command."""
+
+import json
+import logging
+import re
+import signal
+import sys
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, get_args
+
+import click
+
+from chirpforge.cli import show
+from chirpforge.errors import CheckError, InputError
+from chirpforge.flows import building, demonstrating, presets, running, simulating, sweeping
+from chirpforge.flows.engines import EngineName
+from chirpforge.flows.inputs import plain_errors
+from chirpforge.progress import log
+from chirpforge_sim.tools import SIMULATORS
+
+_MOST_NUMBERS = 10**7
+_json_option = click.option(
+    "--json", "as_json", is_flag=True, help="Print one JSON object instead of text."
+)
+
+
+class _Numbers(click.ParamType[list[int]]):
+    name = "list"
+
+    def convert(self, value: str, param: Any, ctx: Any) -> list[int]:
+        numbers: list[int] = []
+        for part in value.split(","):
+            ends = re.fullmatch(r"\s*([0-9]{1,9})\s*(?:-\s*([0-9]{1,9})\s*)?", part)
+            span = range(int(ends[1]), int(ends[2] or ends[1]) + 1) if ends else range(0)
+            if not 0 < len(span) < _MOST_NUMBERS:
+                self.fail(f"{part!r} is no whole number or rising range; write it like 0,5-9")
+            numbers += span
+        return numbers
+
+
+def _report(result: Any, text: str, as_json: bool) -> int:
+    """Print a result, and give the exit status."""
+    if as_json:
+        members = asdict(result)
+        members.pop("snr", None)  # the array, which the command line never keeps
+        text = json.dumps(members, default=str)
+    click.echo(text)
+    return 0 if getattr(result, "passed", True) else 1
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
+@click.version_option(package_name="chirpforge")
+def chirpforge() -> None:
+    """Generate and verify low-latency gravitational-wave matched filters in Verilog and C.
+
+    The exit status is 0 for success, 1 when a check fails, and 2 for bad input.
+    """
+
+
+@chirpforge.command()
+@click.option("-o", "--output", metavar="DIR", default="chirpforge-demo", help="Where to build.")
+@_json_option
+def demo(output: str, as_json: bool) -> int:
+    """Build, simulate and try a built-in example."""
+    result = demonstrating.demo(output)
+    return _report(result, show.demo_text(result), as_json)
+
+
+@chirpforge.command(epilog=f"Presets: {', '.join(presets.preset_values())}.")
+@click.argument("preset", default=presets.DEFAULT_PRESET)
+@click.option("-o", "--output", metavar="FILE", help="Instead of PRESET.toml; - prints the spec.")
+@_json_option
+@plain_errors()
+def init(preset: str, output: str | None, as_json: bool) -> int:
+    """Write a commented spec. It never replaces a file."""
+    text = presets.preset_spec(preset)
+    path = None if output == "-" else output or f"{preset}.toml"
+    if path:
+        with Path(path).open("x", encoding="utf-8") as file:
+            file.write(text)
+        log.info("wrote %s", path)
+    if as_json:
+        click.echo(json.dumps({"path": path, "spec": text}))
+    elif not path:
+        click.echo(text, nl=False)
+    return 0
+
+
+@chirpforge.command()
+@click.argument("spec")
+@click.option("-o", "--output", metavar="DIR", required=True, help="The build folder.")
+@_json_option
+def build(spec: str, output: str, as_json: bool) -> int:
+    """Design and quantise SPEC, and generate Verilog and C."""
+    result = building.build(spec, output)
+    return _report(result, show.build_text(result), as_json)
+
+
+@chirpforge.command()
+@click.argument("folder", metavar="DIR")
+@click.option("--simulator", type=click.Choice(SIMULATORS), default=SIMULATORS[0])
+@click.option("--strain", metavar="FILE", help="Also simulate this GWOSC HDF5 file.")
+@click.option("--seconds", type=float, help="How much of the strain, or else of noise.")
+@click.option("--waves", is_flag=True, help="Write waveforms into DIR/sim.")
+@_json_option
+def sim(as_json: bool, **options: Any) -> int:
+    """Check DIR/rtl against the models, with cocotb."""
+    result = simulating.simulate(**options)
+    return _report(result, show.sim_text(result), as_json)
+
+
+@chirpforge.command()
+@click.argument("folder", metavar="DIR")
+@click.argument("strain")
+@click.option("--engine", type=click.Choice(get_args(EngineName)), default="fixed")
+@click.option("--snr", metavar="FILE", help="Write the complex SNR as HDF5.")
+@click.option("--templates", type=_Numbers(), help="Report only these, such as 0,5-9.")
+@click.option("--block", metavar="SECONDS", type=float, default=1.0, help="Read this much at once.")
+@_json_option
+def run(as_json: bool, **options: Any) -> int:
+    """Filter a GWOSC HDF5 file, and print the loudest peak."""
+    result = running.run(**options)
+    return _report(result, show.run_text(result), as_json)
+
+
+@chirpforge.command()
+@click.argument("spec")
+@click.option("-o", "--output", metavar="DIR", default=".", help="For the CSV and the plot.")
+@click.option(
+    "--coefficient-bits",
+    type=_Numbers(),
+    default=",".join(map(str, sweeping.DEFAULT_COEFFICIENT_BITS)),
+)
+@click.option(
+    "--state-bits", type=_Numbers(), default=",".join(map(str, sweeping.DEFAULT_STATE_BITS))
+)
+@_json_option
+def sweep(as_json: bool, **options: Any) -> int:
+    """Measure the match that each word length loses."""
+    result = sweeping.sweep(**options)
+    return _report(result, show.sweep_text(result), as_json)
+
+
+class _Formatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return ("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage()
+
+
+def main() -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(_Formatter())
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # tidy up, as for Ctrl-C
+    try:
+        sys.exit(chirpforge(standalone_mode=False))
+    except click.ClickException as error:
+        error.show()
+        status, message = 2, error.format_message()
+    except (InputError, CheckError) as error:
+        status, message = 2 if isinstance(error, InputError) else 1, str(error)
+        click.echo(f"error: {message}", err=True)
+    except click.Abort:
+        status, message = 130, "interrupted"
+        click.echo(message, err=True)
+    if "--json" in sys.argv:
+        click.echo(json.dumps({"error": message}))
+    sys.exit(status)

@@ -1,0 +1,65 @@
+"""Results as text for people."""
+
+from chirpforge.flows.building import BuildResult
+from chirpforge.flows.demonstrating import DemoResult
+from chirpforge.flows.running import Peak, RunResult
+from chirpforge.flows.simulating import SimResult
+from chirpforge.flows.sweeping import SweepResult
+
+
+def build_text(result: BuildResult) -> str:
+    rows = {
+        "templates": f"{result.templates}, in {result.filters} filters",
+        "match": f"{result.match.fixed:.5f} in fixed point, {result.match.float:.5f} in float",
+        "fixed-point loss": f"{result.fixed_point_loss:.1e}",
+        "word lengths": f"{result.input_bits}-bit input, {result.coefficient_bits}-bit "
+        f"coefficients, {result.state_bits}-bit states",
+        "latency": f"{result.latency_ms:.2f} ms, with a share of {result.latency_share:.4f}",
+        "output-rate loss": f"up to {result.output_rate_loss:.4f}",
+        "arithmetic": f"{result.mflops:.3g} MFLOPS",
+        "memory": f"{result.memory_bits:,} bits, {result.bits_per_filter:g} for each filter",
+        "clock": f"at least {result.min_clock_mhz:.4g} MHz, with {result.lanes} lane"
+        + "s" * (result.lanes > 1),
+    }
+    return "\n".join(f"{label:<18}{text}" for label, text in rows.items())
+
+
+def sim_text(result: SimResult) -> str:
+    lines = [f"{'pass' if c.passed else 'FAIL'}  {c.name}: {c.detail}" for c in result.checks]
+    if result.waves:
+        lines.append(f"waveforms are in {result.waves}")
+    passed = sum(check.passed for check in result.checks)
+    return "\n".join([*lines, f"{result.simulator}: {passed} of {len(result.checks)} checks pass"])
+
+
+def run_text(result: RunResult) -> str:
+    return f"loudest peak: {_peak_text(result.peak)}"
+
+
+def sweep_text(result: SweepResult) -> str:
+    lines = [
+        "coefficient bits  state bits     match  match loss  predicted  overflows  memory bits"
+    ]
+    lines += [
+        f"{p.coefficient_bits:16}{p.state_bits:12}{p.match:10.5f}{p.match_loss:12.2e}"
+        f"{p.predicted_loss:11.2e}{p.overflows:11}{p.memory_bits:13,}"
+        for p in result.points
+    ]
+    return "\n".join([*lines, f"wrote {result.csv} and {result.plot}"])
+
+
+def demo_text(result: DemoResult) -> str:
+    injection = (
+        f"injected:  SNR {result.injected_snr:.2f} at GPS {result.injected_time:.4f}, in noise\n"
+        f"recovered: {_peak_text(result.recovered)}"
+    )
+    verdict = "The demo passed." if result.passed else "The demo FAILED."
+    parts = build_text(result.build), sim_text(result.sim), injection, sweep_text(result.sweep)
+    return "\n\n".join([*parts, verdict])
+
+
+def _peak_text(peak: Peak) -> str:
+    return (
+        f"SNR {peak.snr:.2f} at GPS {peak.time:.4f}, template {peak.template}, "
+        f"phase {peak.phase:.2f} rad" + ("" if peak.above_threshold else " (below the threshold)")
+    )

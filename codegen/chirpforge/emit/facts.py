@@ -1,0 +1,56 @@
+"""What the generated files tell their readers about a design."""
+
+from dataclasses import dataclass
+
+from chirpforge.blueprint import Blueprint
+
+
+@dataclass(frozen=True)
+class Level:
+    number: int
+    rate: int
+    filters: int
+    depth: int
+    sample_fraction: int
+    state_fraction: int
+
+
+@dataclass(frozen=True)
+class Facts:
+    name: str
+    templates: int
+    filters: int
+    sample_rate: int
+    output_rate: int
+    decimation: int  # input samples to an output sample
+    latency: int  # input samples
+    latency_ms: float
+    match: float
+    input_bits: int
+    input_fraction: int
+    snr_bits: int
+    snr_fraction: int
+    levels: tuple[Level, ...]
+
+
+def facts_of(blueprint: Blueprint) -> Facts:
+    core, ladder = blueprint.core, blueprint.core.ladder
+    return Facts(
+        name=blueprint.spec.name,
+        templates=core.templates,
+        filters=core.filters,
+        sample_rate=ladder.sample_rate,
+        output_rate=ladder.output_rate,
+        decimation=1 << ladder.output_level,
+        latency=blueprint.bank.latency,
+        latency_ms=1000 * blueprint.latency_seconds,
+        match=float(blueprint.figures.match_fixed.min()),
+        input_bits=core.widths.input_bits,
+        input_fraction=core.input_fraction,
+        snr_bits=core.widths.snr_bits,
+        snr_fraction=core.snr_fraction,
+        levels=tuple(
+            Level(k, ladder.rate(k), len(r), r.depth, r.sample_fraction, r.state_fraction)
+            for k, r in enumerate(core.rates)
+        ),
+    )

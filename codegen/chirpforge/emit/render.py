@@ -1,0 +1,23 @@
+"""The Jinja environment."""
+
+from functools import lru_cache
+from importlib import metadata
+
+import jinja2
+
+
+@lru_cache(maxsize=1)
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("chirpforge_templates", "."),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.globals["generator"] = f"Chirpforge {metadata.version('chirpforge')}"
+    return environment
+
+
+def render(template: str, /, **values: object) -> str:
+    return _environment().get_template(f"{template}.j2").render(values)

@@ -1,0 +1,78 @@
+"""The rtl/ folder: a module for each stage, the top module that wires them, and the tables."""
+
+from dataclasses import dataclass
+
+from chirpforge.emit.convert import Module, Port, convert, file_parameter, shape
+from chirpforge.emit.facts import Facts
+from chirpforge.emit.hardware import Hardware, Memory
+from chirpforge.emit.render import render
+from chirpforge_hdl.core import PORTS, port_kind, stages
+from chirpforge_hdl.parameters import whole_bytes
+
+
+@dataclass(frozen=True)
+class _Instance:
+    module: str
+    name: str
+    files: dict[str, str]  # by parameter
+    nets: dict[str, str]  # by port
+
+
+def top_module(name: str) -> str:
+    return f"{name}_core"
+
+
+def table_file(name: str, table: str) -> str:
+    return f"{name}_{table}.hex"
+
+
+def verilog_files(facts: Facts, hardware: Hardware, clock_mhz: float) -> dict[str, str]:
+    name, design = facts.name, hardware.design
+    words = {table: memory.words for table, memory in hardware.tables.items()}
+    files = {table_file(name, table): _hex(memory) for table, memory in hardware.tables.items()}
+    modules: dict[str, Module] = {}
+    instances, wires, outputs = [], {}, set()
+    for stage in stages(design):
+        module = f"{name}_{stage.block.__name__}"
+        tables = {file_parameter(key): table_file(name, t) for key, t in stage.tables.items()}
+        if module not in modules:
+            modules[module] = convert(stage, design, words)
+            files[f"{module}.v"] = render(
+                "rtl/stage.v", name=module, module=modules[module], files=tables
+            )
+        instances.append(_Instance(module, stage.name, tables, stage.nets))
+        for port in modules[module].ports:
+            if port.direction == "output":
+                outputs.add(stage.nets[port.name])
+                if stage.nets[port.name] not in PORTS:
+                    wires[stage.nets[port.name]] = port.shape
+    ports = [
+        Port(
+            name=port,
+            direction="output" if port in outputs else "input",
+            storage="wire",
+            shape=shape(port, design),
+            meaning=port_kind(port, design).meaning,
+        )
+        for port in PORTS
+    ]
+    files[f"{top_module(name)}.v"] = render(
+        "rtl/core.v",
+        name=top_module(name),
+        facts=facts,
+        design=design,
+        clock_mhz=clock_mhz,
+        min_clock_mhz=hardware.min_clock_mhz,
+        input_field=whole_bytes(design.input_bits),
+        snr_field=whole_bytes(design.snr_bits),
+        ports=ports,
+        wires=wires,
+        unused_wire=f"level_{design.lanes}",
+        instances=instances,
+    )
+    return files
+
+
+def _hex(memory: Memory) -> str:
+    digits = -(-memory.bits // 4)
+    return "".join(f"{word:0{digits}x}\n" for word in memory.words)

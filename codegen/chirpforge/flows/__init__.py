@@ -1,0 +1,1 @@
+"""Whole jobs: designing, compiling, simulating and filtering."""

@@ -1,0 +1,82 @@
+"""The main job, on a built-in example."""
+
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from chirpforge.arrays import Reals
+from chirpforge.blueprint import Blueprint
+from chirpforge.flows.building import BuildResult, write_build
+from chirpforge.flows.designing import design
+from chirpforge.flows.inputs import PathLike, load_spec, plain_errors
+from chirpforge.flows.presets import preset_spec
+from chirpforge.flows.processes import simulator_environment
+from chirpforge.flows.running import Peak, run
+from chirpforge.flows.simulating import SimResult, simulate
+from chirpforge.flows.sweeping import SweepResult, sweep_blueprint
+from chirpforge.io.strain import strain_bytes
+from chirpforge.physics.waveform import spectrum
+from chirpforge.progress import log
+
+_SNR = 20.0
+_START, _SECONDS, _COALESCENCE = 1_000_000_000, 24, 20.0
+_SNR_TOLERANCE, _TIME_TOLERANCE = 4.0, 0.003  # noise moves an SNR by about 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class DemoResult:
+    passed: bool
+    build: BuildResult
+    sim: SimResult
+    injected_snr: float
+    injected_time: float
+    recovered: Peak
+    sweep: SweepResult
+
+
+@plain_errors()
+def demo(output: PathLike = "chirpforge-demo") -> DemoResult:
+    """Build, simulate, recover an injection with the C, and compare word lengths, in `output`."""
+    folder, text = Path(output), preset_spec("demo")
+    simulator_environment("verilator")  # a missing tool is better reported now than in a while
+    log.info("designing demo")
+    blueprint = design(*load_spec(tomllib.loads(text)))
+    strain = strain_bytes(_injection_in_noise(blueprint), _START, blueprint.detector.sample_rate)
+    built = write_build(blueprint, folder, {"demo.toml": text.encode(), "injection.hdf5": strain})
+    simulated = simulate(folder)
+    log.info("recovering an injection with the C")
+    peak = run(folder, folder / "injection.hdf5", engine="c").peak
+    log.info("comparing word lengths")
+    swept = sweep_blueprint(blueprint, folder, (10, 14, 18), (14, 16, 18))
+    expected = _SNR * built.match.fixed * built.latency_share
+    found = (
+        abs(peak.snr - expected) < _SNR_TOLERANCE
+        and abs(peak.time - _START - _COALESCENCE) < _TIME_TOLERANCE
+    )
+    return DemoResult(
+        passed=simulated.passed and found,
+        build=built,
+        sim=simulated,
+        injected_snr=_SNR,
+        injected_time=_START + _COALESCENCE,
+        recovered=peak,
+        sweep=swept,
+    )
+
+
+def _injection_in_noise(blueprint: Blueprint) -> Reals:
+    detector = blueprint.detector
+    count = _SECONDS * detector.sample_rate
+    frequency = np.arange(count // 2 + 1) / _SECONDS
+    psd = detector.noise.at(np.maximum(frequency, 10.0))
+    bins = np.flatnonzero((frequency >= detector.f_low) & (frequency <= detector.f_high))
+    chirp = spectrum(blueprint.templates[0], bins, _SECONDS, detector.f_low)
+    chirp *= _SNR / np.sqrt(4 * np.sum(np.abs(chirp) ** 2 / psd[bins]) / _SECONDS)
+    white = np.fft.rfft(np.random.default_rng(0).normal(size=count))
+    strain = white * np.sqrt(psd * detector.sample_rate / 2)
+    strain[bins] += (
+        detector.sample_rate * chirp * np.exp(-2j * np.pi * frequency[bins] * _COALESCENCE)
+    )
+    return np.fft.irfft(strain)

@@ -1,0 +1,133 @@
+"""The four ways to turn whitened samples into SNR."""
+
+import contextlib
+import os
+import shlex
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Generator, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import IO, Literal
+
+import numpy as np
+
+from chirpforge.arrays import Complexes, Integers, Reals
+from chirpforge.blueprint import Blueprint
+from chirpforge.emit.c import c_sources
+from chirpforge.emit.hardware import lay_out
+from chirpforge.emit.render import render
+from chirpforge.emit.verilog import table_file, top_module
+from chirpforge.errors import CheckError, InputError
+from chirpforge.fixed.core import to_complex
+from chirpforge.flows.processes import compile_with, simulator_environment, started, tail
+from chirpforge.model.conditioner import input_words
+from chirpforge.model.integer import IntegerModel
+from chirpforge.model.reference import FloatModel
+from chirpforge.progress import log
+from chirpforge_hdl.parameters import whole_bytes
+from chirpforge_sim.runner import copy_sources
+
+EngineName = Literal["float", "fixed", "c", "verilog"]
+_READ_WORDS = 2**14
+
+
+class Engine:
+    """Filters one stream. `saturated` is final once `snr` has ended."""
+
+    def __init__(self, name: EngineName, blueprint: Blueprint, folder: Path) -> None:
+        self._name, self._blueprint, self._folder = name, blueprint, folder
+        self.saturated = False
+
+    def snr(self, whitened: Iterator[Reals]) -> Generator[Complexes, None, None]:
+        """Blocks of templates by samples, which need not line up with the input's."""
+        if self._name == "float":
+            yield from map(FloatModel(self._blueprint.bank).process, whitened)
+            return
+        words = map(self._to_words, whitened)
+        results = self._model(words) if self._name == "fixed" else self._program(words)
+        with contextlib.closing(results):
+            for block in results:
+                yield to_complex(block, self._blueprint.core.snr_fraction).T
+
+    def _to_words(self, whitened: Reals) -> Integers:
+        words, clipped = input_words(whitened, self._blueprint.core)
+        if clipped:
+            self.saturated = True
+        return words
+
+    def _model(self, words: Iterator[Integers]) -> Generator[Integers, None, None]:
+        model = IntegerModel(self._blueprint.core)
+        yield from map(model.process, words)
+        self.saturated |= model.overflows > 0
+
+    def _program(self, words: Iterator[Integers]) -> Generator[Integers, None, None]:
+        """Both programs read and write little-endian 32-bit words."""
+        row_words = 2 * self._blueprint.core.templates
+        with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryFile() as messages:
+            work = Path(scratch)
+            program = self._compile_c(work) if self._name == "c" else self._compile_verilog(work)
+            pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": messages}
+            with ThreadPoolExecutor(1) as pool, started([str(program)], cwd=work, **pipes) as child:
+                assert child.stdin
+                assert child.stdout
+                feeding = pool.submit(_feed, words, child.stdin)
+                while data := child.stdout.read(4 * row_words * (1 + _READ_WORDS // row_words)):
+                    rows = len(data) // (4 * row_words)
+                    block = np.frombuffer(data, "<i4", rows * row_words).astype(np.int64)
+                    yield block.reshape(rows, row_words // 2, 2)
+                feeding.result()
+                status = child.wait()
+            messages.seek(0)
+            said = messages.read()
+        if status:
+            raise CheckError(f"the {self._name} engine failed with status {status}:\n{tail(said)}")
+        self.saturated |= b"saturated" in said
+
+    def _compile_c(self, work: Path) -> Path:
+        compiler = shlex.split(os.environ.get("CC") or "cc")
+        if not shutil.which(compiler[0]):
+            raise InputError(
+                f"the c engine needs a C compiler, and there is no {compiler[0]}: install the "
+                "package gcc, or name another compiler in the variable CC"
+            )
+        sources = self._require("c", c_sources(self._blueprint.spec.name))
+        program = work / "filter"
+        command = [*compiler, "-std=c99", "-O2", "-o", str(program), *sources]
+        compile_with(command, self._folder / "c", "the C")
+        return program
+
+    def _compile_verilog(self, work: Path) -> Path:
+        environment = simulator_environment("verilator")
+        spec = self._blueprint.spec
+        top, hardware = top_module(spec.name), lay_out(self._blueprint.core, spec.core.clock_mhz)
+        # Verilator would only warn of a missing table, and run on with zeros.
+        self._require("rtl", [f"{top}.v", *(table_file(spec.name, t) for t in hardware.tables)])
+        sources = [path.name for path in copy_sources(self._folder / "rtl", top, work)]
+        design = hardware.design
+        harness = render(
+            "sim/harness.cpp",
+            top=top,
+            input_field=whole_bytes(design.input_bits),
+            snr_field=whole_bytes(design.snr_bits),
+            patience=4 * (design.worst_clocks + design.reset_clocks),
+        )
+        (work / "harness.cpp").write_text(harness)
+        log.info("compiling the Verilog")
+        command = ["verilator", "--cc", "--exe", "--build", "-j", "0", "--prefix", "Vcore"]
+        command += ["--top-module", top, "-MAKEFLAGS", "OPT_FAST=-O2", "harness.cpp", *sources]
+        compile_with(command, work, "the Verilog", environment)
+        return work / "obj_dir" / "Vcore"
+
+    def _require(self, subfolder: str, names: list[str]) -> list[str]:
+        for path in (self._folder / subfolder / name for name in names):
+            if not path.is_file():
+                raise InputError(f"{path} is missing: build again")
+        return names
+
+
+def _feed(words: Iterator[Integers], pipe: IO[bytes]) -> None:
+    with contextlib.suppress(BrokenPipeError), pipe:  # the program's exit status tells the cause
+        for block in words:
+            pipe.write(block.astype("<i4").tobytes())

@@ -1,0 +1,50 @@
+"""Running other programs."""
+
+import contextlib
+import os
+import signal
+import subprocess
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from chirpforge.errors import CheckError, InputError
+from chirpforge_sim.tools import MissingToolError, environment_for
+
+_LOG_LINES = 40
+
+
+@contextlib.contextmanager
+def started(command: Sequence[str], **options: Any) -> Iterator["subprocess.Popen[bytes]"]:
+    """A process that does not outlive the block, and nor do its children."""
+    process = subprocess.Popen(command, start_new_session=True, **options)
+    try:
+        yield process
+    finally:
+        if process.poll() is None:
+            os.killpg(process.pid, signal.SIGKILL)
+        for pipe in filter(None, (process.stdin, process.stdout)):
+            with contextlib.suppress(BrokenPipeError):
+                pipe.close()
+        process.wait()
+
+
+def compile_with(
+    command: Sequence[str], folder: Path, what: str, environment: Mapping[str, str] | None = None
+) -> None:
+    pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    with started(command, cwd=folder, env=environment, **pipes) as process:
+        output, _ = process.communicate()
+    if process.returncode:
+        raise CheckError(f"{what} does not compile:\n{tail(output)}")
+
+
+def simulator_environment(simulator: str) -> dict[str, str]:
+    try:
+        return environment_for(simulator)
+    except MissingToolError as error:
+        raise InputError(str(error)) from None
+
+
+def tail(output: bytes) -> str:
+    return "\n".join(output.decode(errors="replace").splitlines()[-_LOG_LINES:])

@@ -1,0 +1,150 @@
+"""Filtering a strain file."""
+
+import contextlib
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import get_args
+
+import h5py
+import numpy as np
+
+from chirpforge.arrays import Complexes
+from chirpforge.blueprint import Blueprint
+from chirpforge.errors import CheckError, InputError
+from chirpforge.flows.engines import Engine, EngineName
+from chirpforge.flows.inputs import PathLike, load_build, plain_errors
+from chirpforge.io.design_file import FILE_NAME
+from chirpforge.io.folder import replacing
+from chirpforge.io.strain import StrainFile, open_strain
+from chirpforge.model.conditioner import Conditioner
+from chirpforge.progress import bar, log
+
+
+@dataclass(frozen=True, kw_only=True)
+class Peak:
+    """The loudest output sample."""
+
+    snr: float
+    phase: float  # radians
+    time: float  # GPS time of coalescence
+    template: int
+    above_threshold: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunResult:
+    engine: str
+    peak: Peak
+    t0: float  # the GPS time of coalescence that output sample 0 stands for
+    dt: float
+    samples: int  # of output, for each template
+    saturated: bool
+    invalid_samples: int  # of input
+    snr: Complexes | None = field(repr=False, compare=False)  # templates by samples, if kept
+
+
+@plain_errors()
+def run(
+    folder: PathLike,
+    strain: PathLike,
+    *,
+    engine: EngineName = "fixed",
+    snr: PathLike | None = None,
+    keep_snr: bool = False,
+    templates: Sequence[int] | None = None,
+    block: float = 1.0,
+) -> RunResult:
+    """Whiten a GWOSC HDF5 file and filter it with the build in `folder`, `block` seconds at a time.
+
+    `snr` names an HDF5 file to write, and `keep_snr` also returns the array. `templates` chooses
+    the rows of both, and where the peak is sought.
+    """
+    if engine not in get_args(EngineName):
+        raise InputError(f"the engine should be one of {', '.join(get_args(EngineName))}")
+    if not 0 < block < math.inf:
+        raise InputError(f"the block should be a positive number of seconds, not {block}")
+    blueprint = load_build(folder)
+    ladder = blueprint.core.ladder
+    source = open_strain(Path(strain), ladder.sample_rate)
+    rows = _chosen_rows(templates, blueprint.core.templates)
+    t0, dt = source.start - blueprint.latency_seconds, 1 / ladder.output_rate
+    shape = len(rows), -(-source.length >> ladder.output_level)
+    kept = np.zeros(shape, np.complex128) if keep_snr else None
+    conditioner, runner = Conditioner(blueprint.whitener), Engine(engine, blueprint, Path(folder))
+    blocks = source.blocks(max(1, round(min(block * ladder.sample_rate, source.length))))
+
+    loudest, row, sample, done = 0j, 0, 0, 0
+    with contextlib.ExitStack() as stack:
+        outputs = [] if kept is None else [kept]
+        if snr is not None:
+            _spare_inputs(Path(snr), [source.path, Path(folder) / FILE_NAME])
+            file = stack.enter_context(h5py.File(stack.enter_context(replacing(Path(snr))), "w"))
+            file["templates"] = rows
+            outputs.append(file.create_dataset("snr", shape, np.complex128))
+            for holder in (file, file["snr"]):
+                holder.attrs.update(dt=dt, t0=t0)
+        progress = stack.enter_context(bar(f"filtering ({engine})", shape[1], "sample"))
+        stream = runner.snr(map(conditioner.process, blocks))
+        for everything in stack.enter_context(contextlib.closing(stream)):
+            values = everything[rows, : shape[1] - done]
+            if values.size:
+                for output in outputs:
+                    output[:, done : done + values.shape[1]] = values
+                # By time first, so that a tie goes the same way for any block size.
+                when, which = divmod(int(np.argmax(np.abs(values.T))), len(rows))
+                if abs(values[which, when]) > abs(loudest):
+                    loudest, row, sample = complex(values[which, when]), which, done + when
+            done += everything.shape[1]
+            progress.update(everything.shape[1])
+        if done != shape[1]:
+            raise CheckError(f"the {engine} engine gave {done} samples instead of {shape[1]}")
+
+    _warn(blueprint, source, conditioner, runner)
+    return RunResult(
+        engine=engine,
+        peak=Peak(
+            snr=abs(loudest),
+            phase=float(np.angle(loudest)),
+            time=t0 + sample * dt,
+            template=rows[row],
+            above_threshold=abs(loudest) >= blueprint.spec.triggers.threshold,
+        ),
+        t0=t0,
+        dt=dt,
+        samples=done,
+        saturated=runner.saturated,
+        invalid_samples=conditioner.invalid_samples,
+        snr=kept,
+    )
+
+
+def _chosen_rows(templates: Sequence[int] | None, count: int) -> list[int]:
+    if templates is None:
+        return list(range(count))
+    if len(templates) == 0 or not all(template in range(count) for template in templates):
+        raise InputError(f"choose one or more of the build's templates, which are 0 to {count - 1}")
+    return [int(template) for template in templates]
+
+
+def _spare_inputs(output: Path, inputs: list[Path]) -> None:
+    if output.exists() and any(output.samefile(path) for path in inputs):
+        raise InputError(f"{output} is an input of this run: write the SNR to another file")
+
+
+def _warn(
+    blueprint: Blueprint, source: StrainFile, conditioner: Conditioner, runner: Engine
+) -> None:
+    settle = blueprint.whitener.settle / source.sample_rate
+    if conditioner.invalid_samples:
+        log.warning(
+            "%d samples of %s are invalid. They count as zeros, as do the %.2f s after each gap",
+            *(conditioner.invalid_samples, source.path, settle),
+        )
+    if source.length <= blueprint.whitener.settle:
+        log.warning(
+            "%s ends before the whitener has settled, which takes %.2f s", source.path, settle
+        )
+    if runner.saturated:
+        log.warning("the core or its input saturated, so the SNR is wrong in places")

@@ -1,0 +1,132 @@
+"""Holding a build's Verilog to the models, with cocotb."""
+
+import contextlib
+import math
+import shutil
+import subprocess
+import sys
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from chirpforge.blueprint import Blueprint
+from chirpforge.emit.bench import bench_vectors
+from chirpforge.emit.hardware import lay_out
+from chirpforge.errors import InputError
+from chirpforge.flows.inputs import PathLike, load_build, plain_errors
+from chirpforge.flows.processes import simulator_environment, started, tail
+from chirpforge.io.strain import open_strain
+from chirpforge.model.conditioner import Conditioner, input_words
+from chirpforge.model.stimuli import Case
+from chirpforge.progress import bar, log
+from chirpforge_sim import vectors
+from chirpforge_sim.runner import CRASHED, NOT_RUN, PROGRESS, read_outcomes
+from chirpforge_sim.tools import SIMULATORS
+
+_MOST_WORDS = 2**26  # the bench holds every expected word in memory
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimCheck:
+    name: str
+    passed: bool
+    detail: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimResult:
+    simulator: str
+    passed: bool
+    checks: tuple[SimCheck, ...]
+    waves: Path | None
+
+
+@plain_errors()
+def simulate(
+    folder: PathLike,
+    *,
+    simulator: Literal["verilator", "icarus"] = "verilator",
+    strain: PathLike | None = None,
+    seconds: float | None = None,
+    waves: bool = False,
+) -> SimResult:
+    """Run the bench on the files now in `folder`/rtl. A mismatch is a result, not an error.
+
+    `strain` is one more stimulus. `seconds` limits that, or else sets the length of the noise.
+    """
+    if simulator not in SIMULATORS:
+        raise InputError(f"the simulator should be one of {', '.join(SIMULATORS)}")
+    if seconds is not None and not 0 < seconds < math.inf:
+        raise InputError(f"seconds should be a positive number, not {seconds}")
+    blueprint, rtl = load_build(folder), Path(folder).absolute() / "rtl"
+    if not rtl.is_dir():
+        raise InputError(f"{Path(folder) / 'rtl'} is missing: build again")
+    environment = simulator_environment(simulator)
+    hardware = lay_out(blueprint.core, blueprint.spec.core.clock_mhz)
+    if strain is None:
+        _check_length(blueprint, seconds or 0)
+        bench = bench_vectors(blueprint, hardware, seconds)
+    else:
+        bench = bench_vectors(blueprint, hardware, extra=[_strain_case(blueprint, strain, seconds)])
+
+    log.info("simulating with %s", simulator)
+    with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryFile() as output:
+        work, file = Path(scratch) / "work", Path(scratch) / "vectors.npz"
+        work.mkdir()
+        vectors.save(bench, file)
+        command = [sys.executable, "-m", "chirpforge_sim", str(rtl), str(file), "--work", str(work)]
+        command += ["--simulator", simulator, *["--waves"] * waves]
+        pipes = {"stdin": subprocess.DEVNULL, "stdout": output, "stderr": output}
+        with started(command, cwd=scratch, env=environment, **pipes) as process:
+            _follow(process, work / PROGRESS, sum(len(s.words) for s in bench.stimuli))
+        outcomes = read_outcomes(work, bench)
+        if any(outcome.detail in (NOT_RUN, CRASHED) for outcome in outcomes):
+            output.seek(0)
+            log.warning("the simulator did not finish:\n%s", tail(output.read()))
+        kept = None
+        for dump in Path(scratch).glob("waves.*"):
+            kept = Path(folder) / "sim" / dump.name
+            kept.parent.mkdir(exist_ok=True)
+            shutil.move(dump, kept)
+    checks = tuple(SimCheck(name=o.name, passed=o.passed, detail=o.detail) for o in outcomes)
+    passed = all(check.passed for check in checks)
+    return SimResult(simulator=simulator, passed=passed, checks=checks, waves=kept)
+
+
+def _check_length(blueprint: Blueprint, seconds: float) -> None:
+    most = _MOST_WORDS / (blueprint.core.templates * blueprint.detector.sample_rate)
+    if seconds > most:
+        raise InputError(
+            f"the bench holds at most {most:.0f} s of this design's output: ask for fewer seconds, "
+            "or use `run --engine verilog`"
+        )
+
+
+def _strain_case(blueprint: Blueprint, strain: PathLike, seconds: float | None) -> Case:
+    rate, settle = blueprint.detector.sample_rate, blueprint.whitener.settle
+    source = open_strain(Path(strain), rate)
+    length = math.ceil(min(source.length, (seconds or math.inf) * rate))
+    _check_length(blueprint, length / rate)
+    if length <= settle:
+        log.warning(
+            "the whitener blanks the first %.2f s, so this strain is all zeros", settle / rate
+        )
+    whitened = Conditioner(blueprint.whitener).process(source.read(length))
+    # Gaps and noise-free injections leave the rounding without dither.
+    seconds_of_it = np.array_split(whitened[settle:], 1 + length // rate)
+    noisy = all(len(part) and np.median(np.abs(part)) > 0.1 for part in seconds_of_it)
+    return Case("strain", input_words(whitened, blueprint.core)[0], noisy=noisy)
+
+
+def _follow(process: "subprocess.Popen[bytes]", counter: Path, total: int) -> None:
+    with bar("simulating", total, "sample") as progress:
+        while process.poll() is None:
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                process.wait(0.5)
+            with contextlib.suppress(FileNotFoundError, ValueError):  # compiling, or half written
+                progress.n = int(counter.read_text())
+            progress.update(0)
+        progress.update(total - progress.n)

@@ -1,0 +1,161 @@
+"""Measuring what each word length costs, with the integer model."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+
+from chirpforge.arrays import Complexes, Reals
+from chirpforge.blueprint import Blueprint
+from chirpforge.emit.hardware import lay_out
+from chirpforge.emit.sweep import sweep_plot
+from chirpforge.emit.table import csv_text
+from chirpforge.errors import InputError
+from chirpforge.fixed.core import Core, to_complex
+from chirpforge.fixed.error import error_budget
+from chirpforge.fixed.quantise import quantise, widths_for
+from chirpforge.flows.designing import design
+from chirpforge.flows.inputs import PathLike, SpecSource, load_spec, plain_errors
+from chirpforge.io.folder import check_writable, replacing
+from chirpforge.model.conditioner import input_words
+from chirpforge.model.integer import IntegerModel
+from chirpforge.model.reference import FloatModel
+from chirpforge.model.stimuli import loud_injection, noise_past, past_values
+from chirpforge.progress import bar, log
+from chirpforge.spec import COEFFICIENT_BITS, STATE_BITS
+
+DEFAULT_COEFFICIENT_BITS = (10, 12, 14, 16, 18)
+DEFAULT_STATE_BITS = (12, 14, 16, 18, 20)
+_MEASURED_SAMPLES = 2**14  # of input, at least
+_INJECTED_SECONDS = 2
+_SEED = 150914
+
+
+@dataclass(frozen=True, kw_only=True)
+class SweepPoint:
+    """One pair of word lengths. Matches and losses are the worst template's."""
+
+    coefficient_bits: int
+    state_bits: int
+    match: float
+    match_loss: float  # measured
+    predicted_loss: float  # from the formats alone
+    overflows: int
+    memory_bits: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class SweepResult:
+    points: tuple[SweepPoint, ...]
+    csv: Path | None
+    plot: Path | None
+
+
+@plain_errors()
+def sweep(
+    spec: SpecSource,
+    output: PathLike | None = None,
+    *,
+    coefficient_bits: Sequence[int] = DEFAULT_COEFFICIENT_BITS,
+    state_bits: Sequence[int] = DEFAULT_STATE_BITS,
+) -> SweepResult:
+    """Design once, then run the integer model at every pair of word lengths.
+
+    Given a folder `output`, write NAME_sweep.csv and NAME_sweep.png there.
+    """
+    for name, given, allowed in [
+        ("coefficient", coefficient_bits, COEFFICIENT_BITS),
+        ("state", state_bits, STATE_BITS),
+    ]:
+        if len(given) == 0 or not all(bits in allowed for bits in given):
+            raise InputError(f"{name} bits should be one or more of {allowed[0]} to {allowed[-1]}")
+    checked, detector = load_spec(spec)
+    if output is not None:
+        check_writable(Path(output), [])
+    # The spec's own word lengths must not stop the sweep that would show them to be too short.
+    free = checked.fixed.model_copy(update={"coefficient_bits": None, "state_bits": None})
+    log.info("designing %s", checked.name)
+    blueprint = design(checked.model_copy(update={"fixed": free}), detector)
+    return sweep_blueprint(blueprint, output, coefficient_bits, state_bits)
+
+
+def sweep_blueprint(
+    blueprint: Blueprint,
+    output: PathLike | None,
+    coefficient_bits: Sequence[int],
+    state_bits: Sequence[int],
+) -> SweepResult:
+    trial, points = _Trial(blueprint), []
+    grid = list(product(sorted(set(map(int, coefficient_bits))), sorted(set(map(int, state_bits)))))
+    with bar("sweeping", len(grid), "point") as progress:
+        for coefficient, state in grid:
+            points.append(trial.measure(coefficient, state))
+            progress.update()
+    if output is None:
+        return SweepResult(points=tuple(points), csv=None, plot=None)
+    Path(output).mkdir(parents=True, exist_ok=True)
+    table, plot = (Path(output) / f"{blueprint.spec.name}_sweep.{end}" for end in ("csv", "png"))
+    rows = [asdict(point) for point in points]
+    with replacing(table) as new_table, replacing(plot) as new_plot:
+        new_table.write_text(csv_text(rows))
+        new_plot.write_bytes(sweep_plot(rows, blueprint.spec.fixed.max_loss))
+    return SweepResult(points=tuple(points), csv=table, plot=plot)
+
+
+class _Trial:
+    """One stream for all word lengths: noise to ring up, noise to measure, then a loud signal.
+
+    The delay memories start full of noise, so a chirp of any length needs only a short stream.
+    """
+
+    def __init__(self, blueprint: Blueprint) -> None:
+        self._blueprint = blueprint
+        core, generator = blueprint.core, np.random.default_rng(_SEED)
+        self._past = noise_past(core, generator)
+        rate = core.ladder.sample_rate
+        decay = max(np.max(2.0**c.level / (1 - np.abs(c.pole))) for c in blueprint.bank.chains)
+        self._ring_up = generator.normal(size=math.ceil(1.5 * decay) + (32 << core.ladder.levels))
+        self._measured = generator.normal(size=max(_MEASURED_SAMPLES, math.ceil(decay)))
+        count = _INJECTED_SECONDS * rate
+        loudest = int(np.argmax(blueprint.figures.peak_amplitude))
+        self._loud = generator.normal(size=count) + loud_injection(blueprint, loudest, count)
+        model = FloatModel(blueprint.bank, past_values(core, self._past))
+        for block in _blocks(self._ring_up):
+            model.process(block)
+        self._reference = model.process(self._measured)
+
+    def measure(self, coefficient_bits: int, state_bits: int) -> SweepPoint:
+        blueprint = self._blueprint
+        widths = widths_for(blueprint.core.widths.input_bits, coefficient_bits, state_bits)
+        core = quantise(blueprint.bank, widths, float(blueprint.figures.peak_amplitude.max()))
+        snr, overflows = self._run(core)
+        # In noise, the correlation of two filters' outputs is the match between the filters.
+        overlap = np.abs(np.sum(snr.conj() * self._reference, axis=1))
+        norms = np.linalg.norm(snr, axis=1) * np.linalg.norm(self._reference, axis=1)
+        kept = overlap / np.maximum(norms, 1e-300)
+        budgets = (error_budget(chain, core, i) for i, chain in enumerate(blueprint.bank.chains))
+        return SweepPoint(
+            coefficient_bits=coefficient_bits,
+            state_bits=state_bits,
+            match=float(np.min(blueprint.figures.match_float * kept)),
+            match_loss=float(1 - kept.min()),
+            predicted_loss=max(budget.loss for budget in budgets),
+            overflows=overflows,
+            memory_bits=lay_out(core, blueprint.spec.core.clock_mhz).design.memory_bits,
+        )
+
+    def _run(self, core: Core) -> tuple[Complexes, int]:
+        model, clipped = IntegerModel(core, self._past), 0
+        for block in [*_blocks(self._ring_up), self._measured, self._loud]:
+            words, count = input_words(block, core)
+            output, clipped = model.process(words), clipped + count
+            if block is self._measured:
+                snr = to_complex(output, core.snr_fraction).T
+        return snr, clipped + model.overflows
+
+
+def _blocks(samples: Reals) -> Iterator[Reals]:
+    return (samples[start : start + 2**14] for start in range(0, len(samples), 2**14))

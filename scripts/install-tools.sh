@@ -1,0 +1,26 @@
+#!/bin/sh
+# Installs the system packages that pip cannot, where apt may be used without a password.
+set -u
+
+missing=""
+for pair in g++:g++ cc:gcc perl:perl iverilog:iverilog; do
+    command -v "${pair%:*}" >/dev/null || missing="$missing ${pair#*:}"
+done
+"${PYTHON:-python3}" -c 'import ensurepip' 2>/dev/null || missing="$missing python3-venv"
+# cocotb loads Python into the simulator, and Debian packs that library apart.
+if [ "$(command -v "${PYTHON:-python3}")" = /usr/bin/python3 ] && command -v dpkg >/dev/null; then
+    dpkg -s libpython3-dev >/dev/null 2>&1 || missing="$missing libpython3-dev"
+fi
+[ -n "$missing" ] || exit 0
+
+as_root=""
+[ "$(id -u)" = 0 ] || as_root="sudo -n"
+if command -v apt-get >/dev/null && $as_root true 2>/dev/null; then
+    echo "installing$missing"
+    # shellcheck disable=SC2086
+    $as_root apt-get update -qq && $as_root apt-get install -y -qq $missing >/dev/null && exit 0
+fi
+
+echo "Please install these packages:$missing (on Debian: sudo apt-get install$missing)" >&2
+# Without Icarus alone, the demo still runs, and the tests that need it say so.
+[ "$missing" = " iverilog" ]

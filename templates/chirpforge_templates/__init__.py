@@ -1,0 +1,1 @@
+"""Jinja templates and preset specs. Templates arrange; Python decides."""
