@@ -47,6 +47,7 @@ def fit_chain(target: Target, ladder: Ladder, scorer: Scorer, goal: float) -> Fi
     for _ in range(_MOST_ROUNDS):
         atoms = optimiser.relax(optimiser.place(atoms.onset, atoms.omega, atoms.gamma), 30)
         atoms = optimiser.relax(optimiser.snapped(atoms), 12, move_onsets=False)
+        atoms = optimiser.balanced_onsets(atoms)
         chain = tables.chain(atoms, optimiser.balanced_amplitudes(atoms))
         score = scorer(chain)
         fit, spare = Fit(chain, score), score.match() - goal

@@ -11,6 +11,9 @@ from chirpforge.design.atoms import Atoms, Tables, overlaps
 from chirpforge.design.rates import PASSBAND, SAMPLES_PER_CYCLE
 
 _CANDIDATES = 300
+_BALANCING_ROUNDS = 4
+_BALANCED = 1e-4  # a negative-frequency response that is small enough
+_LONG = 0.04  # damping per sample, below which one sample of onset matters little
 _RIDGE = 5e-3  # discourages large amplitudes that cancel, which are fragile and waste bits
 
 
@@ -34,11 +37,37 @@ class Optimiser:
         amplitude = linalg.cho_solve(self._factor(overlaps(atoms).gram), value)
         return amplitude, 1 - float(np.vdot(value, amplitude).real)
 
-    def balanced_amplitudes(self, atoms: Atoms) -> Complexes:
-        """The amplitudes that are best for the worst phase.
+    def balanced_onsets(self, atoms: Atoms) -> Atoms:
+        """Move a few long atoms by one sample, so that the SNR is the same at every phase.
 
         A response at negative frequency adds to the SNR at some phases and subtracts at others.
+        Such a move turns an atom's part of it by a quarter turn or more, and changes little else.
         """
+        step = self.tables.step[atoms.level]
+        for _ in range(_BALANCING_ROUNDS):
+            amplitude, _ = self.solve(atoms)
+            terms = self.tables.project(atoms, mirrored=True).value.conj() * amplitude
+            total, moves = terms.sum(), np.array([-step, step])
+            change = terms * (np.exp(2j * atoms.omega * moves) - 1)
+            free = (atoms.gamma * step < _LONG) & (
+                self.tables.position(atoms) + moves / step > -0.5
+            )
+            onset = atoms.onset.copy()
+            while abs(total) > _BALANCED and free.any():
+                left = np.where(free, np.abs(total + change), np.inf)
+                way, best = np.unravel_index(np.argmin(left), left.shape)
+                if left[way, best] >= abs(total):
+                    break
+                total += change[way, best]
+                onset[best] += moves[way, best]
+                free[:, best] = False
+            if np.array_equal(onset, atoms.onset):
+                break
+            atoms = replace(atoms, onset=onset)
+        return atoms
+
+    def balanced_amplitudes(self, atoms: Atoms) -> Complexes:
+        """The amplitudes that are best for the worst phase."""
         factor = self._factor(overlaps(atoms).gram)
         amplitude = linalg.cho_solve(factor, self.tables.project(atoms).value)
         mirror = self.tables.project(atoms, mirrored=True).value
@@ -147,7 +176,7 @@ class Optimiser:
     def _least_gamma(self, atoms: Atoms) -> Reals:
         """An atom must die away within its table, beyond which the target is not known."""
         seconds = np.array([len(samples) for samples in self.tables.samples]) * self.tables.step
-        least: Reals = np.maximum(atoms.gamma / 4, 3 / seconds[atoms.level])
+        least: Reals = np.maximum(atoms.gamma / 4, 7 / seconds[atoms.level])
         return least
 
     def _regularised(self, gram: Complexes) -> Complexes:
@@ -162,7 +191,7 @@ class Optimiser:
         scores, found = [], []
         for level, step in enumerate(self.tables.step):
             residual = self._residual(atoms, amplitude, level)
-            longest = min(len(residual), 8 / (step * atoms.gamma.min()))
+            longest = min(len(residual) / 2, 8 / (step * atoms.gamma.min()))
             for length in 8 * 3 ** np.arange(max(1, np.log(longest / 8) / np.log(3)), dtype=int):
                 gamma, hop = 4 / (length * step), max(1, length // 8)
                 frames = sliding_window_view(np.pad(residual, (0, length)), length)[::hop]

@@ -14,8 +14,9 @@ from chirpforge.design.bank import Chain
 from chirpforge.design.rates import Ladder
 from chirpforge.design.target import Target
 
-_PEAK_WINDOW = 0.003  # seconds either side of coalescence in which the peak is sought
+_PEAK_WINDOW = 0.005  # seconds either side of coalescence in which the peak is sought
 _PEAK_OVERSAMPLING = 8
+_PHASES = 32
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class Score:
 
     peak: complex  # the mean over arrival samples
     worst: float  # the least modulus over arrival sample and phase
+    best: float  # and the greatest
     sampled: float  # the modulus half an output sample from the peak, on the worse side
     noise: float  # mean |SNR|^2
     latency_share: float
@@ -92,13 +94,14 @@ class Scorer:
             mean_signals.append(mean[0] * piece.whitened * advance)
 
         offset, peak, sampled = self._find_peak(mean_signals)
-        phases = self._ladder.interpolation_factor(max(impulses))
-        direct, mirrored = sum(
-            (self._by_arrival(level, signals[level], offset, phases) for level in impulses),
-            np.zeros((2, phases), np.complex128),
-        )
-        worst = float(np.min(np.abs(direct) - np.abs(mirrored)))
-        return Score(peak, worst, sampled, noise, self._target.latency_share)
+        arrivals = self._ladder.interpolation_factor(max(impulses))
+        parts = [self._by_arrival(level, signals[level], offset, arrivals) for level in impulses]
+        direct, mirrored = np.sum(parts, axis=0)
+        # Images and the mirrored part ripple in time, so each case has its own highest sample.
+        turns = np.exp(2j * np.pi * np.arange(_PHASES) / _PHASES)[:, None, None]
+        peaks = np.abs(direct + turns * mirrored.conj()).max(axis=2)
+        share = self._target.latency_share
+        return Score(peak, float(peaks.min()), float(peaks.max()), sampled, noise, share)
 
     def _path(self, index: int, level: int) -> _Path:
         if (index, level) not in self._paths:
@@ -134,23 +137,25 @@ class Scorer:
         return (best - half - window) / rate, complex(series[best]), float(sampled)
 
     def _by_arrival(
-        self, level: int, spectra: list[Complexes], offset: float, phases: int
+        self, level: int, spectra: list[Complexes], offset: float, arrivals: int
     ) -> Complexes:
-        """One level's part of the peak, for each output sample in the network's period."""
-        taps, step = (
-            self._ladder.interpolation_taps(level),
-            self._ladder.interpolation_factor(level),
-        )
-        reach = len(taps) // 2
+        """One level's output around the peak, for each arrival sample in the network's period.
+
+        Shaped (direct and mirrored, arrivals, output samples).
+        """
+        ladder = self._ladder
+        taps, step = ladder.interpolation_taps(level), ladder.interpolation_factor(level)
+        reach, window = len(taps) // 2, math.floor(_PEAK_WINDOW * ladder.output_rate)
         shifted = [
             spectrum * np.exp(2j * np.pi * piece.band.frequency * offset)
             for piece, spectrum in zip(self._target.pieces, spectra, strict=True)
         ]
-        # The level has a sample only every `step` outputs, so each phase uses one set of taps.
-        lead = self._ladder.interpolator_delay(level)
-        phase_of_tap = (np.arange(-reach, reach + 1) + lead) % step
-        result = np.zeros((2, step), np.complex128)
+        times = np.arange(-reach - window, reach + window + 1) - ladder.interpolator_delay(level)
+        result = np.zeros((2, step, 2 * window + 1), np.complex128)
         for row in range(2):
-            series = self._series([s[row] for s in shifted], self._ladder.output_rate, reach)
-            np.add.at(result[row], phase_of_tap, taps * series[::-1])
-        return np.tile(result, phases // step)
+            series = self._series([s[row] for s in shifted], ladder.output_rate, reach + window)
+            for arrival in range(step):
+                # The level has a sample only every `step` outputs.
+                sampled = np.where((times + arrival) % step == 0, series, 0)
+                result[row, arrival] = np.convolve(sampled, taps, "valid")
+        return np.tile(result, (1, arrivals // step, 1))

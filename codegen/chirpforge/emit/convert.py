@@ -4,6 +4,7 @@ import inspect
 import re
 import tempfile
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -39,6 +40,12 @@ def shape(port: str, design: Parameters) -> str:
 
 
 def convert(stage: Stage, design: Parameters, tables: dict[str, tuple[int, ...]]) -> Module:
+    # MyHDL inspects the whole call stack for every process. A new thread's stack is short.
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(_convert, stage, design, tables).result()
+
+
+def _convert(stage: Stage, design: Parameters, tables: dict[str, tuple[int, ...]]) -> Module:
     signals = {port: port_signal(port, design) for port in stage.nets}
     contents = {
         argument: Table(tables[name], file_parameter(argument))

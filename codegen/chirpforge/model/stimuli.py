@@ -68,7 +68,7 @@ def standard_cases(blueprint: Blueprint, field_bits: int, seconds: float | None)
     """`seconds` is the length of the noise, and `field_bits` the width of the input port."""
     core, generator = blueprint.core, np.random.default_rng(_SEED)
     period = 2 ** (core.ladder.levels - 1)
-    count = max(256, _SLOW_SAMPLES * period)
+    count = max(64, _SLOW_SAMPLES * period, 3 * blueprint.bank.latency)
     short = max(48, 3 * period) + 1
     past = noise_past(core, generator)
 

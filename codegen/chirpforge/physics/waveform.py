@@ -169,8 +169,8 @@ def _uniform_spectrum(template: Template, period: float, f_low: float, f_high: f
 @lru_cache(maxsize=64)
 def _late_peak(template: Template) -> float:
     """Seconds by which the amplitude peaks after the approximant's own t = 0, or zero."""
-    if "Taylor" in template.waveform or not _in_frequency_domain(template):
-        return 0.0  # these end, or peak, at t = 0 by construction
+    if "Taylor" in template.waveform:
+        return 0.0  # these have no merger, and end by t = 0
     f_low, f_high = 0.008 / template.total_seconds, 0.3 / template.total_seconds
     period = 2.0 ** math.ceil(math.log2(4 * template.duration_bound(f_low)))
     values = _uniform_spectrum(template, period, f_low, f_high)

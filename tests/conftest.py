@@ -1,0 +1,34 @@
+import shutil
+
+import pytest
+
+import chirpforge
+from chirpforge.flows.inputs import load_build
+from support import design_psd, injections, noise, small_spec, write_strain
+
+
+@pytest.fixture(scope="session")
+def small_build(tmp_path_factory):
+    """A build folder that tests must leave as it is."""
+    folder = tmp_path_factory.mktemp("small") / "build"
+    chirpforge.build(small_spec(), folder)
+    return folder
+
+
+@pytest.fixture
+def build_copy(small_build, tmp_path):
+    return shutil.copytree(small_build, tmp_path / "moved build")
+
+
+@pytest.fixture(scope="session")
+def blueprint(small_build):
+    return load_build(small_build)
+
+
+@pytest.fixture(scope="session")
+def small_strain(tmp_path_factory):
+    """Noise, and the first template at an SNR of 30, six seconds in."""
+    masses = small_spec()["bank"]["templates"][0]
+    signal = injections("IMRPhenomD", masses, design_psd, (30, 409.6), 1024, 8, [(30, 6, 1)])
+    path = tmp_path_factory.mktemp("strain") / "strain.hdf5"
+    return write_strain(path, signal + noise(design_psd, 1024, 8), 1024)

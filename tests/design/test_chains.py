@@ -1,0 +1,119 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import signal
+
+import chirpforge
+from chirpforge.design.atoms import Atoms, Tables
+from chirpforge.design.bank import Chain, FilterBank, inner_products
+from chirpforge.design.cost import operations_per_second
+from chirpforge.design.optimise import Optimiser
+from chirpforge.design.rates import Ladder
+from chirpforge.design.track import follow
+from chirpforge.flows.designing import design
+from chirpforge.flows.inputs import load_spec
+from chirpforge.model.reference import FloatModel
+from support import small_spec
+
+
+def newtonian(curve, f_low, rate=4096, **filters):
+    return {
+        "detector": {"psd": curve, "f_low": f_low, "sample_rate": rate},
+        "bank": {"waveform": "newtonian", "templates": [{"mass1": 1.4, "mass2": 1.4}]},
+        "filters": filters,
+    }
+
+
+@pytest.mark.parametrize(
+    ("curve", "f_low", "rate", "published", "slowest_octaves"),
+    [
+        ("iligo", 40, 4096, 200, [71, 62, 34]),
+        ("aligo", 10, 8192, 658, [220, 198, 111]),
+        ("et-b", 3, 4096, 1814, [392, 631, 353]),
+    ],
+)
+def test_the_papers_recipe(curve, f_low, rate, published, slowest_octaves):
+    blueprint = design(*load_spec(newtonian(curve, f_low, rate, method="paper")))
+    assert blueprint.core.filters == pytest.approx(published, rel=0.01)
+    counts = [len(rate) for rate in blueprint.core.rates]
+    np.testing.assert_allclose(counts[:-4:-1], slowest_octaves, atol=1)
+    assert blueprint.figures.match_fixed[0] >= 0.985
+    assert abs(blueprint.figures.match_float - blueprint.figures.match_fixed) <= 1e-4
+
+
+def test_fitting_needs_fewer_filters_than_the_paper():
+    blueprint = design(*load_spec(newtonian("iligo", 40)))
+    assert blueprint.figures.match_fixed[0] >= 0.99
+    assert blueprint.core.filters <= 160
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"filters": {"match": 0.999, "latency_ms": 0}}, "whitener limits it"),
+        ({"filters": {"match": 0.999999}}, "limits it"),
+        ({"fixed": {"state_bits": 8, "coefficient_bits": 6}}, "word lengths limit it"),
+    ],
+)
+def test_a_match_out_of_reach_names_the_best_and_the_limit(change, cause):
+    with pytest.raises(chirpforge.CheckError, match=rf"best match found is 0\.\d{{5}}.*{cause}"):
+        design(*load_spec(small_spec(**change)))
+
+
+def test_short_given_words_are_made_up_for_with_filters(caplog):
+    blueprint = design(*load_spec(small_spec(fixed={"state_bits": 13, "input_bits": 11})))
+    assert blueprint.core.widths.state_bits == 13
+    assert blueprint.figures.match_fixed.min() >= 0.97
+    assert "over fixed.max_loss" in caplog.text
+
+
+def test_a_low_latency_share_is_reported_with_what_waiting_would_give(caplog):
+    blueprint = design(*load_spec(small_spec(filters={"latency_ms": -20, "match": 0.9})))
+    assert f"is {blueprint.figures.latency_share.min():.3f}" in caplog.text
+    assert "at 0 ms" in caplog.text
+
+
+def test_gradient_agrees_with_finite_differences(blueprint):
+    target = blueprint.target(0)
+    optimiser = Optimiser(Tables(target, follow(target), blueprint.bank.ladder), 0.1)
+    values = np.array([[700.0, 500, 420], np.log([40, 25, 15]), [0.0502, 0.0813, 0.1407]])
+
+    def evaluate(x):
+        return optimiser.error_and_gradient(Atoms(np.array([0, 0, 1]), x[2], x[0], np.exp(x[1])))
+
+    for index in np.ndindex(3, 3):
+        step = np.zeros((3, 3))
+        step[index] = [1e-3, 1e-5, 1e-6][index[0]]
+        slope = (evaluate(values + step)[0] - evaluate(values - step)[0]) / (2 * step[index])
+        assert evaluate(values)[1][index] == pytest.approx(slope, rel=2e-3)
+
+
+def test_inner_products_are_those_of_the_impulse_responses():
+    chain = Chain(np.zeros(2, int), np.array([3, 10]), np.array([0.9j, 0.5 + 0.7j]), np.ones(2))
+    responses = np.array(
+        [
+            signal.lfilter([1], [1, -pole], signal.unit_impulse(999, int(delay)))
+            for pole, delay in zip(chain.pole, chain.delay, strict=True)
+        ]
+    )
+    np.testing.assert_allclose(inner_products(chain, chain), responses.conj() @ responses.T)
+
+
+@pytest.mark.parametrize("level", range(5))
+def test_hidden_delay_is_the_delay_that_the_network_has(level):
+    ladder = Ladder(1024, 1, 5)
+    wire = Chain(np.array([level]), np.array([0]), np.array([0j]), np.array([1 + 0j]))
+    time = np.arange(4096) / 1024
+    output = FloatModel(FilterBank(ladder, 0, (wire,))).process(np.cos(2 * np.pi * 7 * time))[0]
+    expected = np.cos(2 * np.pi * 7 * (time[::2] - ladder.hidden_delay(level)))
+    np.testing.assert_allclose(output[512:], expected[512:], atol=0.006)
+
+
+def test_cost_of_the_papers_table_with_and_without_resampling():
+    level = np.repeat(np.arange(6), [4, 10, 19, 34, 62, 71])
+    bank = FilterBank(Ladder(8192, 5, 6), 0, (Chain(level, level, level, level),))
+    filters, decimators = 2.4e6, 17 * (8192 - 256)
+    assert operations_per_second(bank) - decimators == pytest.approx(filters, rel=0.02)
+    interpolated = operations_per_second(replace(bank, ladder=Ladder(8192, 4, 6)))
+    assert interpolated - operations_per_second(bank) == 256 * (16 + 14 + 4)

@@ -1,0 +1,103 @@
+import os
+import re
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import chirpforge
+from chirpforge.emit.hardware import lay_out
+from chirpforge.model.integer import IntegerModel
+from support import command, contents, need, small_spec, write_spec
+
+
+def test_builds_are_identical_whatever_the_hash_seed(small_build, tmp_path):
+    spec = write_spec(tmp_path / "spec.toml", small_spec())
+    for seed in ("1", "2"):
+        environment = os.environ | {"PYTHONHASHSEED": seed}
+        assert command("build", spec, "-o", tmp_path / seed, env=environment).returncode == 0
+        for part in ("rtl", "c"):
+            assert contents(tmp_path / seed / part) == contents(small_build / part)
+
+
+def test_there_are_only_two_lint_waivers(small_build):
+    text = "".join(path.read_text() for path in (small_build / "rtl").glob("*.v"))
+    assert set(re.findall(r"lint_off (\w+)", text)) == {"WIDTHEXPAND", "UNUSEDSIGNAL"}
+
+
+def test_memory_bits_are_those_that_the_verilog_declares(small_build, blueprint):
+    text = "".join(path.read_text() for path in (small_build / "rtl").glob("*.v"))
+    sizes = re.findall(r"\[(\d+):0\] \w+_memory \[0:(\d+)\]", text)
+    declared = sum((int(top) + 1) * (int(last) + 1) for top, last in sizes)
+    assert lay_out(blueprint.core, 50).design.memory_bits == declared
+
+
+def test_lanes_follow_from_the_clock(blueprint):
+    one = lay_out(blueprint.core, 50)
+    assert one.design.lanes == lay_out(blueprint.core, one.min_clock_mhz).design.lanes == 1
+    assert lay_out(blueprint.core, 0.99 * one.min_clock_mhz).design.lanes == 2
+    with pytest.raises(chirpforge.CheckError, match="least clock"):
+        lay_out(blueprint.core, 0.01)
+
+
+def test_the_c_needs_no_library_and_keeps_no_state(build_copy):
+    folder = build_copy / "c"
+    subprocess.run(
+        ["cc", "-std=c99", "-c", "small_core.c", "small_tables.c"], cwd=folder, check=True
+    )
+    listing = subprocess.check_output(
+        ["nm", "small_core.o", "small_tables.o"], cwd=folder, text=True
+    )
+    symbols = re.findall(r" (\w) (\w+)$", listing, re.MULTILINE)
+    outside = {name for kind, name in symbols if kind.isupper() and not name.startswith("small_")}
+    assert outside <= {"memset", "__stack_chk_fail"}
+    assert not [name for kind, name in symbols if kind in "bBdD"]
+
+
+MYHDL_USER = """
+import json, sys
+from myhdl import StopSimulation, always, block, delay, instance
+from small_core import make_ports, small_core
+
+@block
+def bench():
+    ports = make_ports()
+    clk, rst, data, valid, ready, snr, snr_valid, snr_ready, _, _ = ports.values()
+
+    @always(delay(1))
+    def clock():
+        clk.next = not clk
+
+    @instance
+    def source():
+        snr_ready.next = valid.next = True
+        for word in json.loads(sys.argv[1]):
+            data.next = word
+            yield clk.posedge
+            while not ready:
+                yield clk.posedge
+        raise StopSimulation
+
+    @always(clk.posedge)
+    def sink():
+        if snr_valid:
+            print(int(snr[24:].signed()), int(snr[48:24].signed()))
+
+    return small_core(**ports), clock, source, sink
+
+bench().run_sim(quiet=1)
+small_core(**make_ports()).convert(hdl="Verilog", name="flat")
+"""
+
+
+def test_the_myhdl_module_simulates_and_converts(build_copy, blueprint):
+    need("icarus")
+    words = np.random.default_rng(0).integers(-2000, 2000, 160)
+    arguments = [sys.executable, "user.py", str([*words.tolist(), 0])]
+    (build_copy / "myhdl/user.py").write_text(MYHDL_USER)
+    output = subprocess.check_output(arguments, cwd=build_copy / "myhdl", text=True)
+    expected = IntegerModel(blueprint.core).process(words)
+    assert np.count_nonzero(expected) > 200
+    assert list(map(int, output.split())) == expected.ravel().tolist()
+    subprocess.run(["iverilog", "flat.v"], cwd=build_copy / "myhdl", check=True)

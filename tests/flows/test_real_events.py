@@ -1,0 +1,65 @@
+"""Expected times are PyCBC 2.11's, from a filter that is not causal."""
+
+import shutil
+import tomllib
+
+import h5py
+import numpy as np
+import pytest
+
+import chirpforge
+from support import GW150914_H1, GW150914_L1, GW170817_H1, data, write_strain
+
+
+def build(preset, strain, folder):
+    spec = tomllib.loads(chirpforge.preset_spec(preset))
+    spec["detector"]["strain"] = shutil.copy(data(strain), folder / "noise.hdf5").as_posix()
+    chirpforge.build(spec, folder / "build")
+    (folder / "noise.hdf5").unlink()  # a build works without what it was built from
+    return folder / "build"
+
+
+@pytest.fixture(scope="module")
+def gw170817(tmp_path_factory):
+    return build("gw170817", GW170817_H1, tmp_path_factory.mktemp("gw170817"))
+
+
+def test_the_verilog_finds_gw170817_and_all_engines_agree(gw170817):
+    results = {
+        engine: chirpforge.run(gw170817, data(GW170817_H1), engine=engine, keep_snr=True)
+        for engine in ("verilog", "c", "fixed", "float")
+    }
+    found = results["verilog"]
+    assert found.peak.snr >= 17.2
+    assert found.peak.time == pytest.approx(1187008882.4470, abs=0.003)
+    assert found.snr.shape == (1, 32 * 2048)
+    np.testing.assert_array_equal(found.snr, results["fixed"].snr)
+    np.testing.assert_array_equal(found.snr, results["c"].snr)
+    assert 0 < np.abs(found.snr - results["float"].snr).max() < 0.1
+
+
+def test_the_bench_passes_on_the_whole_file(gw170817):
+    result = chirpforge.simulate(gw170817, strain=data(GW170817_H1))
+    assert result.passed
+    assert any(c.name == "strain" and c.detail.startswith("65536 words") for c in result.checks)
+
+
+def test_nothing_after_22_ms_matters(gw170817, tmp_path):
+    whole = chirpforge.run(gw170817, data(GW170817_H1), engine="c", keep_snr=True)
+    assert 0.019 < 1187008867 - whole.t0 <= 0.020
+    with h5py.File(data(GW170817_H1)) as file:
+        strain = file["strain/Strain"][: int((15.4470 + 0.022) * 4096)]
+    path = write_strain(tmp_path / "cut.hdf5", strain, 4096, 1187008867)
+    cut = chirpforge.run(gw170817, path, engine="c", keep_snr=True)
+    assert cut.peak == whole.peak
+    np.testing.assert_array_equal(cut.snr, whole.snr[:, : (len(strain) + 1) // 2])
+
+
+@pytest.mark.parametrize(
+    ("strain", "snr", "time"),
+    [(GW150914_H1, 17.3, 1126259462.4280), (GW150914_L1, 12.8, 1126259462.4209)],
+)
+def test_gw150914(strain, snr, time, tmp_path):
+    peak = chirpforge.run(build("gw150914", strain, tmp_path), data(strain), engine="c").peak
+    assert peak.snr >= snr
+    assert peak.time == pytest.approx(time, abs=0.003)

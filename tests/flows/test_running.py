@@ -1,0 +1,60 @@
+import h5py
+import numpy as np
+import pytest
+
+import chirpforge
+from support import START, write_strain
+
+
+@pytest.fixture
+def samples(small_strain):
+    with h5py.File(small_strain) as file:
+        return file["strain/Strain"][:]
+
+
+@pytest.mark.parametrize("engine", ["float", "fixed", "c"])
+def test_the_snr_file(small_build, small_strain, tmp_path, engine):
+    whole = chirpforge.run(small_build, small_strain, engine=engine, keep_snr=True, block=1e30)
+    assert (whole.peak.template, whole.peak.time) == (0, pytest.approx(START + 6, abs=0.002))
+    assert whole.peak.snr == pytest.approx(29, abs=2.5)
+    options = {"engine": engine, "snr": tmp_path / "snr.h5", "block": 0.037, "templates": [1]}
+    assert chirpforge.run(small_build, small_strain, **options).peak.template == 1
+    with h5py.File(tmp_path / "snr.h5") as file:
+        np.testing.assert_array_equal(file["snr"], whole.snr[1:])
+        assert dict(file["snr"].attrs) == {"dt": 1 / 512, "t0": START - 20 / 1024}
+
+
+def test_a_gap_is_reported_and_a_later_signal_found(small_build, samples, tmp_path, caplog):
+    samples[1500:1600] = np.nan
+    path = write_strain(tmp_path / "gap.hdf5", samples, 1024)
+    result = chirpforge.run(small_build, path, keep_snr=True)
+    assert np.isfinite(result.snr).all()
+    assert result.peak.snr > 25
+    assert "100 samples" in caplog.text
+
+
+@pytest.mark.parametrize("engine", ["fixed", "c"])
+@pytest.mark.parametrize("gain", [12, 1e9])
+def test_saturation_is_reported(small_build, samples, tmp_path, caplog, engine, gain):
+    path = write_strain(tmp_path / "loud.hdf5", gain * samples, 1024)
+    assert chirpforge.run(small_build, path, engine=engine).saturated
+    assert "saturated" in caplog.text
+
+
+def test_a_failed_run_leaves_earlier_files(build_copy, small_strain, tmp_path):
+    (tmp_path / "snr.h5").write_text("earlier")
+    (build_copy / "c/small_core.c").write_text("not C")
+    with pytest.raises(chirpforge.CheckError, match="does not compile"):
+        chirpforge.run(build_copy, small_strain, engine="c", snr=tmp_path / "snr.h5")
+    assert [path.read_text() for path in tmp_path.glob("*.h5")] == ["earlier"]
+    with pytest.raises(chirpforge.InputError, match="is an input"):
+        chirpforge.run(build_copy, small_strain, snr=small_strain)
+
+
+def test_a_missing_table_or_compiler_is_named(build_copy, small_strain, monkeypatch):
+    (build_copy / "rtl/small_delays_0.hex").unlink()
+    with pytest.raises(chirpforge.InputError, match=r"small_delays_0\.hex is missing"):
+        chirpforge.run(build_copy, small_strain, engine="verilog")
+    monkeypatch.setenv("CC", "no-such-compiler")
+    with pytest.raises(chirpforge.InputError, match="package gcc"):
+        chirpforge.run(build_copy, small_strain, engine="c")

@@ -1,0 +1,108 @@
+import json
+import os
+import re
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import chirpforge
+from chirpforge_sim import vectors
+from chirpforge_sim.checks import Beat, check_stream
+from support import command, need
+
+
+def edit(path, old, new):
+    assert old in path.read_text()
+    path.write_text(path.read_text().replace(old, new))
+
+
+def flip(path, line, mask):
+    words = path.read_text().split()
+    words[line] = f"{int(words[line], 16) ^ mask:0{len(words[line])}x}"
+    path.write_text("\n".join(words) + "\n")
+
+
+def run_sim_folder(build, stimulus, **options):
+    """With one stimulus only, which saves time."""
+    bench = vectors.load(path := build / "sim/vectors.npz")
+    vectors.save(replace(bench, stimuli=[s for s in bench.stimuli if s.name == stimulus]), path)
+    make = ["make", "SIM=icarus", f"PYTHON={sys.executable}"]
+    return subprocess.run(make, cwd=build / "sim", capture_output=True, text=True, **options)
+
+
+@pytest.mark.parametrize("simulator", ["verilator", "icarus"])
+def test_an_altered_table_fails(build_copy, simulator):
+    """The last slot has the longest delay, which outlasts the stimuli."""
+    need(simulator)
+    flip(build_copy / "rtl/small_poles_0.hex", -1, 16)
+    result = command("sim", build_copy, "--simulator", simulator, "--json", "--waves")
+    assert result.returncode == 1
+    report = json.loads(result.stdout)
+    details = {check["name"]: check["detail"] for check in report["checks"]}
+    pair = r"\(-?\d+, -?\d+\)"
+    assert re.search(
+        rf"sample \d+, template \d: the Verilog gives {pair} .* {pair}", details["noise"]
+    )
+    assert "small_poles_0.hex" in details["tables"]
+    assert Path(report["waves"]).stat().st_size > 1000
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "check"),
+    [
+        ("sender", "m_axis_tready && m_axis_tlast", "m_axis_tlast", "back-pressure"),
+        ("sequencer", "if (!m_axis_tvalid)", "if (1)", "back-pressure"),
+        ("sequencer", "if (s_axis_tvalid)", "if (1)", "input gaps"),
+        ("resonators", "if (fresh)", "if (fresh && stored_re === 'x)", "reset in mid-stream"),
+        ("interpolator", "saturated_out <= 1'b1", "saturated_out <= 1'b0", "overload"),
+    ],
+)
+def test_each_stimulus_catches_its_fault(build_copy, file, old, new, check):
+    need("icarus")
+    edit(build_copy / f"rtl/small_{file}.v", old, new)
+    result = run_sim_folder(build_copy, check)
+    assert result.returncode != 0
+    assert re.search(f"FAIL  {check}: (first mismatch|`saturated`|a word on offer)", result.stdout)
+
+
+def test_verilog_that_does_not_compile_fails(build_copy, caplog):
+    need("icarus")
+    edit(build_copy / "rtl/small_sender.v", "endmodule", "")
+    result = chirpforge.simulate(build_copy, simulator="icarus")
+    assert not any(check.passed for check in result.checks)
+    assert "syntax error" in caplog.text
+
+
+def test_the_sim_folder_runs_by_itself(build_copy, tmp_path):
+    need("icarus")
+    (tmp_path / "chirpforge.py").write_text("raise ImportError('the folder must not need this')")
+    environment = os.environ | {"PYTHONPATH": str(tmp_path)}
+    assert run_sim_folder(build_copy, "input gaps", env=environment).returncode == 0
+    flip(build_copy / "rtl/small_weights_0.hex", 0, 1)
+    result = run_sim_folder(build_copy, "input gaps", env=environment)
+    assert result.returncode != 0
+    assert "FAIL  tables: word 0 of small_weights_0.hex" in result.stdout
+
+
+def test_the_float_bound_is_close_enough_to_fail(small_build):
+    bench = vectors.load(small_build / "sim/vectors.npz")
+    noise = bench.stimuli[0]
+    packed = (noise.expected[..., 1] % 2**24) << 24 | noise.expected[..., 0] % 2**24
+    beats = [Beat(int(word), index[1] == 1) for index, word in np.ndenumerate(packed)]
+    assert "float reference" in check_stream(beats, noise, 24, bench.snr_fraction)
+    with pytest.raises(AssertionError, match="the formats allow"):
+        check_stream(
+            beats, replace(noise, reference=1.05 * noise.reference), 24, bench.snr_fraction
+        )
+    with pytest.raises(AssertionError, match="should have"):
+        check_stream(beats[:-1], noise, 24, bench.snr_fraction)
+
+
+def test_a_missing_simulator_is_named(small_build, monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    with pytest.raises(chirpforge.InputError, match="install the package iverilog"):
+        chirpforge.simulate(small_build, simulator="icarus")

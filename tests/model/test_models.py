@@ -1,0 +1,75 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import signal
+
+from chirpforge.design.rates import HALF_BAND, Ladder
+from chirpforge.fixed.core import Core, Rate, Widths
+from chirpforge.model.conditioner import Conditioner, input_words
+from chirpforge.model.integer import IntegerModel
+from chirpforge.model.reference import FloatModel
+from support import design_psd, noise
+
+CUTS = [0, 1, 2, 2, 9, 100, 101, 1500, 2047]
+
+
+@pytest.fixture
+def strain():
+    return noise(design_psd, 1024, 8)
+
+
+def test_block_size_changes_no_bit(blueprint, strain):
+    strain[3000:3010] = np.nan
+    whitened = Conditioner(blueprint.whitener).process(strain)
+    for make, samples, axis in [
+        (lambda: Conditioner(blueprint.whitener), strain, 0),
+        (lambda: FloatModel(blueprint.bank), whitened, 1),
+        (lambda: IntegerModel(blueprint.core), input_words(whitened, blueprint.core)[0], 0),
+    ]:
+        whole = make().process(samples)
+        pieces = map(make().process, np.split(samples, [*CUTS, 3000, 3005, 3010]))
+        assert np.abs(whole).max() > 1
+        np.testing.assert_array_equal(np.concatenate(list(pieces), axis), whole)
+
+
+def test_integer_arithmetic_on_a_case_worked_on_paper():
+    """y = (1/2 + i/4) y + 3 x[n-1], in steps of one, with an 8-bit state."""
+    rate = Rate(0, 0, np.array([0]), np.array([1]), np.array([[64, 32]]), np.array([[3, 0]]))
+    core = Core(Ladder(64, 0, 1), 1, Widths(8, 8, 8, 18), HALF_BAND, 16, 0, 0, (rate,))
+    model = IntegerModel(core)
+    # 3, then 1.5 + 0.75i, then 0.75 + 1i, then 0.25 + 0.75i
+    assert model.process(np.array([1, 0, 0, 0, 0]))[:, 0].tolist() == [
+        [0, 0], [3, 0], [2, 1], [1, 1], [0, 1]
+    ]  # fmt: skip
+    # A tie goes up for negative values too: -1.5 - 0.75i
+    assert IntegerModel(core).process(np.array([-1, 0, 0]))[2, 0].tolist() == [-1, -1]
+    assert model.overflows == 0
+    assert model.process(np.array([100, -100, 0]))[1:, 0, 0].tolist() == [127, -128]
+    assert model.overflows == 2
+
+
+def test_an_offset_and_a_slow_swell_leave_no_transient(blueprint, strain):
+    swell = 3000 * strain.std() * (1 + np.cos(2 * np.pi * np.arange(len(strain)) / 1024 + 1))
+    assert np.abs(Conditioner(blueprint.whitener).process(strain + swell)).max() < 5
+    unblanked = replace(blueprint.whitener, settle=0)
+    assert np.abs(Conditioner(unblanked).process(strain + swell)).max() > 30
+
+
+def test_a_gap_gives_zeros_and_then_heals(blueprint, strain):
+    clean = Conditioner(blueprint.whitener).process(strain)
+    strain[2000:2100] = np.inf
+    conditioner = Conditioner(blueprint.whitener)
+    whitened = conditioner.process(strain)
+    assert conditioner.invalid_samples == 100
+    assert not whitened[2000 : 2100 + blueprint.whitener.settle].any()
+    np.testing.assert_allclose(whitened[5000:], clean[5000:], atol=1e-6)
+
+
+def test_users_can_reproduce_the_whitener_from_its_file(small_build, blueprint, strain):
+    w = json.loads((small_build / "whitener.json").read_text())
+    x = signal.lfilter(w["fir_taps"], 1, signal.sosfilt(w["highpass_sos"], strain - strain[0]))
+    x[: w["settle_samples"]] = 0
+    ours = input_words(Conditioner(blueprint.whitener).process(strain), blueprint.core)[0]
+    np.testing.assert_array_equal(np.floor(x * w["input_scale"] + 0.5), ours)

@@ -1,0 +1,60 @@
+import lal
+import lalsimulation
+import numpy as np
+import pytest
+
+from chirpforge import InputError
+from chirpforge.physics import waveform
+from chirpforge.physics.waveform import Template, spectrum
+from support import lal_waveform
+
+
+def overlap(first, second):
+    return abs(np.vdot(first, second)) / np.linalg.norm(first) / np.linalg.norm(second)
+
+
+def peak_time(values, bins, period):
+    full = np.zeros(4096 * period, complex)
+    full[bins] = values * np.clip((bins - bins[0]) / bins[0], 0, 1)
+    return np.fft.fftfreq(len(full))[np.argmax(np.abs(np.fft.ifft(full)))] * period
+
+
+def test_newtonian_is_taylorf2_at_leading_order():
+    options = lal.CreateDict()
+    lalsimulation.SimInspiralWaveformParamsInsertPNPhaseOrder(options, 0)
+    bins = np.arange(40 * 32, 1000 * 32)
+    expected = lal_waveform("TaylorF2", {"mass1": 1.4, "mass2": 1.2}, 32, (40, 1000), options)
+    ours = spectrum(Template("newtonian", 1.4, 1.2), bins, 32, 40)
+    assert overlap(ours, expected[bins]) > 1 - 1e-9
+
+
+def test_duration_is_the_papers():
+    seconds = Template("newtonian", 1.4, 1.4).newtonian_time(np.array([10.0, 3.0]))
+    np.testing.assert_allclose(seconds, [1002, 24854], rtol=1e-3)
+
+
+@pytest.mark.parametrize("approximant", ["TaylorF2", "IMRPhenomD", "IMRPhenomXAS"])
+def test_long_waveforms_take_another_route_to_the_same_values(approximant, monkeypatch):
+    template, bins = Template(approximant, 5, 4, 0.3, -0.2), np.arange(30 * 16, 1000 * 16, 3)
+    uniform = spectrum(template, bins, 16, 30)
+    monkeypatch.setattr(waveform, "_MOST_UNIFORM_BINS", 1000)
+    assert overlap(spectrum(template, bins, 16, 30), uniform) > 1 - 1e-6
+
+
+def test_coalescence_moves_to_a_late_amplitude_peak():
+    masses, bins = {"mass1": 100, "mass2": 2}, np.arange(15 * 16, 500 * 16)
+    own = peak_time(lal_waveform("IMRPhenomD", masses, 16, (15, 500))[bins], bins, 16)
+    ours = peak_time(spectrum(Template("IMRPhenomD", **masses), bins, 16, 15), bins, 16)
+    assert own > 0.005
+    assert ours == pytest.approx(0, abs=5e-4)
+
+
+def test_a_time_domain_approximant_peaks_at_zero():
+    bins = np.arange(20 * 8, 1000 * 8)
+    values = spectrum(Template("SEOBNRv4", 30, 30), bins, 8, 20)
+    assert peak_time(values, bins, 8) == pytest.approx(0, abs=2e-3)
+
+
+def test_a_refusal_from_lal_is_an_input_error():
+    with pytest.raises(InputError, match="LALSimulation cannot make TaylorT3"):
+        spectrum(Template("TaylorT3", 5, 5, 0.5), np.arange(320, 999), 8, 40)

@@ -1,0 +1,129 @@
+"""What tests share. Signals and noise come from LAL and numpy, never from the code under test."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import h5py
+import lal
+import lalsimulation
+import numpy as np
+import pytest
+
+ROOT = Path(__file__).parent.parent
+GW170817_H1 = "strain/H-H1_GWOSC_4KHZ_R1-1187008867-32.hdf5"
+GW150914_H1 = "strain/H-H1_LOSC_4_V2-1126259446-32.hdf5"
+GW150914_L1 = "strain/L-L1_LOSC_4_V2-1126259446-32.hdf5"
+GW150914 = {"mass1": 38.804, "mass2": 33.354, "spin1z": -0.01, "spin2z": -0.01}
+START = 1_000_000_000
+
+
+def skip(reason):
+    if os.environ.get("CI"):
+        pytest.fail(f"nothing may be skipped in CI: {reason}")
+    pytest.skip(reason)
+
+
+def data(name):
+    path = Path(os.environ.get("CHIRPFORGE_DATA", "no-data")).absolute() / name
+    if not path.exists():
+        skip(f"set CHIRPFORGE_DATA to a folder with {name}; docs/architecture.md says where it is")
+    return path
+
+
+def need(simulator):
+    if simulator == "icarus" and not shutil.which("iverilog"):
+        skip("install the package iverilog")
+
+
+def small_spec(**sections):
+    """Two short chirps at a low rate, which build in a few seconds."""
+    spec = {
+        "name": "small",
+        "detector": {"psd": "aLIGOZeroDetHighPower", "sample_rate": 1024, "f_low": 30.0},
+        "bank": {
+            "waveform": "IMRPhenomD",
+            "templates": [{"mass1": 12.0, "mass2": 10.0}, {"mass1": 30.0, "mass2": 20.0}],
+        },
+        "filters": {"match": 0.97, "output_rate": 512},
+    }
+    for key, value in sections.items():
+        spec[key] = spec.get(key, {}) | value if isinstance(value, dict) else value
+    return spec
+
+
+def write_spec(path, spec):
+    def inline(value):
+        if isinstance(value, dict):
+            return "{" + ", ".join(f"{k} = {inline(v)}" for k, v in value.items()) + "}"
+        if isinstance(value, list):
+            return "[" + ", ".join(map(inline, value)) + "]"
+        return json.dumps(value)
+
+    path.write_text("".join(f"{key} = {inline(value)}\n" for key, value in spec.items()))
+    return path
+
+
+def command(*arguments, **options):
+    line = [Path(sys.executable).with_name("chirpforge"), *map(str, arguments)]
+    result = subprocess.run(line, capture_output=True, text=True, **options)
+    assert "Traceback" not in result.stderr
+    return result
+
+
+def write_strain(path, strain, rate, start=START):
+    with h5py.File(path, "w") as file:
+        file["strain/Strain"] = strain
+        file["strain/Strain"].attrs.update(Xstart=start, Xspacing=1 / rate)
+    return path
+
+
+def contents(folder):
+    return {str(p.relative_to(folder)): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
+
+
+def design_psd(frequency):
+    return np.array([lalsimulation.SimNoisePSDaLIGOZeroDetHighPower(f) for f in frequency.clip(8)])
+
+
+def lal_waveform(approximant, masses, seconds, band, options=None):
+    """The plus polarisation at multiples of 1 / `seconds` Hz."""
+    plus, _ = lalsimulation.SimInspiralChooseFDWaveform(
+        *(masses["mass1"] * lal.MSUN_SI, masses["mass2"] * lal.MSUN_SI),
+        *(0, 0, masses.get("spin1z", 0), 0, 0, masses.get("spin2z", 0)),
+        *(1e6 * lal.PC_SI, 0, 0, 0, 0, 0),
+        *(1 / seconds, *band, band[0]),
+        options,
+        lalsimulation.GetApproximantFromString(approximant),
+    )
+    return np.array(plus.data.data)
+
+
+def injections(approximant, masses, psd, band, rate, seconds, events):
+    """Noise-free strain, for events given as (optimal SNR, time, phase)."""
+    frequency = np.arange(seconds * rate // 2 + 1) / seconds
+    inside = (frequency >= band[0]) & (frequency <= band[1])
+    values = lal_waveform(approximant, masses, seconds, band)[: len(frequency)]
+    chirp = np.pad(values, (0, len(frequency) - len(values))) * inside
+    chirp /= np.sqrt(4 * np.sum(np.abs(chirp[inside]) ** 2 / psd(frequency[inside])) / seconds)
+    shifts = sum(snr * np.exp(1j * (phase - 2 * np.pi * frequency * t)) for snr, t, phase in events)
+    return np.fft.irfft(chirp * shifts) * rate
+
+
+def noise(psd, rate, seconds, seed=0):
+    white = np.fft.rfft(np.random.default_rng(seed).normal(size=seconds * rate))
+    coarse = np.arange(8 * rate + 1) / 16
+    level = np.interp(np.arange(len(white)) / seconds, coarse, psd(coarse))
+    return np.fft.irfft(white * np.sqrt(level * rate / 2))
+
+
+def peak_between_samples(snr):
+    """By Fourier interpolation, over a band of mostly positive frequencies."""
+    reach, factor = 256, 32
+    top = int(np.argmax(np.abs(snr)))
+    piece = snr[top - reach : top + reach] * np.hanning(2 * reach + 1)[:-1]
+    spectrum = np.roll(np.fft.fft(piece), reach // 2)
+    return np.abs(np.fft.ifft(spectrum, factor * len(piece))).max() * factor
