@@ -8,7 +8,7 @@ from typing import Any
 import cocotb
 from cocotb.clock import Clock
 from cocotb.simtime import get_sim_time
-from cocotb.triggers import FallingEdge, RisingEdge, Timer
+from cocotb.triggers import FallingEdge, RisingEdge, Timer, select
 from cocotbext.axi import AxiStreamBus, AxiStreamSink, AxiStreamSource
 
 from .checks import Beat
@@ -90,13 +90,16 @@ class Driver:
             end.log.setLevel("WARNING")
             if stalls:
                 end.set_pause_generator(_pauses(longest, seed))
-        watcher = cocotb.start_soon(self._watch_for_withdrawal())
-        await source.send([word % (1 << len(dut.s_axis_tdata)) for word in words])
-        await source.wait()
-        sink.clear_pause_generator()
-        sink.pause = False
-        await self._drain()
-        watcher.cancel()
+
+        async def stream() -> None:
+            await source.send([word % (1 << len(dut.s_axis_tdata)) for word in words])
+            await source.wait()
+            sink.clear_pause_generator()
+            sink.pause = False
+            await self._drain()
+
+        _, fault = await select(stream(), self._protocol_fault())
+        assert fault is None, fault
         assert not sink.active, "the last packet has no tlast"
         self.beats = []
         while not sink.empty():
@@ -118,14 +121,18 @@ class Driver:
                 self.beats.append(Beat(known, dut.m_axis_tlast.value == 1))
                 await FallingEdge(dut.clk)
 
-    async def _watch_for_withdrawal(self) -> None:
+    async def _protocol_fault(self) -> str:
+        """Returns only if the output breaks a rule of AXI4-Stream."""
         dut, held = self._dut, None
         while True:
             if held is None and dut.m_axis_tvalid.value != 1:
                 await RisingEdge(dut.m_axis_tvalid)
             await FallingEdge(dut.clk)
             offer = dut.m_axis_tvalid.value, dut.m_axis_tdata.value, dut.m_axis_tlast.value
-            assert held in (None, offer), "a word on offer changed before it was taken"
+            if held not in (None, offer):
+                return "a word on offer changed before it was taken"
+            if offer[0] == 1 and not offer[1].is_resolvable:
+                return "a word on offer has unknown bits"
             held = offer if offer[0] == 1 and dut.m_axis_tready.value != 1 else None
 
 

@@ -46,7 +46,9 @@ def test_forms_of_one_curve(tmp_path, content):
         (PLAIN + "2000\n", "line 4"),
         (PLAIN.replace("\n", " 1e-45\n"), "detector.column"),
         (PLAIN.replace("10 ", "25 "), "only from 25 to 1000 Hz"),
-        (PLAIN + "50 0\n", "10 to 10 Hz, 100.5 to 1000 Hz"),
+        (PLAIN + "1,062 1e-46\n", "1.062 is out of place"),
+        (PLAIN.replace("10 ", "n/a "), "line 1"),
+        (PLAIN.replace("100.5", "50 0\n100.5"), "10 to 10 Hz, 100.5 to 1000 Hz"),
         ("10 1e-22\n1000 1e-23\n", "looks like an ASD"),
     ],
 )

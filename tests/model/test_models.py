@@ -9,6 +9,7 @@ from chirpforge.design.rates import HALF_BAND, Ladder
 from chirpforge.fixed.core import Core, Rate, Widths
 from chirpforge.model.conditioner import Conditioner, input_words
 from chirpforge.model.integer import IntegerModel
+from chirpforge.model.long_fir import LongFir
 from chirpforge.model.reference import FloatModel
 from support import design_psd, noise
 
@@ -32,6 +33,15 @@ def test_block_size_changes_no_bit(blueprint, strain):
         pieces = map(make().process, np.split(samples, [*CUTS, 3000, 3005, 3010]))
         assert np.abs(whole).max() > 1
         np.testing.assert_array_equal(np.concatenate(list(pieces), axis), whole)
+
+
+@pytest.mark.parametrize("length", [1, 1024, 1025, 5000])
+def test_a_long_fir_is_a_convolution_in_any_blocks(length):
+    taps, samples = np.split(np.random.default_rng(0).normal(size=length + 9000), [length])
+    whole = LongFir(taps).process(samples)
+    np.testing.assert_allclose(whole, np.convolve(samples, taps)[:9000], atol=1e-10)
+    pieces = map(LongFir(taps).process, np.split(samples, CUTS))
+    np.testing.assert_array_equal(np.concatenate(list(pieces)), whole)
 
 
 def test_integer_arithmetic_on_a_case_worked_on_paper():

@@ -1,6 +1,7 @@
 """Noise curves in text files: a column of frequencies, and one or more of values."""
 
 import re
+import unicodedata
 from pathlib import Path
 
 import numpy as np
@@ -26,10 +27,14 @@ def read_curve(
             f"{path} has {columns} columns: set detector.column to the one that holds the noise, "
             f"from 2 to {columns}"
         )
-    table = table[np.argsort(table[:, 0], kind="stable")]
+    table = table[::-1] if np.median(np.diff(table[:, 0])) < 0 else table
     frequency, values = table[:, 0], table[:, (column or 2) - 1]
-    if not np.isfinite(frequency).all():
-        raise InputError(f"{path} has a frequency that is not a finite number")
+    in_order = np.isfinite(frequency) & (frequency >= np.maximum.accumulate(frequency))
+    if not in_order.all():
+        raise InputError(
+            f"{path}: the first column should hold frequencies in order, and "
+            f"{frequency[~in_order][0]:g} is out of place"
+        )
     try:
         curve = usable_curve(frequency, values * np.abs(values) if amplitude else values, band)
     except InputError as error:
@@ -53,7 +58,7 @@ def _read_table(path: Path) -> Reals:
             row = [float(field) for field in fields]
         except ValueError:
             row = []
-        if len(row) < 2 and not rows and not (len(fields) > 1 and _is_number(fields[0])):
+        if len(row) < 2 and not rows and not _looks_like_data(fields):
             continue  # a title or a header
         if len(row) < 2 or (rows and len(row) != len(rows[0])):
             wanted = len(rows[0]) if rows else "two or more"
@@ -68,6 +73,7 @@ def _read_table(path: Path) -> Reals:
 
 def _fields(line: str) -> list[str]:
     """Commas are decimal marks only where something else parts the columns."""
+    line = unicodedata.normalize("NFKC", line)
     line = re.sub(r"[#%].*|[\"']", "", line).replace("\N{MINUS SIGN}", "-").strip(" \t,;\x1a")
     spaced = line.split()
     if ";" in line or (len(spaced) > 1 and not any(f[0] == "," or f[-1] == "," for f in spaced)):
@@ -75,5 +81,7 @@ def _fields(line: str) -> list[str]:
     return [field.strip() for field in line.split(",")] if line.strip() else []
 
 
-def _is_number(text: str) -> bool:
-    return re.fullmatch(r"[-+]?[\d.]+([eE][-+]?\d+)?", text) is not None
+def _looks_like_data(fields: list[str]) -> bool:
+    """So that a damaged first row is reported, and not skipped as a header."""
+    starts_with_number = len(fields) > 1 and re.fullmatch(r"[-+]?[\d.]+", fields[0])
+    return bool(starts_with_number or any(re.fullmatch(r"[\d.]+[eE][-+]\d+", f) for f in fields))

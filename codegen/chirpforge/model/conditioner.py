@@ -6,6 +6,7 @@ from scipy import signal
 from chirpforge.arrays import Integers, Reals
 from chirpforge.design.whitener import Whitener
 from chirpforge.fixed.core import Core
+from chirpforge.model.long_fir import LongFir
 
 
 class Conditioner:
@@ -37,7 +38,7 @@ class Conditioner:
         self._age = 0
         self._first_sample = 0.0
         self._sections = np.zeros((len(self._whitener.highpass), 2))
-        self._history = np.zeros(len(self._whitener.taps) - 1)
+        self._fir = LongFir(self._whitener.taps)
 
     def _whiten(self, strain: Reals) -> Reals:
         if self._age == 0:
@@ -46,10 +47,7 @@ class Conditioner:
         passed, self._sections = signal.sosfilt(
             self._whitener.highpass, strain - self._first_sample, zi=self._sections
         )
-        joined = np.concatenate([self._history, passed])
-        self._history = joined[len(passed) :]
-        # Direct sums, because an FFT's rounding would depend on the block size.
-        whitened = np.convolve(joined, self._whitener.taps, "valid")
+        whitened = self._fir.process(passed)
         whitened[: max(0, self._whitener.settle - self._age)] = 0
         self._age += len(strain)
         return whitened

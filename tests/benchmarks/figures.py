@@ -1,0 +1,92 @@
+"""Measures the figures in docs/results.md, and prints them as Markdown."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import tomllib
+from pathlib import Path
+
+import chirpforge
+
+sys.path.insert(0, str(Path(__file__).parent.parent))
+from support import GW150914_H1, GW150914_L1, GW170817_H1, write_spec
+
+CHAINS = [
+    ("paper-iligo", "paper"),
+    ("paper-iligo", "fit"),
+    ("paper-aligo", "paper"),
+    ("paper-aligo", "fit"),
+    ("paper-et", "paper"),
+    ("bns", "fit"),
+]
+EVENTS = [("gw170817", GW170817_H1), ("gw150914", GW150914_H1), ("gw150914", GW150914_L1)]
+
+
+def row(*cells):
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def heading(*cells):
+    print()
+    row(*cells)
+    print("|---" * len(cells) + "|")
+
+
+def timed_build(spec, folder):
+    """The report, the seconds, and the peak memory in MB, of a build in a process of its own."""
+    command = [
+        Path(sys.executable).with_name("chirpforge"),
+        "build",
+        "--json",
+        "-o",
+        folder / "out",
+    ]
+    command.append(write_spec(folder / "spec.toml", spec))
+    start = time.monotonic()
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+        report = json.load(process.stdout)
+        _, _, usage = os.wait4(process.pid, 0)
+    return report, time.monotonic() - start, usage.ru_maxrss / 1024
+
+
+def chains(folder):
+    heading(
+        *("Preset", "Method", "Filters", "Match", "Rounding loss", "Coefficient, state bits"),
+        *("MFLOPS", "Memory, kbit", "Build, s", "Build, MB"),
+    )
+    for preset, method in CHAINS:
+        spec = tomllib.loads(chirpforge.preset_spec(preset))
+        spec["filters"]["method"] = method
+        report, seconds, megabytes = timed_build(spec, folder)
+        row(
+            *(f"`{preset}`", method, report["filters"], f"{report['match']['fixed']:.4f}"),
+            f"{report['fixed_point_loss']:.0e}",
+            f"{report['coefficient_bits']}, {report['state_bits']}",
+            *(f"{report['mflops']:.2f}", round(report["memory_bits"] / 1000)),
+            *(round(seconds), round(megabytes)),
+        )
+
+
+def events(folder, data):
+    heading("Event", "Detector", "Filters", "Match", "Latency share", "SNR", "GPS time")
+    for preset, file in EVENTS:
+        spec = tomllib.loads(chirpforge.preset_spec(preset))
+        spec["detector"]["strain"] = str(data / file)
+        built = chirpforge.build(spec, folder / "out")
+        peak = chirpforge.run(folder / "out", data / file, engine="verilog").peak
+        row(
+            *(preset.upper(), Path(file).name[2:4], built.filters, f"{built.match.fixed:.4f}"),
+            *(f"{built.latency_share:.3f}", f"{peak.snr:.2f}", f"{peak.time:.4f}"),
+        )
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        chains(Path(scratch))
+        if "CHIRPFORGE_DATA" in os.environ:
+            events(Path(scratch), Path(os.environ["CHIRPFORGE_DATA"]).absolute())
+        else:
+            print("\nSet CHIRPFORGE_DATA for the real events.")
