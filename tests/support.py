@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 
 ROOT = Path(__file__).parent.parent
+EXECUTABLE = Path(sys.executable).with_name("chirpforge")
 GW170817_H1 = "strain/H-H1_GWOSC_4KHZ_R1-1187008867-32.hdf5"
 GW150914_H1 = "strain/H-H1_LOSC_4_V2-1126259446-32.hdf5"
 GW150914_L1 = "strain/L-L1_LOSC_4_V2-1126259446-32.hdf5"
@@ -68,7 +69,7 @@ def write_spec(path, spec):
 
 
 def command(*arguments, **options):
-    line = [Path(sys.executable).with_name("chirpforge"), *map(str, arguments)]
+    line = [EXECUTABLE, *map(str, arguments)]
     result = subprocess.run(line, capture_output=True, text=True, **options)
     assert "Traceback" not in result.stderr
     return result

@@ -3,13 +3,38 @@
 The names in `__all__` are the whole public API. Every submodule is private.
 """
 
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from chirpforge.errors import CheckError, ChirpforgeError, InputError
-from chirpforge.flows.building import BuildResult, Match, build
-from chirpforge.flows.demonstrating import DemoResult, demo
-from chirpforge.flows.presets import preset_spec
-from chirpforge.flows.running import Peak, RunResult, run
-from chirpforge.flows.simulating import SimCheck, SimResult, simulate
-from chirpforge.flows.sweeping import SweepPoint, SweepResult, sweep
+
+if TYPE_CHECKING:
+    from chirpforge.flows.building import BuildResult, Match, build
+    from chirpforge.flows.demonstrating import DemoResult, demo
+    from chirpforge.flows.presets import preset_spec
+    from chirpforge.flows.running import Peak, RunResult, run
+    from chirpforge.flows.simulating import SimCheck, SimResult, simulate
+    from chirpforge.flows.sweeping import SweepPoint, SweepResult, sweep
+else:
+
+    def __getattr__(name: str) -> object:
+        """Import on first use, so that the command can handle Ctrl-C while scipy loads."""
+        if name in __all__:
+            for flow in (
+                "building",
+                "demonstrating",
+                "presets",
+                "running",
+                "simulating",
+                "sweeping",
+            ):
+                if hasattr(module := import_module(f"chirpforge.flows.{flow}"), name):
+                    return getattr(module, name)
+        raise AttributeError(f"module 'chirpforge' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return __all__
+
 
 __all__ = [
     "BuildResult",

@@ -140,22 +140,6 @@ def stages(design: Parameters) -> list[Stage]:
     ]
 
 
-def table_paths(design: Parameters) -> dict[str, str]:
-    """Where each table's ROM is in the Verilog hierarchy, for test benches."""
-    paths = {"group_ends": "accumulator.ends_group_memory"}
-    for lane in range(design.lanes):
-        paths[f"poles_{lane}"] = f"resonators_{lane}.poles_memory"
-        paths[f"weights_{lane}"] = f"resonators_{lane}.weights_memory"
-        paths[f"delays_{lane}"] = f"delays_{lane}.delay_memory"
-    return paths
-
-
-def delay_paths(design: Parameters, level: int) -> tuple[list[str], list[str]]:
-    """Where each lane's delay RAM for `level` is, and the flag that says it has been filled."""
-    prefixes = [f"delays_{lane}.level{level}" for lane in range(design.lanes)]
-    return [f"{p}_data_memory" for p in prefixes], [f"{p}_full" for p in prefixes]
-
-
 @block
 def core(ports: Mapping[str, Wire], design: Parameters, tables: Mapping[str, Table]) -> Circuit:
     """The whole core. `ports` has a signal for each name in PORTS."""

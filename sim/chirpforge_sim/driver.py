@@ -50,11 +50,12 @@ class Driver:
         assert self._dut.m_axis_tvalid.value == 0, "a word is on offer straight after reset"
 
     def preload(self, preload: Preload) -> None:
-        for path, flag in zip(preload.rams, preload.flags, strict=True):
-            memory = self.find(path)
-            for address, word in enumerate(preload.words.tolist()):
-                memory[address].value = word
-            self.find(flag).value = 1
+        for target in map(self.find, preload.paths):
+            if preload.words.ndim == 0:
+                target.value = int(preload.words)
+            else:
+                for address, word in enumerate(preload.words.tolist()):
+                    target[address].value = word
 
     async def send(self, words: list[int]) -> None:
         """As fast as the core takes them. Python wakes a few times a sample, not at every edge."""

@@ -13,11 +13,10 @@ Words = NDArray[np.int64]
 
 @dataclass(frozen=True)
 class Preload:
-    """Samples to put straight into a delay RAM, so that long delays are tested in a short run."""
+    """Words to put straight into the core, so that a short run can start in mid-stream."""
 
-    rams: list[str]  # paths in the hierarchy, one for each lane
-    flags: list[str]
-    words: Words
+    paths: list[str]  # in the hierarchy
+    words: Words  # for a RAM, from address 0; or a single value for a register
 
 
 @dataclass(frozen=True)

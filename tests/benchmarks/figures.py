@@ -12,7 +12,7 @@ from pathlib import Path
 import chirpforge
 
 sys.path.insert(0, str(Path(__file__).parent.parent))
-from support import GW150914_H1, GW150914_L1, GW170817_H1, write_spec
+from support import EXECUTABLE, GW150914_H1, GW150914_L1, GW170817_H1, write_spec
 
 CHAINS = [
     ("paper-iligo", "paper"),
@@ -38,7 +38,7 @@ def heading(*cells):
 def timed_build(spec, folder):
     """The report, the seconds, and the peak memory in MB, of a build in a process of its own."""
     command = [
-        Path(sys.executable).with_name("chirpforge"),
+        EXECUTABLE,
         "build",
         "--json",
         "-o",

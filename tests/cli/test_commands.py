@@ -1,7 +1,11 @@
 import csv
 import json
+import os
 import shlex
 import shutil
+import signal
+import subprocess
+import time
 import tomllib
 
 import pytest
@@ -9,7 +13,7 @@ import pytest
 import chirpforge
 from chirpforge.flows.presets import preset_values
 from chirpforge.spec import parse_spec
-from support import GW170817_H1, ROOT, command, contents, data, small_spec, write_spec
+from support import EXECUTABLE, GW170817_H1, ROOT, command, contents, data, small_spec, write_spec
 
 
 def test_demo(tmp_path):
@@ -59,9 +63,27 @@ def test_build_json_and_a_failed_build_after_it(tmp_path):
     assert contents(tmp_path / "out") == before
 
 
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
+def test_an_interrupted_simulation_tidies_up(small_build, tmp_path, stop):
+    line = [EXECUTABLE, "sim", small_build]
+    environment = os.environ | {"TMPDIR": str(tmp_path)}
+    options = {"stderr": subprocess.PIPE, "preexec_fn": lambda: signal.signal(stop, signal.SIG_DFL)}
+    with subprocess.Popen(line, env=environment, **options) as process:
+        while process.poll() is None and not list(tmp_path.glob("*/work/*.v")):
+            time.sleep(0.05)
+        process.send_signal(stop)
+        assert b"Traceback" not in process.stderr.read()
+    assert process.returncode == 130
+    assert not list(tmp_path.glob("*/work"))
+
+
+def test_every_public_name_exists():
+    assert all(getattr(chirpforge, name).__name__ == name for name in chirpforge.__all__)
+
+
 def test_sweep(tmp_path):
     spec = write_spec(tmp_path / "spec.toml", small_spec(fixed={"state_bits": 8}))
-    arguments = ["--coefficient-bits", "8,18", "--state-bits", "12,20"]
+    arguments = ["--coefficient-bits", "8,18", "--state-bits", "14,20"]
     result = command("sweep", spec, *arguments, cwd=tmp_path)
     assert len(result.stdout.splitlines()) == 6
     assert (tmp_path / "small_sweep.png").read_bytes().startswith(b"\x89PNG")

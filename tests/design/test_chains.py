@@ -68,6 +68,20 @@ def test_short_given_words_are_made_up_for_with_filters(caplog):
     assert "over fixed.max_loss" in caplog.text
 
 
+def test_words_are_lengthened_until_they_meet_max_loss():
+    bank = {"templates": [{"mass1": 30, "mass2": 30}]}
+    spec = small_spec(
+        bank=bank, filters={"latency_ms": -10, "match": 0.9}, fixed={"max_loss": 1e-6}
+    )
+    figures = design(*load_spec(spec)).figures
+    assert abs(figures.match_float - figures.match_fixed) <= 1e-6
+
+
+def test_a_peak_far_from_coalescence_is_reported(caplog):
+    design(*load_spec(small_spec(filters={"latency_ms": -300, "match": 0.9})))
+    assert "Peak times will be off" in caplog.text
+
+
 def test_a_low_latency_share_is_reported_with_what_waiting_would_give(caplog):
     blueprint = design(*load_spec(small_spec(filters={"latency_ms": -20, "match": 0.9})))
     assert f"is {blueprint.figures.latency_share.min():.3f}" in caplog.text

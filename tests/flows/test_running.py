@@ -41,14 +41,23 @@ def test_saturation_is_reported(small_build, samples, tmp_path, caplog, engine, 
     assert "saturated" in caplog.text
 
 
+def test_noise_above_the_designs_is_reported(small_build, samples, tmp_path, caplog):
+    chirpforge.run(small_build, write_strain(tmp_path / "right.hdf5", samples, 1024))
+    assert not caplog.text
+    chirpforge.run(small_build, write_strain(tmp_path / "noisy.hdf5", 2 * samples, 1024))
+    assert float(caplog.text.split("is about ")[1].split()[0]) == pytest.approx(8, rel=0.35)
+
+
 def test_a_failed_run_leaves_earlier_files(build_copy, small_strain, tmp_path):
-    (tmp_path / "snr.h5").write_text("earlier")
+    chirpforge.run(build_copy, small_strain, snr=tmp_path / "snr.h5")
+    earlier = (tmp_path / "snr.h5").read_bytes()
     (build_copy / "c/small_core.c").write_text("not C")
     with pytest.raises(chirpforge.CheckError, match="does not compile"):
         chirpforge.run(build_copy, small_strain, engine="c", snr=tmp_path / "snr.h5")
-    assert [path.read_text() for path in tmp_path.glob("*.h5")] == ["earlier"]
-    with pytest.raises(chirpforge.InputError, match="is an input"):
-        chirpforge.run(build_copy, small_strain, snr=small_strain)
+    assert [path.read_bytes() for path in tmp_path.glob("*.h5")] == [earlier]
+    for other in (small_strain, build_copy / "templates.csv"):
+        with pytest.raises(chirpforge.InputError, match="not an SNR file"):
+            chirpforge.run(build_copy, small_strain, snr=other)
 
 
 def test_a_missing_table_or_compiler_is_named(build_copy, small_strain, monkeypatch):

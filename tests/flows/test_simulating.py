@@ -102,6 +102,18 @@ def test_the_float_bound_is_close_enough_to_fail(small_build):
         check_stream(beats[:-1], noise, 24, bench.snr_fraction)
 
 
+def test_the_stimuli_are_what_they_claim(small_build, blueprint):
+    bench = vectors.load(small_build / "sim/vectors.npz")
+    peaks = {
+        s.name: np.hypot(*s.expected.T).max(axis=1) * 2.0**-bench.snr_fraction
+        for s in bench.stimuli
+    }
+    for template, match in enumerate(blueprint.figures.match_fixed):
+        assert peaks[f"injection {template}"][template] == pytest.approx(100 * match, abs=6)
+    assert [s.name for s in bench.stimuli if s.saturates] == ["overload"]
+    assert [name for name, peak in peaks.items() if not peak.any()] == ["silence"]
+
+
 def test_a_missing_simulator_is_named(small_build, monkeypatch):
     monkeypatch.setenv("PATH", "")
     with pytest.raises(chirpforge.InputError, match="install the package iverilog"):

@@ -51,6 +51,13 @@ def test_edits_to_generated_files_are_kept(folder):
     assert visible(folder) == NEW | kept | {"rtl/mine.v": b"mine"}
 
 
+def test_a_spec_that_came_with_a_build_outlives_it(folder):
+    install(folder, OLD | {"demo.toml": b"spec"})
+    install(folder, NEW)
+    assert (folder / "demo.toml").read_bytes() == b"spec"
+    install(folder, OLD | {"demo.toml": b"spec again"})
+
+
 def test_a_manifest_cannot_reach_outside(folder):
     (folder.parent / "precious").write_bytes(b"precious")
     (folder / MANIFEST).write_text(json.dumps({"../precious": ""}))

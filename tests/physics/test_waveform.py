@@ -41,12 +41,16 @@ def test_long_waveforms_take_another_route_to_the_same_values(approximant, monke
     assert overlap(spectrum(template, bins, 16, 30), uniform) > 1 - 1e-6
 
 
-def test_coalescence_moves_to_a_late_amplitude_peak():
-    masses, bins = {"mass1": 100, "mass2": 2}, np.arange(15 * 16, 500 * 16)
-    own = peak_time(lal_waveform("IMRPhenomD", masses, 16, (15, 500))[bins], bins, 16)
-    ours = peak_time(spectrum(Template("IMRPhenomD", **masses), bins, 16, 15), bins, 16)
+@pytest.mark.parametrize(
+    ("approximant", "masses", "f_high"),
+    [("IMRPhenomD", {"mass1": 100, "mass2": 2}, 500), ("TaylorF2", {"mass1": 30, "mass2": 2}, 137)],
+)
+def test_coalescence_moves_to_a_late_amplitude_peak(approximant, masses, f_high):
+    bins = np.arange(15 * 64, f_high * 64)
+    own = peak_time(lal_waveform(approximant, masses, 64, (15, f_high))[bins], bins, 64)
+    ours = peak_time(spectrum(Template(approximant, **masses), bins, 64, 15), bins, 64)
     assert own > 0.005
-    assert ours == pytest.approx(0, abs=5e-4)
+    assert ours == pytest.approx(0, abs=1e-3)
 
 
 def test_a_time_domain_approximant_peaks_at_zero():

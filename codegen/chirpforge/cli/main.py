@@ -3,7 +3,6 @@
 import json
 import logging
 import re
-import signal
 import sys
 from dataclasses import asdict
 from pathlib import Path
@@ -152,7 +151,6 @@ def main() -> None:
     handler.setFormatter(_Formatter())
     log.addHandler(handler)
     log.setLevel(logging.INFO)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # tidy up, as for Ctrl-C
     try:
         sys.exit(chirpforge(standalone_mode=False))
     except click.ClickException as error:

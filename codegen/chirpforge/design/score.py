@@ -25,8 +25,8 @@ class Score:
 
     peak: complex  # the mean over arrival samples
     worst: float  # the least modulus over arrival sample and phase
-    best: float  # and the greatest
     sampled: float  # the modulus half an output sample from the peak, on the worse side
+    peak_time: float  # of the highest SNR, from coalescence, even if that is outside the window
     noise: float  # mean |SNR|^2
     latency_share: float
 
@@ -100,8 +100,9 @@ class Scorer:
         # Images and the mirrored part ripple in time, so each case has its own highest sample.
         turns = np.exp(2j * np.pi * np.arange(_PHASES) / _PHASES)[:, None, None]
         peaks = np.abs(direct + turns * mirrored.conj()).max(axis=2)
-        share = self._target.latency_share
-        return Score(peak, float(peaks.min()), float(peaks.max()), sampled, noise, share)
+        anywhere = np.abs(self._series(mean_signals, rate, rate))
+        peak_time, share = int(np.argmax(anywhere)) / rate - 1, self._target.latency_share
+        return Score(peak, float(peaks.min()), sampled, peak_time, noise, share)
 
     def _path(self, index: int, level: int) -> _Path:
         if (index, level) not in self._paths:

@@ -51,7 +51,7 @@ class Target:
         return self.ideal.by(self.latency_seconds)
 
     def whitener_limit(self) -> float:
-        """The match that perfect filters would reach behind the real whitener."""
+        """About the most match that the real whitener leaves. Filters can undo a little of it."""
         rate = self.detector.sample_rate
         spectra = [(piece.band, piece.whitened / _root(piece.noise)) for piece in self.pieces]
         return min(1.0, _arrival(spectra, rate).by(self.latency_seconds) / self.latency_share)

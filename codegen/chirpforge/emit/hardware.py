@@ -1,5 +1,6 @@
 """Laying a core out in lanes, slots and tables."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -73,25 +74,31 @@ def _parameters(core: Core, lanes: int) -> Parameters:
     )
 
 
-def _tables(core: Core, design: Parameters) -> dict[str, Memory]:
-    """A group's filters fill its slots lane by lane. Places left over hold zeros."""
-    slots, bits = _group_slots(core, design.lanes), design.coefficient_bits
-    ends = np.cumsum(slots).reshape(slots.shape)
-    count = max(2, design.slot_count)  # an address has at least one bit
-    poles, weights, delays = np.zeros((3, count * design.lanes), np.int64)
-    for rate, starts in zip(core.rates, ends - slots, strict=True):
+def by_lane(core: Core, design: Parameters, values: Sequence[Integers]) -> Integers:
+    """Each level's values, one for each filter, rearranged as (lanes, slots).
+
+    A group's filters fill its slots lane by lane. Places left over hold zeros.
+    """
+    slots = _group_slots(core, design.lanes)
+    starts = np.cumsum(slots).reshape(slots.shape) - slots
+    places = np.zeros(max(2, design.slot_count) * design.lanes, np.int64)  # no RAM is one word deep
+    for rate, first_slots, own in zip(core.rates, starts, values, strict=True):
         within = np.arange(len(rate)) - np.searchsorted(rate.template, rate.template)
-        places = starts[rate.template] * design.lanes + within
-        poles[places], weights[places] = _packed(rate.pole, bits), _packed(rate.weight, bits)
-        delays[places] = rate.delay
-    marks = tuple(np.isin(np.arange(count), ends - 1).astype(int).tolist())
-    tables = {"group_ends": Memory(1, marks)}
-    for lane in range(design.lanes):
-        own = slice(lane, None, design.lanes)
-        tables[f"poles_{lane}"] = Memory(2 * bits, tuple(poles[own].tolist()))
-        tables[f"weights_{lane}"] = Memory(2 * bits, tuple(weights[own].tolist()))
-        tables[f"delays_{lane}"] = Memory(design.delay_bits, tuple(delays[own].tolist()))
-    return tables
+        places[first_slots[rate.template] * design.lanes + within] = own
+    return places.reshape(-1, design.lanes).T
+
+
+def _tables(core: Core, design: Parameters) -> dict[str, Memory]:
+    bits, tables = design.coefficient_bits, {}
+    for name, width, values in [
+        ("poles", 2 * bits, [_packed(rate.pole, bits) for rate in core.rates]),
+        ("weights", 2 * bits, [_packed(rate.weight, bits) for rate in core.rates]),
+        ("delays", design.delay_bits, [rate.delay for rate in core.rates]),
+    ]:
+        for lane, words in enumerate(by_lane(core, design, values)):
+            tables[f"{name}_{lane}"] = Memory(width, tuple(words.tolist()))
+    ends = np.isin(np.arange(len(words)), np.cumsum(_group_slots(core, design.lanes)) - 1)
+    return tables | {"group_ends": Memory(1, tuple(ends.astype(int).tolist()))}
 
 
 def _packed(pairs: Integers, bits: int) -> Integers:

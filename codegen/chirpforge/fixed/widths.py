@@ -14,10 +14,9 @@ _AMPLE_STATE_BITS = 24
 
 
 def choose_widths(
-    bank: FilterBank, wanted: FixedSection, peak_amplitude: float, tightening: float
+    bank: FilterBank, wanted: FixedSection, peak_amplitude: float, allowed_loss: float
 ) -> Widths:
-    """The shortest words whose predicted losses fit their shares of `max_loss / tightening`."""
-    allowed_loss = wanted.max_loss / tightening
+    """The shortest words whose predicted losses fit their shares of `allowed_loss`."""
 
     def worst(widths: Widths, part: Callable[[ErrorBudget], float]) -> float:
         core = quantise(bank, widths, peak_amplitude)

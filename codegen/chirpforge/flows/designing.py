@@ -18,7 +18,7 @@ from chirpforge.design.target import Target, make_target
 from chirpforge.design.track import peak_amplitude
 from chirpforge.design.whitener import design_whitener
 from chirpforge.errors import CheckError, InputError
-from chirpforge.fixed.core import Core
+from chirpforge.fixed.core import Core, Widths
 from chirpforge.fixed.error import error_budget
 from chirpforge.fixed.quantise import quantise
 from chirpforge.fixed.widths import choose_widths
@@ -27,6 +27,8 @@ from chirpforge.progress import bar, log
 from chirpforge.spec import Spec
 
 _ATTEMPTS = 4
+_MOST_EXTRA_BITS = 8
+_PEAK_TOLERANCE = 0.003  # seconds
 _GOOD_SHARE = 0.99
 _LEAST_SHARE = 1e-2
 _LONGER_LATENCIES_MS = (0, 20, 50, 100, 200, 500, 1000, 2000)
@@ -61,7 +63,7 @@ class _Designer:
         spec = self._spec
         # The paper's recipe takes no target.
         wanted = spec.filters.match if spec.filters.method == "fit" else -math.inf
-        margin = min(spec.fixed.max_loss, (1 - wanted) / 4)
+        margin = min(spec.fixed.max_loss, self._spare_match())
         margins = dict.fromkeys(range(len(self._templates)), margin)
         designed: dict[int, _Designed] = {}
         for _ in range(_ATTEMPTS):
@@ -79,6 +81,7 @@ class _Designer:
             short = np.flatnonzero(fixed < wanted).tolist()
             if not short:
                 self._warn_of_latency(results)
+                self._warn_of_timing(results)
                 if loss.max() > spec.fixed.max_loss:
                     log.warning("the given word lengths lose %.2g, over fixed.max_loss", loss.max())
                 return self._assemble(bank, core, results, fixed)
@@ -133,24 +136,34 @@ class _Designer:
         wanted = self._spec.fixed
         peak = max(result.peak_amplitude for result in results)
         floats = np.array([result.score.match() for result in results])
-        tried = []
-        for attempt in range(_ATTEMPTS):
-            widths = choose_widths(bank, wanted, peak, tightening=3**attempt)
+        allowed = min(wanted.max_loss, self._spare_match())
+        tried: dict[Widths, tuple[float, Core, Reals]] = {}
+        for extra_bits in range(_MOST_EXTRA_BITS):
+            widths = choose_widths(bank, wanted, peak, allowed / 4**extra_bits)
+            if widths in tried:
+                continue
             core = quantise(bank, widths, peak)
             fixed = self._fixed_matches(bank, core)
-            # Rounding can also gain a little match by luck. It is held to the same limit.
-            loss = float(np.max(np.abs(floats - fixed)))
-            if loss <= wanted.max_loss:
+            # Rounding can also gain a little match by luck. Words that short are no better.
+            change = float(np.max(np.abs(floats - fixed)))
+            if change <= allowed:
                 return core, fixed
-            tried.append((core, fixed))
-            if wanted.coefficient_bits and wanted.state_bits:
-                break
-        if wanted.coefficient_bits or wanted.state_bits or wanted.input_bits:
-            return tried[0]
-        raise CheckError(
-            f"fixed.max_loss = {wanted.max_loss:g} is out of reach: the best found loses "
-            f"{loss:.2g}, with {widths}. The longest words that are supported limit it."
-        )
+            tried[widths] = change, core, fixed
+        # Something else sets the loss, so take the shortest words that do nearly as well as any.
+        least = min(change for change, _, _ in tried.values())
+        _, core, fixed = next(entry for entry in tried.values() if entry[0] <= 1.5 * least)
+        given = wanted.coefficient_bits or wanted.state_bits or wanted.input_bits
+        if not given and np.max(floats - fixed) > wanted.max_loss:
+            raise CheckError(
+                f"fixed.max_loss = {wanted.max_loss:g} is out of reach: the best found loses "
+                f"{np.max(floats - fixed):.2g}, with {core.widths}, and longer words do no better"
+            )
+        return core, fixed
+
+    def _spare_match(self) -> float:
+        """The most that rounding should take. Making up for more costs many filters."""
+        filters = self._spec.filters
+        return max(1e-9, (1 - filters.match) / 4) if filters.method == "fit" else math.inf
 
     def _fixed_matches(self, bank: FilterBank, core: Core) -> Reals:
         matches = []
@@ -192,6 +205,16 @@ class _Designer:
             ", ".join(options) or "little more",
         )
 
+    def _warn_of_timing(self, results: list[_Designed]) -> None:
+        index = max(range(len(results)), key=lambda i: abs(results[i].score.peak_time))
+        if abs(offset := results[index].score.peak_time) > _PEAK_TOLERANCE:
+            log.warning(
+                "the SNR of template %d (%s) has a broad peak, whose top lies %+.0f ms from "
+                "coalescence. Peak times will be off by that much, and may show more SNR than the "
+                "match says",
+                *(index, self._templates[index], 1000 * offset),
+            )
+
     def _out_of_reach(self, index: int, best: float) -> str:
         return (
             f"filters.match = {self._spec.filters.match:g} is out of reach for bank.templates"
@@ -202,8 +225,8 @@ class _Designer:
         best, whitener = result.score.match(), 1 - result.whitener_limit
         resampling = result.score.resampling_loss
         causes = {
-            f"The causal whitener limits it to {result.whitener_limit:.5f}, as its high-pass "
-            "delays part of the signal: raise filters.latency_ms.": whitener,
+            "The causal whitener limits it, as its high-pass delays part of the signal: raise "
+            "filters.latency_ms.": whitener,
             f"Resampling limits it: it loses up to {resampling:.2g}.": resampling,
             f"The number of filters limits it: the search gave up at {len(result.chain)}.": (
                 1 - best - whitener - resampling

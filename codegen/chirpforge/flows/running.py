@@ -15,11 +15,12 @@ from chirpforge.blueprint import Blueprint
 from chirpforge.errors import CheckError, InputError
 from chirpforge.flows.engines import Engine, EngineName
 from chirpforge.flows.inputs import PathLike, load_build, plain_errors
-from chirpforge.io.design_file import FILE_NAME
 from chirpforge.io.folder import replacing
 from chirpforge.io.strain import StrainFile, open_strain
 from chirpforge.model.conditioner import Conditioner
 from chirpforge.progress import bar, log
+
+_NOISY = 2.8  # a mean |SNR|^2 that is too far above 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,10 +77,11 @@ def run(
     blocks = source.blocks(max(1, round(min(block * ladder.sample_rate, source.length))))
 
     loudest, row, sample, done = 0j, 0, 0, 0
+    live = loud = 0  # samples of SNR that are not zero, and whose square exceeds 2
     with contextlib.ExitStack() as stack:
         outputs = [] if kept is None else [kept]
         if snr is not None:
-            _spare_inputs(Path(snr), [source.path, Path(folder) / FILE_NAME])
+            _spare_other_files(Path(snr))
             file = stack.enter_context(h5py.File(stack.enter_context(replacing(Path(snr))), "w"))
             file["templates"] = rows
             outputs.append(file.create_dataset("snr", shape, np.complex128))
@@ -93,7 +95,9 @@ def run(
                 for output in outputs:
                     output[:, done : done + values.shape[1]] = values
                 # By time first, so that a tie goes the same way for any block size.
-                when, which = divmod(int(np.argmax(np.abs(values.T))), len(rows))
+                power = np.abs(values) ** 2
+                when, which = divmod(int(np.argmax(power.T)), len(rows))
+                live, loud = live + int(np.sum(power > 0)), loud + int(np.sum(power > 2))
                 if abs(values[which, when]) > abs(loudest):
                     loudest, row, sample = complex(values[which, when]), which, done + when
             done += everything.shape[1]
@@ -102,6 +106,7 @@ def run(
             raise CheckError(f"the {engine} engine gave {done} samples instead of {shape[1]}")
 
     _warn(blueprint, source, conditioner, runner)
+    _warn_of_noise(live, loud, ladder.output_rate)
     return RunResult(
         engine=engine,
         peak=Peak(
@@ -128,9 +133,24 @@ def _chosen_rows(templates: Sequence[int] | None, count: int) -> list[int]:
     return [int(template) for template in templates]
 
 
-def _spare_inputs(output: Path, inputs: list[Path]) -> None:
-    if output.exists() and any(output.samefile(path) for path in inputs):
-        raise InputError(f"{output} is an input of this run: write the SNR to another file")
+def _spare_other_files(path: Path) -> None:
+    """Only an earlier SNR file, or an empty one, may be replaced."""
+    if not path.is_file() or path.stat().st_size == 0:
+        return
+    with contextlib.suppress(OSError), h5py.File(path) as file:
+        if "snr" in file and set(file) <= {"snr", "templates"}:
+            return
+    raise InputError(f"{path} exists and is not an SNR file: write the SNR to another file")
+
+
+def _warn_of_noise(live: int, loud: int, output_rate: int) -> None:
+    """In Gaussian noise whose mean |SNR|^2 is m, a part exp(-2 / m) of the samples exceed 2."""
+    if live >= output_rate and loud > live * math.exp(-2 / _NOISY):
+        log.warning(
+            "the mean |SNR|^2 is about %.3g and should be 2: this strain is noisier than the "
+            "design's curve, so its SNRs are too high. Build with detector.strain set to this file",
+            -2 / math.log(loud / (live + 1)),
+        )
 
 
 def _warn(

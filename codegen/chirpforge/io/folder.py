@@ -53,7 +53,11 @@ def install(folder: Path, files: dict[str, bytes]) -> None:
         _undo(folder)
         check_writable(folder, files)
         before = _read_manifest(folder)
-        manifest = {name: _digest(data) for name, data in sorted(files.items())}
+        # Old files in the top folder, such as the demo's spec, may be this build's source.
+        staying = {
+            name: before.pop(name) for name in sorted(before - files.keys()) if "/" not in name
+        }
+        manifest = staying | {name: _digest(data) for name, data in sorted(files.items())}
         edited = _edited(folder, before, manifest)
         spared = {_spare_name(folder, name): data for name, data in edited.items()}
         try:

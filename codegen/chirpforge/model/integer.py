@@ -1,6 +1,7 @@
 """The integer model, which the Verilog and the C must equal word for word."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -8,6 +9,16 @@ from chirpforge.arrays import Flags, Integers
 from chirpforge.fixed.core import Core
 
 _MOST_WORDS = 2**20  # filters times samples that are worked on at once
+
+
+@dataclass(frozen=True)
+class Memories:
+    """Each list has an entry for every level. Histories are oldest first."""
+
+    delayed: list[Integers]
+    states: list[Integers]  # (filters, 2)
+    samples: list[Integers]  # that the decimator still needs
+    snr: list[Integers]  # that the interpolator still needs: (samples, templates, 2)
 
 
 class IntegerModel:
@@ -31,6 +42,15 @@ class IntegerModel:
         busiest = max(-(-len(rate) >> level) for level, rate in enumerate(self._core.rates))
         pieces = 1 + len(words) * max(busiest, self._core.templates) // _MOST_WORDS
         return np.concatenate([self._process(piece) for piece in np.array_split(words, pieces)])
+
+    def memories(self) -> Memories:
+        """What the core holds now. The count must be a multiple of the slowest level's period."""
+        return Memories(
+            delayed=self._past,
+            states=[states.T for states in self._states],
+            samples=self._decimator_past,
+            snr=[past[1::2] for past in self._interpolator_past],
+        )
 
     def _process(self, words: Integers) -> Integers:
         core, ladder = self._core, self._core.ladder

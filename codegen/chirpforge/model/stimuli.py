@@ -1,5 +1,6 @@
 """Test inputs for the core, with what the two models make of them."""
 
+import copy
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -12,10 +13,12 @@ from chirpforge.fixed.core import Core
 from chirpforge.fixed.error import error_budget
 from chirpforge.fixed.quantise import LOUDEST_SNR
 from chirpforge.model.conditioner import input_words
-from chirpforge.model.integer import IntegerModel
+from chirpforge.model.integer import IntegerModel, Memories
 from chirpforge.model.reference import FloatModel
 
 _SEED = 170817
+_LEAD_IN_SECONDS = 16
+_RINGS_ALIGN = 16  # after this many of the slowest level's samples, every ring is back at its start
 _SLOW_SAMPLES = (
     24  # of the slowest level, to fill its decimator and interpolator with some to spare
 )
@@ -23,9 +26,12 @@ _SLOW_SAMPLES = (
 
 @dataclass(frozen=True)
 class Case:
+    """The core starts with any `past` in its delay memories, and as if `lead_in` had then run."""
+
     name: str
     words: Integers
-    past: list[Integers] = field(default_factory=list)  # for each level's delay memory, if any
+    past: list[Integers] = field(default_factory=list)
+    lead_in: Integers = field(default_factory=lambda: np.zeros(0, np.int64))
     noisy: bool = True
     input_gaps: bool = False
     back_pressure: bool = False
@@ -34,6 +40,7 @@ class Case:
 
 @dataclass(frozen=True)
 class Answer:
+    start: Memories | None  # None for a core that has just been reset
     words: Integers  # (samples, templates, 2)
     saturates: bool
     reference: Complexes  # (samples, templates)
@@ -79,8 +86,11 @@ def standard_cases(blueprint: Blueprint, field_bits: int, seconds: float | None)
         "noise", noise(math.ceil(seconds * core.ladder.sample_rate) if seconds else 2 * count), past
     )
     for template in sorted({0, core.templates - 1}):
-        words = noise(count, loud_injection(blueprint, template, count))
-        yield Case(f"injection {template}", words, past)
+        chirp = blueprint.templates[template].duration_bound(blueprint.detector.f_low)
+        lead = min(chirp, _LEAD_IN_SECONDS) * core.ladder.sample_rate
+        lead = math.ceil(lead / (_RINGS_ALIGN * period)) * _RINGS_ALIGN * period
+        words = noise(lead + count, loud_injection(blueprint, template, lead + count))
+        yield Case(f"injection {template}", words[lead:], past, words[:lead])
     impulse = np.zeros(count, np.int64)
     impulse[1] = 2 ** (core.widths.input_bits - 3)
     yield Case("impulse", impulse, noisy=False)
@@ -90,7 +100,9 @@ def standard_cases(blueprint: Blueprint, field_bits: int, seconds: float | None)
     yield Case("back-pressure", noise(short), past, back_pressure=True)
     yield Case("gaps and back-pressure", noise(short), past, input_gaps=True, back_pressure=True)
     # Loud, and long enough for the output to move, since the delay memories start empty here.
-    words = noise(count // 3, generator.normal(0, 4, count // 3))
+    first = min(np.min((chain.delay + 16) << chain.level) for chain in blueprint.bank.chains)
+    length = max(short, int(first) + 32)
+    words = noise(length, generator.normal(0, 8, length))
     yield Case("reset in mid-stream", words, noisy=False, reset_first=True)
 
 
@@ -117,10 +129,14 @@ def _overload(core: Core, count: int, field_bits: int) -> Case:
 def answer(blueprint: Blueprint, case: Case) -> Answer:
     core = blueprint.core
     model = IntegerModel(core, case.past)
+    model.process(case.lead_in)
+    start = copy.deepcopy(model.memories()) if case.past else None
+    model.overflows = 0  # the core's flag starts clear
     words = model.process(case.words)
-    samples = np.ldexp(case.words.astype(np.float64), -core.input_fraction)
+    everything = np.concatenate([case.lead_in, case.words])
+    samples = np.ldexp(everything.astype(np.float64), -core.input_fraction)
     past = past_values(core, case.past)
-    reference = FloatModel(blueprint.bank, past).process(samples)
+    reference = FloatModel(blueprint.bank, past).process(samples)[:, -len(words) :]
     energy = float(np.sum(samples**2))
     if case.noisy:  # whatever is not noise shows as excess power, or as a peak of SNR
         signal = math.sqrt(max(0.0, energy - len(samples))) + float(np.abs(reference).max())
@@ -130,4 +146,4 @@ def answer(blueprint: Blueprint, case: Case) -> Answer:
         error_budget(chain, core, template).bound(signal, noisy=case.noisy)
         for template, chain in enumerate(blueprint.bank.chains)
     ]
-    return Answer(words, model.overflows > 0, reference.T, np.array(bounds))
+    return Answer(start, words, model.overflows > 0, reference.T, np.array(bounds))

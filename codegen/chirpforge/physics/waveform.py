@@ -169,9 +169,10 @@ def _uniform_spectrum(template: Template, period: float, f_low: float, f_high: f
 @lru_cache(maxsize=64)
 def _late_peak(template: Template) -> float:
     """Seconds by which the amplitude peaks after the approximant's own t = 0, or zero."""
-    if "Taylor" in template.waveform:
-        return 0.0  # these have no merger, and end by t = 0
-    f_low, f_high = 0.008 / template.total_seconds, 0.3 / template.total_seconds
+    if "Taylor" in template.waveform and not _in_frequency_domain(template):
+        return 0.0  # these stop at t = 0
+    f_low = min(0.008 / template.total_seconds, template.final_frequency / 4)
+    f_high = min(0.3 / template.total_seconds, template.final_frequency)
     period = 2.0 ** math.ceil(math.log2(4 * template.duration_bound(f_low)))
     values = _uniform_spectrum(template, period, f_low, f_high)
     rise = np.clip(np.arange(len(values)) / period / f_low - 1, 0, 1)
