@@ -11,7 +11,7 @@ demo: $(READY) tools
 test: lint tools
 	$(BIN)/pytest -n 2 --dist loadfile
 
-# Fresh installs from a wheel and from git, and many more random designs.
+# Fresh installs from a wheel and from git, 1000 s injections, and many more random designs.
 test-long: $(READY) tools
 	$(BIN)/pytest -n 2 -m long
 

@@ -88,3 +88,20 @@ def test_the_template_table_holds_the_reported_figures(case):
     (row,) = csv.DictReader((folder / "templates.csv").read_text().splitlines())
     assert (float(row["mass1"]), float(row["mass2"])) == (masses["mass1"], masses["mass2"])
     assert (float(row["match_fixed"]), int(row["filters"])) == (built.match.fixed, built.filters)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("method", ["fit", "paper"])
+def test_a_chirp_of_a_thousand_seconds(method, tmp_path):
+    masses = {"mass1": 1.4, "mass2": 1.4}
+    spec = {
+        "detector": {"psd": "aLIGOZeroDetHighPower", "f_low": 10},
+        "bank": {"templates": [masses]},
+        "filters": {"method": method},
+    }
+    built = chirpforge.build(spec, tmp_path / "build")
+    strain = injections("TaylorF2", masses, design_psd, (10, 1570), RATE, 1100, [(80, 1090, 0)])
+    path = write_strain(tmp_path / "signal.hdf5", strain, RATE)
+    snr = chirpforge.run(tmp_path / "build", path, engine="c", keep_snr=True).snr[0]
+    expected = built.match.fixed * built.latency_share
+    assert peak_between_samples(snr) / 80 == pytest.approx(expected, abs=0.002)
