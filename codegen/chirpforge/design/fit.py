@@ -9,7 +9,7 @@ from scipy import integrate, ndimage
 from chirpforge.arrays import Reals
 from chirpforge.design.atoms import Atoms, Tables
 from chirpforge.design.bank import Chain
-from chirpforge.design.optimise import Optimiser
+from chirpforge.design.optimise import BALANCED, Optimiser
 from chirpforge.design.rates import Ladder
 from chirpforge.design.score import Score, Scorer
 from chirpforge.design.target import Target
@@ -34,7 +34,8 @@ def fit_chain(target: Target, ladder: Ladder, scorer: Scorer, goal: float) -> Fi
     """A short chain whose match reaches `goal`, or else the best one found."""
     track = follow(target)
     tables = Tables(target, track, ladder)
-    optimiser = Optimiser(tables, most_damping=0.6 * math.sqrt(max(1 - goal, 1e-5)))
+    # Broad filters at slow rates make images, so the SNR would vary with the arrival sample.
+    optimiser = Optimiser(tables, most_damping=0.6 * math.sqrt(min(max(1 - goal, 1e-5), 0.005)))
     seeder = _Seeder(track, target.latency_share)
     most = min(MOST_FILTERS, 5 * seeder.count_for(0.02) + 100)
     # Past the whitener's limit there is nothing to aim for, so get close to that and stop.
@@ -50,6 +51,9 @@ def fit_chain(target: Target, ladder: Ladder, scorer: Scorer, goal: float) -> Fi
         atoms = optimiser.balanced_onsets(atoms)
         chain = tables.chain(atoms, optimiser.balanced_amplitudes(atoms))
         score = scorer(chain)
+        if abs(score.mirror) > 2 * BALANCED:
+            chain = tables.chain(atoms, optimiser.balanced_amplitudes(atoms, score.mirror))
+            score = scorer(chain)
         fit, spare = Fit(chain, score), score.match() - goal
         if spare >= 0:
             best = fit

@@ -12,7 +12,8 @@ from chirpforge.design.rates import PASSBAND, SAMPLES_PER_CYCLE
 
 _CANDIDATES = 300
 _BALANCING_ROUNDS = 4
-_BALANCED = 1e-4  # a negative-frequency response that is small enough
+_MOST_PULL = 5.0  # at this, cancelling a response costs 2.5 times its size in match
+BALANCED = 1e-4  # a negative-frequency response that is small enough
 _LONG = 0.04  # damping per sample, below which one sample of onset matters little
 _RIDGE = 5e-3  # discourages large amplitudes that cancel, which are fragile and waste bits
 
@@ -53,7 +54,7 @@ class Optimiser:
                 self.tables.position(atoms) + moves / step > -0.5
             )
             onset = atoms.onset.copy()
-            while abs(total) > _BALANCED and free.any():
+            while abs(total) > BALANCED and free.any():
                 left = np.where(free, np.abs(total + change), np.inf)
                 way, best = np.unravel_index(np.argmin(left), left.shape)
                 if left[way, best] >= abs(total):
@@ -66,14 +67,18 @@ class Optimiser:
             atoms = replace(atoms, onset=onset)
         return atoms
 
-    def balanced_amplitudes(self, atoms: Atoms) -> Complexes:
-        """The amplitudes that are best for the worst phase."""
+    def balanced_amplitudes(self, atoms: Atoms, unmodelled: complex = 0) -> Complexes:
+        """The best amplitudes that leave no response at negative frequency.
+
+        `unmodelled` is what the real filters have been found to have beyond the atoms.
+        """
         factor = self._factor(overlaps(atoms).gram)
         amplitude = linalg.cho_solve(factor, self.tables.project(atoms).value)
         mirror = self.tables.project(atoms, mirrored=True).value
         direction = linalg.cho_solve(factor, mirror)
-        pull = np.vdot(mirror, amplitude) / max(float(np.vdot(mirror, direction).real), 1e-300)
-        balanced: Complexes = amplitude - pull / max(1.0, float(abs(pull))) * direction
+        leverage = max(float(np.vdot(mirror, direction).real), 1e-300)
+        pull = complex(np.vdot(mirror, amplitude) + unmodelled) / leverage
+        balanced: Complexes = amplitude - pull / max(1.0, abs(pull) / _MOST_PULL) * direction
         return balanced
 
     def relax(self, atoms: Atoms, iterations: int, *, move_onsets: bool = True) -> Atoms:

@@ -25,6 +25,7 @@ class Score:
 
     peak: complex  # the mean over arrival samples
     worst: float  # the least modulus over arrival sample and phase
+    mirror: complex  # what negative frequencies add at phase 0, as a part of the peak
     sampled: float  # the modulus half an output sample from the peak, on the worse side
     peak_time: float  # of the highest SNR, from coalescence, even if that is outside the window
     noise: float  # mean |SNR|^2
@@ -102,7 +103,8 @@ class Scorer:
         peaks = np.abs(direct + turns * mirrored.conj()).max(axis=2)
         anywhere = np.abs(self._series(mean_signals, rate, rate))
         peak_time, share = int(np.argmax(anywhere)) / rate - 1, self._target.latency_share
-        return Score(peak, float(peaks.min()), sampled, peak_time, noise, share)
+        mirror = complex(mirrored[:, mirrored.shape[1] // 2].mean().conjugate()) / abs(peak)
+        return Score(peak, float(peaks.min()), mirror, sampled, peak_time, noise, share)
 
     def _path(self, index: int, level: int) -> _Path:
         if (index, level) not in self._paths:
