@@ -10,7 +10,9 @@ from chirpforge.design.bank import Chain, FilterBank, inner_products
 from chirpforge.design.cost import operations_per_second
 from chirpforge.design.optimise import Optimiser
 from chirpforge.design.rates import Ladder
+from chirpforge.design.target import make_target
 from chirpforge.design.track import follow
+from chirpforge.design.whitener import design_whitener
 from chirpforge.flows.designing import design
 from chirpforge.flows.inputs import load_spec
 from chirpforge.model.reference import FloatModel
@@ -86,6 +88,14 @@ def test_a_low_latency_share_is_reported_with_what_waiting_would_give(caplog):
     blueprint = design(*load_spec(small_spec(filters={"latency_ms": -20, "match": 0.9})))
     assert f"is {blueprint.figures.latency_share.min():.3f}" in caplog.text
     assert "at 0 ms" in caplog.text
+
+
+def test_a_broad_atom_stays_within_its_table():
+    spec, detector = load_spec(newtonian("aligo", 40))
+    target = make_target(spec.templates[0], detector, design_whitener(detector), 81)
+    tables = Tables(target, follow(target), Ladder(4096, 1, 5))
+    atoms = Optimiser(tables, 0.04).place(np.array([15.0]), np.array([300.0]), np.array([100.0]))
+    assert tables.seconds[0] < 15 < tables.seconds[atoms.level[0]]
 
 
 def test_gradient_agrees_with_finite_differences(blueprint):

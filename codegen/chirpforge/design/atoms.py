@@ -107,6 +107,7 @@ class Tables:
             samples = target.matched_impulse(rate, count + _REACH, start) / self.scale
             self.samples.append(samples[_REACH:])
             self._padded.append(np.concatenate([samples, np.zeros(2 * count + 3 * _ROW)]))
+        self.seconds = np.array([len(samples) for samples in self.samples]) * self.step
 
     def position(self, atoms: Atoms) -> Reals:
         """Each onset as a delay in samples. A sample stands for half a step on either side."""

@@ -28,9 +28,16 @@ class Optimiser:
 
     def place(self, onset: Reals, omega: Reals, gamma: Reals) -> Atoms:
         """Atoms at the slowest levels that suit them."""
-        width = np.maximum(omega / (2 * np.pi), gamma / (SAMPLES_PER_CYCLE * self.most_damping))
-        level = self.tables.ladder.slowest_level(width, onset, self.tables.earliest)
-        return Atoms(level, onset, omega, gamma)
+        tables, frequency = self.tables, omega / (2 * np.pi)
+        width = np.maximum(frequency, gamma / (SAMPLES_PER_CYCLE * self.most_damping))
+        suited = tables.ladder.slowest_level(width, onset, tables.earliest)
+        # Breadth must not lift an atom to a level whose table ends before it does. It would seem to
+        # see no target there, and could be used to fake a match. Such an atom is narrowed instead.
+        too_short = np.sum(tables.seconds < (onset + 4 / gamma)[:, None], axis=1)
+        possible = tables.ladder.slowest_level(frequency, onset, tables.earliest)
+        level = np.maximum(suited, np.minimum(too_short, possible))
+        broadest = np.where(level > suited, self.most_damping / tables.step[level], np.inf)
+        return Atoms(level, onset, omega, np.minimum(gamma, broadest))
 
     def solve(self, atoms: Atoms) -> tuple[Complexes, float]:
         """The best amplitudes, and the error that they leave."""
@@ -180,8 +187,7 @@ class Optimiser:
 
     def _least_gamma(self, atoms: Atoms) -> Reals:
         """An atom must die away within its table, beyond which the target is not known."""
-        seconds = np.array([len(samples) for samples in self.tables.samples]) * self.tables.step
-        least: Reals = np.maximum(atoms.gamma / 4, 7 / seconds[atoms.level])
+        least: Reals = np.maximum(atoms.gamma / 4, 7 / self.tables.seconds[atoms.level])
         return least
 
     def _regularised(self, gram: Complexes) -> Complexes:
