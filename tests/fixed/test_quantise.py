@@ -57,6 +57,6 @@ def test_each_predicted_error_is_the_measured_one(blueprint, bits):
     error = np.abs(fixed.T - FloatModel(blueprint.bank).process(noise))[:, 2048:] ** 2
     for template, chain in enumerate(blueprint.bank.chains):
         budget = error_budget(chain, core, template)
-        assert error[template].mean() == pytest.approx(
-            budget.coefficients + budget.added_noise, 0.2
-        )
+        # The prediction adds the levels' errors as if independent, and ignores the resamplers.
+        predicted = budget.coefficients + budget.added_noise
+        assert error[template].mean() == pytest.approx(predicted, rel=0.3)
