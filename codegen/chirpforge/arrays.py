@@ -1,4 +1,4 @@
-"""Array types."""
+"""Array types, and finding runs in an array."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,3 +7,8 @@ Reals = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+
+
+def true_runs(flags: Flags) -> Integers:
+    """The start and stop of each unbroken run of true values, shaped (runs, 2)."""
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)

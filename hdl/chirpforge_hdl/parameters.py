@@ -123,8 +123,3 @@ class Parameters:
     @property
     def worst_clocks(self) -> int:
         return max(self.clocks(deepest) for deepest in range(self.levels))
-
-    @property
-    def mean_clocks(self) -> float:
-        last = self.levels - 1
-        return sum(self.clocks(k) / (1 << min(k + 1, last)) for k in range(self.levels))

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import signal
 
-from chirpforge.arrays import Integers, Reals
+from chirpforge.arrays import Integers, Reals, true_runs
 from chirpforge.design.whitener import Whitener
 from chirpforge.fixed.core import Core
 from chirpforge.model.long_fir import LongFir
@@ -24,9 +24,7 @@ class Conditioner:
         valid = np.isfinite(strain)
         self.invalid_samples += int(np.count_nonzero(~valid))
         whitened = np.zeros(len(strain))
-        for start, stop in np.flatnonzero(np.diff(valid, prepend=False, append=False)).reshape(
-            -1, 2
-        ):
+        for start, stop in true_runs(valid):
             if start > 0:
                 self._restart()
             whitened[start:stop] = self._whiten(strain[start:stop])

@@ -8,7 +8,7 @@ import lalsimulation
 import numpy as np
 from scipy import signal
 
-from chirpforge.arrays import Reals
+from chirpforge.arrays import Reals, true_runs
 from chirpforge.errors import InputError
 
 WELCH_SECONDS = 2
@@ -55,7 +55,7 @@ def usable_curve(
 ) -> NoiseCurve:
     """The unbroken run of valid points that covers `band`. Junk outside it is dropped."""
     valid = np.isfinite(psd) & (psd > 0) & (frequency > 0)
-    runs = np.flatnonzero(np.diff(valid, prepend=False, append=False)).reshape(-1, 2)
+    runs = true_runs(valid)
     if len(runs) == 0:
         raise InputError("the curve has no positive values")
     for start, stop in runs:
