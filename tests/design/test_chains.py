@@ -114,7 +114,9 @@ def test_gradient_agrees_with_finite_differences(blueprint):
 
 
 def test_inner_products_are_those_of_the_impulse_responses():
-    chain = Chain(np.zeros(2, int), np.array([3, 10]), np.array([0.9j, 0.5 + 0.7j]), np.ones(2))
+    chain = Chain.ungrouped(
+        np.zeros(2, int), np.array([3, 10]), np.array([0.9j, 0.5 + 0.7j]), np.ones(2)
+    )
     responses = np.array(
         [
             signal.lfilter([1], [1, -pole], signal.unit_impulse(999, int(delay)))
@@ -127,7 +129,7 @@ def test_inner_products_are_those_of_the_impulse_responses():
 @pytest.mark.parametrize("level", range(5))
 def test_hidden_delay_is_the_delay_that_the_network_has(level):
     ladder = Ladder(1024, 1, 5)
-    wire = Chain(np.array([level]), np.array([0]), np.array([0j]), np.array([1 + 0j]))
+    wire = Chain.ungrouped(np.array([level]), np.array([0]), np.array([0j]), np.array([1 + 0j]))
     time = np.arange(4096) / 1024
     output = FloatModel(FilterBank(ladder, 0, (wire,))).process(np.cos(2 * np.pi * 7 * time))[0]
     expected = np.cos(2 * np.pi * 7 * (time[::2] - ladder.hidden_delay(level)))
@@ -136,7 +138,7 @@ def test_hidden_delay_is_the_delay_that_the_network_has(level):
 
 def test_cost_of_the_papers_table_with_and_without_resampling():
     level = np.repeat(np.arange(6), [4, 10, 19, 34, 62, 71])
-    bank = FilterBank(Ladder(8192, 5, 6), 0, (Chain(level, level, level, level),))
+    bank = FilterBank(Ladder(8192, 5, 6), 0, (Chain.ungrouped(level, level, level, level),))
     filters, decimators = 2.4e6, 17 * (8192 - 256)
     assert operations_per_second(bank) - decimators == pytest.approx(filters, rel=0.02)
     interpolated = operations_per_second(replace(bank, ladder=Ladder(8192, 4, 6)))

@@ -33,7 +33,7 @@ def random_blueprint(blueprint, seed):
         angle, phase = np.exp(2j * np.pi * random.random((2, filters)))
         weight = phase * np.sqrt((1 - radius**2) * 2.0**level * 2 / filters)
         delay = random.integers(0, random.choice([1, 2, 17, 64]), filters)
-        return Chain(level, delay, radius * angle, weight)
+        return Chain.ungrouped(level, delay, radius * angle, weight)
 
     chains = tuple(chain() for _ in range(templates))
     bank = FilterBank(Ladder(1024, output_level, levels), 20, chains)

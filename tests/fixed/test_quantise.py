@@ -55,8 +55,8 @@ def test_each_predicted_error_is_the_measured_one(blueprint, bits):
     noise = np.random.default_rng(1).normal(size=60 * 1024)
     fixed = to_complex(IntegerModel(core).process(input_words(noise, core)[0]), core.snr_fraction)
     error = np.abs(fixed.T - FloatModel(blueprint.bank).process(noise))[:, 2048:] ** 2
-    for template, chain in enumerate(blueprint.bank.chains):
-        budget = error_budget(chain, core, template)
+    for template in range(core.templates):
+        budget = error_budget(blueprint.bank, core, template)
         # The prediction adds the levels' errors as if independent, and ignores the resamplers.
         predicted = budget.coefficients + budget.added_noise
         assert error[template].mean() == pytest.approx(predicted, rel=0.3)

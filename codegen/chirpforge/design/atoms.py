@@ -121,7 +121,7 @@ class Tables:
         step = self.step[atoms.level]
         weight = amplitude * np.exp(atoms.exponent * step / 2) * step * self.scale
         delay = np.rint(self.position(atoms)).astype(np.int64)
-        return Chain(atoms.level, delay, np.exp(atoms.exponent * step), weight)
+        return Chain.ungrouped(atoms.level, delay, np.exp(atoms.exponent * step), weight)
 
     def project(self, atoms: Atoms, *, mirrored: bool = False) -> Projections:
         """Against the target, or against its conjugate, which is its negative-frequency twin."""

@@ -1,5 +1,6 @@
 """Chains of resonators, in floating point."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,24 +13,47 @@ _DECAY_TIMES = 16  # after this many, an impulse response has fallen to 1e-7
 
 @dataclass(frozen=True)
 class Chain:
-    """One template's filters: y[n] = pole y[n-1] + weight x[n-delay], each at its own level."""
+    """Filters y[n] = pole y[n-1] + weight x[n-delay], each at its own level."""
 
     level: Integers
     delay: Integers
     pole: Complexes
     weight: Complexes
+    group: Integers  # which of its level's sums a filter joins
+
+    @classmethod
+    def ungrouped(
+        cls, level: Integers, delay: Integers, pole: Complexes, weight: Complexes
+    ) -> "Chain":
+        """With one sum for each level."""
+        return cls(level, delay, pole, weight, np.zeros_like(level))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Chain"]) -> "Chain":
+        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
 
     def __len__(self) -> int:
         return len(self.level)
 
     def select(self, chosen: Flags | Integers) -> "Chain":
-        return Chain(self.level[chosen], self.delay[chosen], self.pole[chosen], self.weight[chosen])
+        return Chain(*(column[chosen] for column in vars(self).values()))
 
     def at_level(self, level: int) -> "Chain":
         return self.select(self.level == level)
 
+    def members(self) -> list[Integers]:
+        """The filters of each group that has any, in order of level and then group."""
+        _, which = np.unique(np.stack([self.level, self.group]), axis=1, return_inverse=True)
+        return [np.flatnonzero(which.ravel() == index) for index in range(which.max() + 1)]
+
     def scaled(self, factor: complex) -> "Chain":
         return replace(self, weight=self.weight * factor)
+
+    def recombined(self, shift: Integers, weight: Complexes) -> "Chain":
+        """Filters at one level, with each group delayed and weighted."""
+        return replace(
+            self, delay=self.delay + shift[self.group], weight=self.weight * weight[self.group]
+        )
 
     def impulse_response(self, period: int) -> Complexes:
         """The summed response of filters at one level, wrapped to at most `period` samples."""
@@ -49,12 +73,50 @@ class Chain:
 
 
 @dataclass(frozen=True)
+class Terms:
+    """One level's part of every template: a weighted sum of delayed group sums of its chain."""
+
+    shift: Integers  # (templates, groups): in the level's own samples, and never negative
+    weight: Complexes  # (templates, groups)
+
+
+@dataclass(frozen=True)
+class Recombination:
+    chain: Integers  # the one that each template is made from
+    terms: tuple[Terms, ...]  # one for each level
+
+
+@dataclass(frozen=True)
 class FilterBank:
-    """Chains that turn unit-variance whitened samples into SNR."""
+    """Turns unit-variance whitened samples into SNR. Without recombination, chain = template."""
 
     ladder: Ladder
     latency: int  # input samples from coalescence to the peak of the SNR
     chains: tuple[Chain, ...]
+    recombination: Recombination | None = None
+
+    @property
+    def templates(self) -> int:
+        return len(self.recombination.chain) if self.recombination else len(self.chains)
+
+    def groups(self, level: int) -> int:
+        """The sums that every chain has at this level. Some may have no filters."""
+        return self.recombination.terms[level].shift.shape[1] if self.recombination else 1
+
+    def chain_number(self, template: int) -> int:
+        return int(self.recombination.chain[template]) if self.recombination else template
+
+    def chain_for(self, template: int) -> Chain:
+        """The filters that would give this template's SNR by themselves."""
+        chain = self.chains[self.chain_number(template)]
+        if not self.recombination:
+            return chain
+        return Chain.joined(
+            [
+                chain.at_level(level).recombined(terms.shift[template], terms.weight[template])
+                for level, terms in enumerate(self.recombination.terms)
+            ]
+        )
 
 
 def inner_products(first: Chain, second: Chain) -> Complexes:

@@ -45,4 +45,5 @@ def paper_chain(target: Target, ladder: Ladder, curve: str | None) -> Chain:
     first_sample = hidden + delay * step
     weight = amplitude * step * np.exp(2j * np.pi * frequency * first_sample)
     weight *= np.exp(-damping * (first_sample - wait))
-    return Chain(level, delay, np.exp((2j * np.pi * frequency - damping) * step), weight)
+    pole = np.exp((2j * np.pi * frequency - damping) * step)
+    return Chain.ungrouped(level, delay, pole, weight)

@@ -55,6 +55,11 @@ class Ladder:
         """Output samples that the trip up from `level` takes."""
         return INTERPOLATOR_DELAY * (self.interpolation_factor(level) - 1)
 
+    @property
+    def interpolator_memory(self) -> int:
+        """Input samples after which the interpolators have forgotten everything."""
+        return (len(HALF_BAND) + 1) << (self.levels - 1)
+
     def hidden_delay(self, level: int) -> float:
         """Seconds that the trip down to `level` and up to the output takes."""
         down = DECIMATOR_DELAY * ((1 << level) - 1) / self.sample_rate

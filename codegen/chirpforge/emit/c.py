@@ -39,7 +39,7 @@ def c_files(facts: Facts, core: Core) -> dict[str, str]:
         hertz, first_word = ladder.rate(level), sum(depths[:level])
         levels.append(_Level(hertz, first_word, rate.depth, gain, 2 ** core.sum_shift(level)))
         rows = np.column_stack([rate.pole, rate.weight, rate.delay])
-        edges = np.searchsorted(rate.template, np.arange(1, core.templates))
+        edges = np.searchsorted(rate.group, np.arange(1, core.templates))
         groups += [_Group(hertz, t, part.tolist()) for t, part in enumerate(np.split(rows, edges))]
     values = {
         "facts": facts,

@@ -43,7 +43,7 @@ def lay_out(core: Core, clock_mhz: float) -> Hardware:
 
 def _group_slots(core: Core, lanes: int) -> Integers:
     """Shaped (levels, templates). An empty group still takes a slot, which gives its zero sum."""
-    sizes = np.array([np.bincount(rate.template, minlength=core.templates) for rate in core.rates])
+    sizes = np.array([np.bincount(rate.group, minlength=core.templates) for rate in core.rates])
     slots: Integers = np.maximum(1, -(-sizes // lanes))
     return slots
 
@@ -83,8 +83,8 @@ def by_lane(core: Core, design: Parameters, values: Sequence[Integers]) -> Integ
     starts = np.cumsum(slots).reshape(slots.shape) - slots
     places = np.zeros(max(2, design.slot_count) * design.lanes, np.int64)  # no RAM is one word deep
     for rate, first_slots, own in zip(core.rates, starts, values, strict=True):
-        within = np.arange(len(rate)) - np.searchsorted(rate.template, rate.template)
-        places[first_slots[rate.template] * design.lanes + within] = own
+        within = np.arange(len(rate)) - np.searchsorted(rate.group, rate.group)
+        places[first_slots[rate.group] * design.lanes + within] = own
     return places.reshape(-1, design.lanes).T
 
 

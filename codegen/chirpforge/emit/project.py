@@ -69,7 +69,7 @@ def _sim_files() -> dict[str, str]:
 
 
 def _template_table(blueprint: Blueprint) -> str:
-    figures = blueprint.figures
+    figures, bank = blueprint.figures, blueprint.bank
     rows = [
         {
             "mass1": template.mass1,
@@ -77,7 +77,8 @@ def _template_table(blueprint: Blueprint) -> str:
             "spin1z": template.spin1z,
             "spin2z": template.spin2z,
             "waveform": template.waveform,
-            "filters": len(blueprint.bank.chains[index]),
+            "chain": bank.chain_number(index),
+            "filters": len(bank.chains[bank.chain_number(index)]),
             "match_float": figures.match_float[index],
             "match_fixed": figures.match_fixed[index],
             "latency_share": figures.latency_share[index],

@@ -5,11 +5,12 @@ Every narrowing adds half a step, shifts right, and saturates.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from chirpforge.arrays import Complexes, Integers
-from chirpforge.design.bank import Chain
+from chirpforge.design.bank import Chain, FilterBank, Recombination, Terms
 from chirpforge.design.rates import Ladder
 
 
@@ -18,7 +19,8 @@ class Widths:
     input_bits: int
     coefficient_bits: int
     state_bits: int
-    snr_bits: int
+    snr_bits: int  # also of stored group sums
+    term_bits: int = 0  # of the recombination's weights
 
     def __str__(self) -> str:
         return (
@@ -29,11 +31,11 @@ class Widths:
 
 @dataclass(frozen=True)
 class Rate:
-    """The filters at one level, in template order."""
+    """The filters at one level, in the order of their sums."""
 
     sample_fraction: int  # samples are in standard deviations of the whitened input
     state_fraction: int  # states are in units of SNR
-    template: Integers
+    group: Integers  # the sum that it joins: chain * groups at this level + group in the chain
     delay: Integers
     pole: Integers  # (filters, 2): real and imaginary parts
     weight: Integers  # (filters, 2)
@@ -48,15 +50,49 @@ class Rate:
 
 
 @dataclass(frozen=True)
+class TermWords:
+    """One level's part of every template. A level may have no groups."""
+
+    shift: Integers  # (templates, groups): how many of the level's samples ago the sum was stored
+    weight: Integers  # (templates, groups, 2)
+
+
+@dataclass(frozen=True)
+class Recombiner:
+    """The tables that make templates from the stored group sums of their chains."""
+
+    group_fraction: int  # stored sums are in units of SNR
+    weight_fraction: int
+    chain: Integers  # for each template
+    terms: tuple[TermWords, ...]  # one for each level
+
+
+@dataclass(frozen=True)
 class Core:
     ladder: Ladder
-    templates: int
+    chains: int
     widths: Widths
     taps: tuple[int, ...]  # the half-band filter
     tap_fraction: int
     weight_fraction: int  # weights are in state steps per sample step
     snr_fraction: int
     rates: tuple[Rate, ...]  # one for each level
+    recombiner: Recombiner | None  # without one, each chain is a template
+
+    @property
+    def templates(self) -> int:
+        return len(self.recombiner.chain) if self.recombiner else self.chains
+
+    def groups(self, level: int) -> int:
+        """The sums that every chain has at this level. Some may have no filters."""
+        return self.recombiner.terms[level].shift.shape[1] if self.recombiner else 1
+
+    def group_depths(self, level: int) -> Integers:
+        """How many values of each sum the recombiner keeps, the newest included."""
+        assert self.recombiner
+        longest = np.zeros((self.chains, self.groups(level)), np.int64)
+        np.maximum.at(longest, self.recombiner.chain, self.recombiner.terms[level].shift)
+        return longest.ravel() + 1
 
     @property
     def filters(self) -> int:
@@ -89,7 +125,11 @@ class Core:
     def decimator_gain(self, level: int) -> int:
         return self.rates[level + 1].sample_fraction - self.rates[level].sample_fraction
 
-    # snr = narrow((sum(states) << sum_shift) + sum(taps * slower level's snr), snr_shift)
+    # snr = narrow(own + sum(taps * slower level's snr), snr_shift), where without a recombiner
+    #     own = sum(states) << sum_shift
+    # and with one
+    #     stored sum = narrow(sum(states) << sum_shift, snr_shift)
+    #     own = sum(term's weight * earlier stored sum) << term_shift
 
     @property
     def snr_shift(self) -> int:
@@ -97,7 +137,14 @@ class Core:
         return self.tap_fraction - 1
 
     def sum_shift(self, level: int) -> int:
-        return self.snr_shift + self.snr_fraction - self.rates[level].state_fraction
+        fraction = self.recombiner.group_fraction if self.recombiner else self.snr_fraction
+        return self.snr_shift + fraction - self.rates[level].state_fraction
+
+    @property
+    def term_shift(self) -> int:
+        assert self.recombiner
+        products = self.recombiner.group_fraction + self.recombiner.weight_fraction
+        return self.snr_shift + self.snr_fraction - products
 
     # Widths that no input can overflow.
 
@@ -110,30 +157,47 @@ class Core:
 
     @property
     def sum_bits(self) -> int:
-        most = max(int(np.bincount(rate.template, minlength=1).max()) for rate in self.rates)
+        most = max(int(np.bincount(rate.group, minlength=1).max()) for rate in self.rates)
         return self.widths.state_bits + most.bit_length()
+
+    @property
+    def term_sum_bits(self) -> int:
+        """Of one level's sum of terms, before its shift."""
+        most = max(self.groups(level) for level in range(self.ladder.levels))
+        return self.widths.snr_bits + self.widths.term_bits + most.bit_length()
 
     @property
     def combine_bits(self) -> int:
         sums = self.sum_bits + max(self.sum_shift(level) for level in range(self.ladder.levels))
-        widest = max(sums, self.widths.snr_bits + self.tap_fraction + 1)
+        terms = self.term_sum_bits + self.term_shift if self.recombiner else 0
+        widest = max(sums, terms, self.widths.snr_bits + self.tap_fraction + 1)
         return widest + (self.ladder.output_level + 1).bit_length()
 
-    def chain(self, template: int) -> Chain:
-        """The filters that one template's integers stand for."""
-        levels, delays, poles, weights = [], [], [], []
-        for level, rate in enumerate(self.rates):
-            own = slice(*np.searchsorted(rate.template, [template, template + 1]))
-            fraction = self.weight_fraction + rate.state_fraction - rate.sample_fraction
-            levels.append(np.full(len(rate.delay[own]), level))
-            delays.append(rate.delay[own])
-            poles.append(to_complex(rate.pole[own], self.pole_fraction))
-            weights.append(to_complex(rate.weight[own], fraction))
+    @cached_property
+    def rounded(self) -> FilterBank:
+        """The filters and terms that the integers stand for. Its latency means nothing."""
+        chains = tuple(
+            Chain.joined([self._filters(chain, level) for level in range(self.ladder.levels)])
+            for chain in range(self.chains)
+        )
+        if not self.recombiner:
+            return FilterBank(self.ladder, 0, chains)
+        fraction = self.recombiner.weight_fraction
+        terms = (Terms(t.shift, to_complex(t.weight, fraction)) for t in self.recombiner.terms)
+        return FilterBank(
+            self.ladder, 0, chains, Recombination(self.recombiner.chain, tuple(terms))
+        )
+
+    def _filters(self, chain: int, level: int) -> Chain:
+        rate, first = self.rates[level], chain * self.groups(level)
+        own = slice(*np.searchsorted(rate.group, [first, first + self.groups(level)]))
+        fraction = self.weight_fraction + rate.state_fraction - rate.sample_fraction
         return Chain(
-            np.concatenate(levels),
-            np.concatenate(delays),
-            np.concatenate(poles),
-            np.concatenate(weights),
+            np.full(len(rate.delay[own]), level),
+            rate.delay[own],
+            to_complex(rate.pole[own], self.pole_fraction),
+            to_complex(rate.weight[own], fraction),
+            rate.group[own] - first,
         )
 
 

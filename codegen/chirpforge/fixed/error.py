@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from chirpforge.design.bank import Chain, inner_products
-from chirpforge.fixed.core import Core
+from chirpforge.design.bank import Chain, FilterBank, inner_products
+from chirpforge.fixed.core import Core, to_complex
 
 _NOISE_DEVIATIONS = 5  # complex Gaussian noise passes this many times its rms once in 7e10 samples
 
@@ -15,7 +15,7 @@ _NOISE_DEVIATIONS = 5  # complex Gaussian noise passes this many times its rms o
 class ErrorBudget:
     """Mean squared errors of one template's SNR, whose own mean square is 2."""
 
-    coefficients: float  # from rounded poles and weights, in unit white noise
+    coefficients: float  # from rounded poles, weights and terms, in unit white noise
     input: float  # from rounding the whitened samples
     arithmetic: float  # from every rounding inside the core, each taken as white noise
     worst_arithmetic: float  # a modulus, not a square: all of those roundings pulling one way
@@ -40,8 +40,8 @@ class ErrorBudget:
         return signal + _NOISE_DEVIATIONS * math.sqrt(self.coefficients + self.arithmetic)
 
 
-def error_budget(chain: Chain, core: Core, template: int) -> ErrorBudget:
-    rounded, ladder = core.chain(template), core.ladder
+def error_budget(bank: FilterBank, core: Core, template: int) -> ErrorBudget:
+    chain, rounded, ladder = bank.chain_for(template), core.rounded.chain_for(template), core.ladder
     snr_roundings = ladder.levels - ladder.output_level
     arithmetic = snr_roundings * 4.0**-core.snr_fraction / 6
     worst = snr_roundings * 2.0**-core.snr_fraction / math.sqrt(2)
@@ -57,9 +57,16 @@ def error_budget(chain: Chain, core: Core, template: int) -> ErrorBudget:
         difference = gain - 2 * _product(actual, exact) + _product(exact, exact)
         coefficients += max(0.0, difference) / 2**level
         input_noise += gain * 4.0**-core.input_fraction / 12 / 2**level
-        radius = np.abs(actual.pole)
-        arithmetic += gain * sample_noise + np.sum(state_step**2 / 6 / (1 - radius**2))
-        each_step = state_step / math.sqrt(2) + np.abs(actual.weight) * sample_worst
+        radius, term = np.abs(actual.pole), np.ones(1)
+        if core.recombiner:
+            words = core.recombiner.terms[level].weight[template]
+            term = np.abs(to_complex(words, core.recombiner.weight_fraction))
+            stored_steps = term * 2.0**-core.recombiner.group_fraction
+            arithmetic += np.sum(stored_steps**2) / 6
+            worst += np.sum(stored_steps) / math.sqrt(2)
+        state_steps = state_step * term[actual.group]
+        arithmetic += gain * sample_noise + np.sum(state_steps**2 / 6 / (1 - radius**2))
+        each_step = state_steps / math.sqrt(2) + np.abs(actual.weight) * sample_worst
         worst += np.sum(each_step / (1 - radius))
     return ErrorBudget(coefficients, input_noise, float(arithmetic), float(worst))
 

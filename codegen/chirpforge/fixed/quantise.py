@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from chirpforge.arrays import Complexes, Integers
-from chirpforge.design.bank import Chain, FilterBank, inner_products
+from chirpforge.design.bank import Chain, FilterBank, Recombination, inner_products
 from chirpforge.design.rates import HALF_BAND, HALF_BAND_FRACTION
 from chirpforge.errors import CheckError
-from chirpforge.fixed.core import Core, Rate, Widths
+from chirpforge.fixed.core import Core, Rate, Recombiner, TermWords, Widths
 
 LOUDEST_SNR = 100
 _NOISE_PEAKS = 8  # standard deviations of noise on top of that signal
@@ -17,6 +17,7 @@ _LEAST_SNR_BITS = 18
 _SNR_RANGE = 256  # twice the loudest SNR, since the levels' parts may partly cancel
 _AMPLE_FRACTION = 8  # with this many bits below the noise, rounding a sample costs under 1e-6
 _REFIT_RIDGE = 1e-3
+_MOST_GROUP_GAIN = 2  # fraction bits that stored sums may have beyond the SNR's
 _WIDEST_WORD = 62  # the C and the integer model work in 64 bits
 
 
@@ -24,21 +25,25 @@ def widths_for(input_bits: int, coefficient_bits: int, state_bits: int) -> Width
     return Widths(input_bits, coefficient_bits, state_bits, max(state_bits, _LEAST_SNR_BITS))
 
 
+def snr_fraction_for(snr_bits: int) -> int:
+    return snr_bits - 1 - int(math.log2(_SNR_RANGE))
+
+
 def quantise(bank: FilterBank, widths: Widths, peak_amplitude: float) -> Core:
     """`peak_amplitude` is the largest whitened sample of any template at an SNR of 1."""
     pole_fraction = widths.coefficient_bits - 1
     chains = [_with_rounded_poles(chain, pole_fraction) for chain in bank.chains]
-    template = np.repeat(np.arange(len(chains)), [len(chain) for chain in chains])
-    level = np.concatenate([chain.level for chain in chains])
-    delay = np.concatenate([chain.delay for chain in chains])
-    pole = np.concatenate([chain.pole for chain in chains])
-    weight = np.concatenate([chain.weight for chain in chains])
+    levels = range(bank.ladder.levels)
+    filters = Chain.joined(chains)
+    number = np.repeat(np.arange(len(chains)), [len(chain) for chain in chains])
+    group = number * np.array([bank.groups(k) for k in levels])[filters.level] + filters.group
+    filters = replace(filters, group=group).select(np.argsort(group, kind="stable"))
+    level, pole, weight = filters.level, filters.pole, filters.weight
 
     # By Cauchy and Schwarz, no signal drives a state further than its SNR times the state's noise.
     spread = 1 / (1 - np.abs(pole) ** 2) + 1 / np.abs(1 - pole**2)
     reach = (LOUDEST_SNR + _NOISE_PEAKS) * np.abs(weight) * np.sqrt(spread / 2.0 ** (level + 1))
-    snr_fraction = widths.snr_bits - 1 - int(math.log2(_SNR_RANGE))
-    levels = range(bank.ladder.levels)
+    snr_fraction = snr_fraction_for(widths.snr_bits)
     sample_fraction = _sample_fractions(widths.input_bits, bank.ladder.levels, peak_amplitude)
     state_fraction = [
         min(
@@ -55,8 +60,8 @@ def quantise(bank: FilterBank, widths: Widths, peak_amplitude: float) -> Core:
         Rate(
             sample_fraction[k],
             state_fraction[k],
-            template[level == k],
-            delay[level == k],
+            filters.group[level == k],
+            filters.delay[level == k],
             _words(pole[level == k], pole_fraction),
             _words(weight[level == k], weight_fraction),
         )
@@ -64,13 +69,14 @@ def quantise(bank: FilterBank, widths: Widths, peak_amplitude: float) -> Core:
     )
     core = Core(
         ladder=bank.ladder,
-        templates=len(chains),
+        chains=len(chains),
         widths=widths,
         taps=HALF_BAND,
         tap_fraction=HALF_BAND_FRACTION,
         weight_fraction=weight_fraction,
         snr_fraction=snr_fraction,
         rates=rates,
+        recombiner=_recombiner(bank.recombination, chains, widths) if bank.recombination else None,
     )
     widest = max(core.update_bits, core.combine_bits)
     if widest > _WIDEST_WORD:
@@ -92,16 +98,35 @@ def round_poles(pole: Complexes, fraction: int) -> Complexes:
     return nearest
 
 
+def _recombiner(recombination: Recombination, chains: list[Chain], widths: Widths) -> Recombiner:
+    # A group's SNR is at most the signal's times its noise, and up to root 2 more if it is real.
+    noise = max(
+        np.vdot(part.weight, inner_products(part, part) @ part.weight).real / 2.0 ** part.level[0]
+        for chain in chains
+        for part in map(chain.select, chain.members())
+    )
+    snr_fraction = snr_fraction_for(widths.snr_bits)
+    fitting = _fraction_for((LOUDEST_SNR + _NOISE_PEAKS) * math.sqrt(noise), widths.snr_bits)
+    group_fraction = min(max(fitting, snr_fraction), snr_fraction + _MOST_GROUP_GAIN)
+    largest = max(np.abs(terms.weight).max(initial=0) for terms in recombination.terms)
+    weight_fraction = min(
+        _fraction_for(largest, widths.term_bits),
+        HALF_BAND_FRACTION - 1 + snr_fraction - group_fraction,  # terms are only shifted left
+    )
+    terms = (TermWords(t.shift, _words(t.weight, weight_fraction)) for t in recombination.terms)
+    return Recombiner(group_fraction, weight_fraction, recombination.chain, tuple(terms))
+
+
 def _with_rounded_poles(chain: Chain, fraction: int) -> Chain:
-    """Round the poles, then refit the weights to what the chain did before."""
+    """Round the poles, then refit the weights to what each group did before."""
     rounded = replace(chain, pole=round_poles(chain.pole, fraction))
     weight, before, after = np.zeros_like(chain.weight), 0.0, 0.0
-    for level in np.unique(chain.level).tolist():
-        old, new = chain.at_level(level), rounded.at_level(level)
+    for members in chain.members():
+        old, new, level = chain.select(members), rounded.select(members), chain.level[members[0]]
         gram = inner_products(new, new)
         ridge = np.diag(_REFIT_RIDGE * gram.diagonal())
         refitted = np.linalg.solve(gram + ridge, (inner_products(new, old) + ridge) @ old.weight)
-        weight[chain.level == level] = refitted
+        weight[members] = refitted
         before += np.vdot(old.weight, inner_products(old, old) @ old.weight).real / 2**level
         after += np.vdot(refitted, gram @ refitted).real / 2**level
     return replace(rounded, weight=weight * math.sqrt(before / after))
@@ -125,4 +150,4 @@ def _fraction_for(largest: float, bits: int) -> int:
 
 
 def _words(values: Complexes, fraction: int) -> Integers:
-    return np.rint(np.stack([values.real, values.imag], axis=1) * 2.0**fraction).astype(np.int64)
+    return np.rint(np.stack([values.real, values.imag], axis=-1) * 2.0**fraction).astype(np.int64)

@@ -168,9 +168,9 @@ class _Designer:
     def _fixed_matches(self, bank: FilterBank, core: Core) -> Reals:
         matches = []
         with bar("scoring the rounded chains", core.templates, "chain") as progress:
-            for index, chain in enumerate(bank.chains):
-                score = self._scorer(index)[1](core.chain(index))
-                matches.append(score.match(error_budget(chain, core, index).added_noise))
+            for index in range(core.templates):
+                score = self._scorer(index)[1](core.rounded.chains[index])
+                matches.append(score.match(error_budget(bank, core, index).added_noise))
                 progress.update()
         return np.array(matches)
 

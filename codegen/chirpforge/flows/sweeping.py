@@ -16,7 +16,8 @@ from chirpforge.emit.table import csv_text
 from chirpforge.errors import InputError
 from chirpforge.fixed.core import Core, to_complex
 from chirpforge.fixed.error import error_budget
-from chirpforge.fixed.quantise import quantise, widths_for
+from chirpforge.fixed.quantise import quantise
+from chirpforge.fixed.widths import with_lengths
 from chirpforge.flows.designing import design
 from chirpforge.flows.inputs import PathLike, SpecSource, load_spec, plain_errors
 from chirpforge.io.folder import check_writable, replacing
@@ -129,14 +130,14 @@ class _Trial:
 
     def measure(self, coefficient_bits: int, state_bits: int) -> SweepPoint:
         blueprint = self._blueprint
-        widths = widths_for(blueprint.core.widths.input_bits, coefficient_bits, state_bits)
+        widths = with_lengths(blueprint.core.widths, coefficient_bits, state_bits)
         core = quantise(blueprint.bank, widths, float(blueprint.figures.peak_amplitude.max()))
         snr, overflows = self._run(core)
         # In noise, the correlation of two filters' outputs is the match between the filters.
         overlap = np.abs(np.sum(snr.conj() * self._reference, axis=1))
         norms = np.linalg.norm(snr, axis=1) * np.linalg.norm(self._reference, axis=1)
         kept = overlap / np.maximum(norms, 1e-300)
-        budgets = (error_budget(chain, core, i) for i, chain in enumerate(blueprint.bank.chains))
+        budgets = (error_budget(blueprint.bank, core, index) for index in range(core.templates))
         return SweepPoint(
             coefficient_bits=coefficient_bits,
             state_bits=state_bits,

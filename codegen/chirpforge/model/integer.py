@@ -19,6 +19,7 @@ class Memories:
     states: list[Integers]  # (filters, 2)
     samples: list[Integers]  # that the decimator still needs
     snr: list[Integers]  # that the interpolator still needs: (samples, templates, 2)
+    sums: list[Integers]  # that any recombiner still needs: (longest shift, chains * groups, 2)
 
 
 class IntegerModel:
@@ -36,12 +37,25 @@ class IntegerModel:
         self._interpolator_past = [
             np.zeros((taps, core.templates, 2), np.int64) for _ in core.rates
         ]
+        self._sums_past = [
+            np.zeros((terms.shift.max(initial=0), core.chains * core.groups(level), 2), np.int64)
+            for level, terms in enumerate(core.recombiner.terms if core.recombiner else ())
+        ]
 
     def process(self, words: Integers) -> Integers:
         """SNR words, shaped (samples, templates, real and imaginary)."""
-        busiest = max(-(-len(rate) >> level) for level, rate in enumerate(self._core.rates))
-        pieces = 1 + len(words) * max(busiest, self._core.templates) // _MOST_WORDS
-        return np.concatenate([self._process(piece) for piece in np.array_split(words, pieces)])
+        pieces = self._pieces(words, self._core.templates)
+        return np.concatenate([self._combine(*self._filter(piece)) for piece in pieces])
+
+    def advance(self, words: Integers) -> None:
+        """Leave the same memories as `process`, without most of the work for each template.
+
+        SNR words that are skipped do not count as overflows.
+        """
+        skipped = max(0, len(words) - self._core.ladder.interpolator_memory)
+        for piece in self._pieces(words[:skipped], 1):
+            self._filter(piece)
+        self.process(words[skipped:])
 
     def memories(self) -> Memories:
         """What the core holds now. The count must be a multiple of the slowest level's period."""
@@ -50,9 +64,15 @@ class IntegerModel:
             states=[states.T for states in self._states],
             samples=self._decimator_past,
             snr=[past[1::2] for past in self._interpolator_past],
+            sums=self._sums_past,
         )
 
-    def _process(self, words: Integers) -> Integers:
+    def _pieces(self, words: Integers, outputs: int) -> list[Integers]:
+        busiest = max(-(-len(rate) >> level) for level, rate in enumerate(self._core.rates))
+        return np.array_split(words, 1 + len(words) * max(busiest, outputs) // _MOST_WORDS)
+
+    def _filter(self, words: Integers) -> tuple[list[Integers], list[Integers]]:
+        """Each level's sample times and sums. Stored sums come after those still held."""
         core, ladder = self._core, self._core.ladder
         times = [self._count + np.arange(len(words))]
         self._count += len(words)
@@ -62,8 +82,16 @@ class IntegerModel:
             samples.append(self._decimate(level - 1, samples[-1], kept))
             times.append(times[-1][kept])
 
-        totals = [self._resonate(k, samples[k]) << core.sum_shift(k) for k in range(ladder.levels)]
+        sums = [self._resonate(k, samples[k]) << core.sum_shift(k) for k in range(ladder.levels)]
+        for level, past in enumerate(self._sums_past):
+            stored = self._narrow(sums[level], core.snr_shift, core.widths.snr_bits)
+            sums[level] = np.concatenate([past, stored])
+            self._sums_past[level] = sums[level][len(stored) :]
+        return times, sums
 
+    def _combine(self, times: list[Integers], sums: list[Integers]) -> Integers:
+        core, ladder = self._core, self._core.ladder
+        totals = [self._own_part(level, sums[level]) for level in range(ladder.levels)]
         for level in range(ladder.levels - 1, ladder.output_level, -1):
             spread = np.zeros_like(totals[level - 1])
             snr = self._narrow(totals[level], core.snr_shift, core.widths.snr_bits)
@@ -76,6 +104,21 @@ class IntegerModel:
             total += totals[level][times[level] % 2**ladder.output_level == 0]
         return self._narrow(total, core.snr_shift, core.widths.snr_bits)
 
+    def _own_part(self, level: int, sums: Integers) -> Integers:
+        """What a level's own filters add to each template, shaped like the output."""
+        core = self._core
+        if not core.recombiner:
+            return sums
+        terms, groups = core.recombiner.terms[level], core.groups(level)
+        now = np.arange(len(self._sums_past[level]), len(sums))[:, None]
+        total = np.zeros((len(now), core.templates, 2), np.int64)
+        for group in range(groups):
+            stored = sums[now - terms.shift[:, group], core.recombiner.chain * groups + group]
+            real, imaginary = terms.weight[:, group].T
+            total[..., 0] += real * stored[..., 0] - imaginary * stored[..., 1]
+            total[..., 1] += real * stored[..., 1] + imaginary * stored[..., 0]
+        return total << core.term_shift
+
     def _decimate(self, level: int, samples: Integers, kept: Flags) -> Integers:
         line = np.concatenate([self._decimator_past[level], samples])
         self._decimator_past[level] = line[len(samples) :]
@@ -83,10 +126,11 @@ class IntegerModel:
         return self._narrow(total, self._core.tap_fraction, self._core.widths.input_bits)
 
     def _resonate(self, level: int, samples: Integers) -> Integers:
-        """Each template's sum of states, shaped like the output."""
+        """Each group's sum of states, shaped (samples, chains * groups, 2)."""
         core, rate = self._core, self._core.rates[level]
+        groups = core.chains * core.groups(level)
         if len(rate) == 0:
-            return np.zeros((len(samples), core.templates, 2), np.int64)
+            return np.zeros((len(samples), groups, 2), np.int64)
         line = np.concatenate([self._past[level], samples])
         self._past[level] = line[len(samples) :]
         delayed = line[np.arange(rate.depth, len(line))[:, None] - rate.delay]
@@ -105,7 +149,7 @@ class IntegerModel:
         self._states[level] = state
 
         running = np.cumsum(self._saturate(updates, core.widths.state_bits), axis=2)
-        edges = np.searchsorted(rate.template, np.arange(core.templates + 1))
+        edges = np.searchsorted(rate.group, np.arange(groups + 1))
         sums = np.diff(np.insert(running, 0, 0, axis=2)[:, :, edges], axis=2)
         return sums.transpose(0, 2, 1)
 
@@ -113,7 +157,8 @@ class IntegerModel:
         count = len(line) - len(self._core.taps) + 1
         total = np.zeros((count, *line.shape[1:]), np.int64)
         for start, tap in enumerate(reversed(self._core.taps)):
-            total += tap * line[start : start + count]
+            if tap:
+                total += tap * line[start : start + count]
         return total
 
     def _narrow(self, total: Integers, shift: int, bits: int) -> Integers:

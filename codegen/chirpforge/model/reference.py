@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import signal
 
-from chirpforge.arrays import Complexes, Reals
+from chirpforge.arrays import Complexes, Integers, Reals
 from chirpforge.design.bank import FilterBank
 from chirpforge.design.rates import half_band_taps
 
@@ -22,10 +23,24 @@ class FloatModel:
         self._past = list(past or [np.zeros(depth) for depth in depths])
         self._states = [np.zeros((len(chain), 1), np.complex128) for chain in bank.chains]
         self._down = [_Fir(half_band_taps(), ()) for _ in levels]
-        self._up = [_Fir(np.append(0, 2 * half_band_taps()), (len(bank.chains),)) for _ in levels]
+        self._up = [_Fir(np.append(0, 2 * half_band_taps()), (bank.templates,)) for _ in levels]
+        self._sums_past = [
+            np.zeros((len(bank.chains), bank.groups(k), terms.shift.max(initial=0)), np.complex128)
+            for k, terms in enumerate(bank.recombination.terms if bank.recombination else ())
+        ]
 
     def process(self, whitened: Reals) -> Complexes:
         """SNR, templates by samples."""
+        return self._combine(*self._filter(whitened))
+
+    def advance(self, whitened: Reals) -> None:
+        """Leave the same memories as `process`, without most of the work for each template."""
+        skipped = max(0, len(whitened) - self._bank.ladder.interpolator_memory)
+        self._filter(whitened[:skipped])
+        self.process(whitened[skipped:])
+
+    def _filter(self, whitened: Reals) -> tuple[list[Integers], list[Complexes]]:
+        """Each level's sample times and sums. New sums come after those still held."""
         ladder = self._bank.ladder
         times = [self._count + np.arange(len(whitened))]
         self._count += len(whitened)
@@ -36,7 +51,14 @@ class FloatModel:
             times.append(times[-1][kept])
 
         sums = [self._resonate(level, samples[level]) for level in range(ladder.levels)]
+        for level, past in enumerate(self._sums_past):
+            sums[level] = np.concatenate([past, sums[level]], axis=2)
+            self._sums_past[level] = sums[level][..., len(times[level]) :]
+        return times, sums
 
+    def _combine(self, times: list[Integers], groups: list[Complexes]) -> Complexes:
+        ladder = self._bank.ladder
+        sums = [self._own_part(level, groups[level]) for level in range(ladder.levels)]
         for level in range(ladder.levels - 1, ladder.output_level, -1):
             spread = np.zeros_like(sums[level - 1])
             spread[:, times[level - 1] % 2**level == 0] = sums[level]
@@ -46,8 +68,22 @@ class FloatModel:
             snr += sums[level][:, times[level] % 2**ladder.output_level == 0]
         return snr
 
+    def _own_part(self, level: int, sums: Complexes) -> Complexes:
+        """What a level's own filters add to each template."""
+        recombination = self._bank.recombination
+        if not recombination:
+            return sums[:, 0]
+        terms, held = recombination.terms[level], self._sums_past[level].shape[2]
+        windows = sliding_window_view(sums, sums.shape[2] - held, axis=2)
+        total = np.zeros((self._bank.templates, windows.shape[3]), np.complex128)
+        for group, (shift, weight) in enumerate(zip(terms.shift.T, terms.weight.T, strict=True)):
+            total += weight[:, None] * windows[recombination.chain, group, held - shift]
+        return total
+
     def _resonate(self, level: int, samples: Reals) -> Complexes:
-        total = np.zeros((len(self._bank.chains), len(samples)), np.complex128)
+        """Shaped (chains, groups, samples)."""
+        shape = len(self._bank.chains), self._bank.groups(level), len(samples)
+        total = np.zeros(shape, np.complex128)
         if len(samples) == 0:
             return total
         now = len(self._past[level])
@@ -59,7 +95,7 @@ class FloatModel:
                 output, states[j] = signal.lfilter(
                     [chain.weight[j]], [1, -chain.pole[j]], delayed, zi=states[j]
                 )
-                row += output
+                row[chain.group[j]] += output
         return total
 
 
@@ -76,5 +112,6 @@ class _Fir:
         self._history = line[..., count:]
         output = np.zeros(block.shape, np.complex128)
         for start, tap in enumerate(self._taps[::-1]):
-            output += tap * line[..., start : start + count]
+            if tap:
+                output += tap * line[..., start : start + count]
         return output

@@ -113,7 +113,7 @@ def _overload(core: Core, count: int, field_bits: int) -> Case:
         limit = 1 << (bits - 1)
         return np.where(np.cos(radians) < 0, -limit, limit - 1).astype(np.int64)
 
-    chain = core.chain(0)
+    chain = core.rounded.chains[0]
     turn = np.angle(chain.pole) / 2.0**chain.level  # for each input sample
     earliest = np.argmin(chain.delay << chain.level)
     past = []
@@ -143,7 +143,7 @@ def answer(blueprint: Blueprint, case: Case) -> Answer:
     else:
         signal = math.sqrt(energy + sum(np.sum(v**2) * 2**level for level, v in enumerate(past)))
     bounds = [
-        error_budget(chain, core, template).bound(signal, noisy=case.noisy)
-        for template, chain in enumerate(blueprint.bank.chains)
+        error_budget(blueprint.bank, core, template).bound(signal, noisy=case.noisy)
+        for template in range(core.templates)
     ]
     return Answer(start, words, model.overflows > 0, reference.T, np.array(bounds))
