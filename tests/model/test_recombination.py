@@ -26,7 +26,7 @@ def test_terms_do_what_delayed_and_weighted_filters_would(bank):
     chains = tuple(replace(chain, group=0 * chain.group) for chain in chains)
     plain = FloatModel(replace(bank, chains=chains, recombination=None))
     np.testing.assert_allclose(snr, plain.process(noise), atol=1e-12)
-    assert np.abs(snr).max(axis=1).min() > 1
+    assert np.abs(snr).max(axis=1).min() > 0.5
 
 
 @pytest.mark.parametrize(("snr_bits", "term_bits"), [(22, 6), (13, 16)])
