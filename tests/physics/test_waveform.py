@@ -5,7 +5,7 @@ import pytest
 
 from chirpforge import InputError
 from chirpforge.physics import waveform
-from chirpforge.physics.waveform import Template, spectrum
+from chirpforge.physics.waveform import Template, phasing, spectrum
 from support import lal_waveform
 
 
@@ -33,12 +33,49 @@ def test_duration_is_the_papers():
     np.testing.assert_allclose(seconds, [1002, 24854], rtol=1e-3)
 
 
-@pytest.mark.parametrize("approximant", ["TaylorF2", "IMRPhenomD", "IMRPhenomXAS"])
-def test_long_waveforms_take_another_route_to_the_same_values(approximant, monkeypatch):
-    template, bins = Template(approximant, 5, 4, 0.3, -0.2), np.arange(30 * 16, 1000 * 16, 3)
+@pytest.mark.parametrize("approximant", waveform._POINTWISE_CUTOFFS)
+@pytest.mark.parametrize("scale", [1, 12])
+def test_sparse_bins_hold_the_values_of_lals_uniform_grid(approximant, scale, monkeypatch):
+    template = Template(approximant, 5 * scale, 4 * scale, 0.3, 0.2)
+    bins = np.arange(20 * 32, 1000 * 32, 7)
+    sparse = spectrum(template, bins, 32, 20)
+    monkeypatch.setattr(waveform, "_POINTWISE_CUTOFFS", {})
+    uniform = spectrum(template, bins, 32, 20)
+    assert np.count_nonzero(~np.isclose(sparse, uniform, rtol=1e-6, atol=0)) <= 1  # the last bin
+
+
+def test_long_waveforms_take_another_route_to_the_same_values(monkeypatch):
+    template, bins = Template("IMRPhenomXP", 5, 4, 0.3, -0.2), np.arange(30 * 16, 1000 * 16, 3)
     uniform = spectrum(template, bins, 16, 30)
     monkeypatch.setattr(waveform, "_MOST_UNIFORM_BINS", 1000)
     assert overlap(spectrum(template, bins, 16, 30), uniform) > 1 - 1e-6
+
+
+@pytest.mark.parametrize("points", [8, 300])
+@pytest.mark.parametrize(
+    ("template", "f_low", "f_high", "period"),
+    [
+        (Template("newtonian", 1.4, 1.4), 3, 12, 2**16),
+        (Template("TaylorF2", 1.4, 1.4), 3, 12, 2**16),
+        (Template("TaylorF2", 1.4, 1.3), 10, 100, 2**12),
+        (Template("TaylorF2", 30, 2, -0.5), 15, 1000, 128),
+        (Template("IMRPhenomD", 1.6, 1.2), 30, 1600, 128),
+        (Template("IMRPhenomD", 100, 2), 15, 1000, 64),
+        (Template("IMRPhenomC", 20, 10), 20, 400, 32),
+        (Template("SEOBNRv4", 30, 30), 20, 300, 16),
+    ],
+    ids=str,
+)
+def test_phasing_is_the_densely_unwrapped_spectrum(template, f_low, f_high, period, points):
+    bins = np.arange(f_low * period, f_high * period + 1)
+    dense = spectrum(template, bins, period, f_low)
+    chosen = np.unique(np.geomspace(bins[0], bins[-1], points).round().astype(int) - bins[0])
+    amplitude, phase = phasing(template, bins[chosen] / period, f_low)
+    assert np.isfinite(phase).all()
+    np.testing.assert_allclose(amplitude, abs(dense[chosen]), rtol=5e-3)
+    live = amplitude > 0
+    error = (phase - np.unwrap(np.angle(dense))[chosen])[live]
+    np.testing.assert_allclose(error, 2 * np.pi * np.round(error[0] / 2 / np.pi), atol=5e-3)
 
 
 @pytest.mark.parametrize(

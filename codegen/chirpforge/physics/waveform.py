@@ -12,6 +12,8 @@ from functools import lru_cache
 import lal
 import lalsimulation
 import numpy as np
+from scipy import fft
+from scipy.interpolate import CubicSpline
 
 from chirpforge.arrays import Complexes, Integers, Reals
 from chirpforge.errors import InputError
@@ -19,6 +21,14 @@ from chirpforge.errors import InputError
 NEWTONIAN = "newtonian"
 _DISTANCE = 1e6 * lal.PC_SI
 _MOST_UNIFORM_BINS = 2**23  # longer waveforms are evaluated only at the frequencies in use
+# Approximants that LAL evaluates at chosen frequencies exactly as on a uniform grid, except that
+# only the latter stops, at this frequency times the total mass.
+_POINTWISE_CUTOFFS = {
+    "TaylorF2": math.inf,
+    "IMRPhenomD": 0.2,
+    "IMRPhenomPv2": 0.2,
+    "IMRPhenomXAS": 0.3,
+}
 
 
 @dataclass(frozen=True)
@@ -49,6 +59,16 @@ class Template:
         if "TaylorF2" in self.waveform:
             return 1 / (6**1.5 * math.pi * self.total_seconds)
         return math.inf
+
+    @property
+    def cutoff_frequency(self) -> float:
+        """Where the waveform is known to be zero: its inspiral's end, or past its ringdown."""
+        after_ringdown = _POINTWISE_CUTOFFS.get(self.waveform, math.inf) / self.total_seconds
+        return min(self.final_frequency, after_ringdown)
+
+    def newtonian_phase(self, frequency: Reals) -> Reals:
+        """The phase of the spectrum, at leading order."""
+        return np.pi / 4 - 0.75 * (8 * np.pi * self.chirp_seconds * frequency) ** (-5 / 3)
 
     def newtonian_time(self, frequency: Reals) -> Reals:
         """Seconds from `frequency` to coalescence, at leading order."""
@@ -86,22 +106,99 @@ def spectrum(template: Template, bins: Integers, period: int, f_low: float) -> C
     """The waveform at `bins / period` Hz: rising, from `f_low` up. `period` exceeds its length."""
     frequency = bins / period
     if template.waveform == NEWTONIAN:
-        phase = 0.75 * (8 * np.pi * template.chirp_seconds * frequency) ** (-5 / 3) - np.pi / 4
-        chirp: Complexes = frequency ** (-7 / 6) * np.exp(-1j * phase)
+        chirp: Complexes = frequency ** (-7 / 6) * np.exp(1j * template.newtonian_phase(frequency))
         return chirp
+    with _lal_errors(template, f_low):
+        if _is_pointwise(template, bins[-1]):
+            values = _pointwise_spectrum(template, frequency, f_low)
+        else:
+            uniform = _uniform_spectrum(template, period, f_low, (bins[-1] + 1) / period)
+            values = np.zeros(len(bins), np.complex128)
+            inside = bins < len(uniform)
+            values[inside] = uniform[bins[inside]]
+        if peak := _late_peak(template):
+            values *= np.exp(2j * np.pi * frequency * peak)
+    values[frequency > template.final_frequency] = 0
+    return values
+
+
+def phasing(template: Template, frequency: Reals, f_low: float) -> tuple[Reals, Reals]:
+    """The amplitude and unwrapped phase of `spectrum`, at rising frequencies from `f_low` up.
+
+    Past the waveform's end the amplitude is zero, and the phase goes on in a straight line.
+    """
+    if template.waveform == NEWTONIAN:
+        return frequency ** (-7 / 6), template.newtonian_phase(frequency)
+    if template.cutoff_frequency <= f_low:
+        raise InputError(f"{template} ends below f_low ({f_low:g} Hz)")
+    # So long that the phase turns by well under half a cycle from bin to bin.
+    period = 2 ** math.ceil(math.log2(3 * template.duration_bound(f_low) + 2))
+    with _lal_errors(template, f_low):
+        pointwise = _is_pointwise(template, frequency[-1] * period)
+        route = _pointwise_phasing if pointwise else _uniform_phasing
+        amplitude, phase = route(template, frequency, period, f_low)
+        return amplitude, phase + 2 * np.pi * frequency * _late_peak(template)
+
+
+def _pointwise_phasing(
+    template: Template, frequency: Reals, period: int, f_low: float
+) -> tuple[Reals, Reals]:
+    """The phase's slope at each point tells how many whole turns lie between the points."""
+    nudge = 1 / period
+    end = template.cutoff_frequency
+    inside = frequency <= end
+    points = frequency[inside] if inside.any() else np.array([f_low])
+    # The trapezoid rule's error grows as the phase times the cube of the relative step.
+    step = min(0.05, (2 / (1 + abs(template.newtonian_phase(points[:1])[0]))) ** (1 / 3))
+    if np.any(np.diff(np.log(points)) > step):
+        count = math.ceil(math.log(points[-1] / points[0]) / step) + 1
+        points = np.union1d(points, np.geomspace(points[0], points[-1], count))
+    nudged = np.where(points + nudge <= end, points + nudge, points - nudge)
+    values, beside = _pointwise_spectrum(template, np.stack([points, nudged]), f_low)
+
+    leading = template.newtonian_phase(points)
+    rest = values * np.exp(-1j * leading)
+    rest_beside = beside * np.exp(-1j * template.newtonian_phase(nudged))
+    slope = np.angle(rest_beside * rest.conj()) / (nudged - points)
+    guess = np.append(0, np.cumsum(np.diff(points) * (slope[1:] + slope[:-1]) / 2))
+    phase = leading + guess + np.unwrap(np.angle(rest) - guess)
+
+    last_slope = slope[-1] + 2 * np.pi * template.newtonian_time(points[-1:])
+    beyond = last_slope * np.maximum(frequency - points[-1], 0)
+    amplitude = np.interp(frequency, points, np.abs(values)) * inside
+    return amplitude, np.interp(frequency, points, phase) + beyond
+
+
+def _uniform_phasing(
+    template: Template, frequency: Reals, period: int, f_low: float
+) -> tuple[Reals, Reals]:
+    values = _uniform_spectrum(template, period, f_low, frequency[-1] + 2 / period)
+    grid = np.arange(len(values)) / period
+    live = (values != 0) & (grid >= f_low) & (grid <= template.final_frequency)
+    if live.sum() < 2:
+        raise InputError(f"{template} ends below f_low ({f_low:g} Hz)")
+    grid, values = grid[live], values[live]
+    both = np.stack([np.abs(values), np.unwrap(np.angle(values))])
+    # Only bins around the wanted frequencies matter, and a spline through all is slow.
+    near = np.searchsorted(grid, frequency)[:, None] + np.arange(-2, 2)
+    knots = np.unique(np.clip(near, 0, len(grid) - 1))
+    spline = CubicSpline(grid[knots], both[:, knots], axis=1)
+    held = np.minimum(frequency, grid[-1])
+    amplitude, phase = spline(held)
+    inside = frequency <= min(grid[-1] + 1 / period, template.final_frequency)
+    return np.abs(amplitude) * inside, phase + spline(held, 1)[1] * (frequency - held)
+
+
+@contextlib.contextmanager
+def _lal_errors(template: Template, f_low: float) -> Iterator[None]:
     try:
         with _quiet_lal():
-            values = _lal_spectrum(template, bins, period, f_low)
-            values *= np.exp(2j * np.pi * frequency * _late_peak(template))
+            yield
     except RuntimeError as error:
         raise InputError(
             f"LALSimulation cannot make {template} from {f_low:g} Hz ({error}): check that the "
             "approximant covers these masses and spins, and has its data files if it needs any"
         ) from None
-    if not np.isfinite(values).all():
-        raise InputError(f"LALSimulation gives values that are not finite for {template}")
-    values[frequency > template.final_frequency] = 0
-    return values
 
 
 @contextlib.contextmanager
@@ -127,19 +224,30 @@ def _source(template: Template) -> tuple[float, ...]:
     return (*masses, 0, 0, template.spin1z, 0, 0, template.spin2z)
 
 
-def _lal_spectrum(template: Template, bins: Integers, period: int, f_low: float) -> Complexes:
-    if bins[-1] > _MOST_UNIFORM_BINS and _in_frequency_domain(template):
-        points = lal.CreateREAL8Vector(len(bins))
-        points.data = bins / period
+def _finite(template: Template, values: Complexes) -> Complexes:
+    if not np.isfinite(values).all():
+        raise InputError(f"LALSimulation gives values that are not finite for {template}")
+    return values
+
+
+def _is_pointwise(template: Template, uniform_bins: float) -> bool:
+    too_long = uniform_bins > _MOST_UNIFORM_BINS and _in_frequency_domain(template)
+    return too_long or template.waveform in _POINTWISE_CUTOFFS
+
+
+def _pointwise_spectrum(template: Template, frequency: Reals, f_low: float) -> Complexes:
+    """The waveform at an array of frequencies of any shape."""
+    values = np.zeros(frequency.shape, np.complex128)
+    inside = frequency <= template.cutoff_frequency
+    if inside.any():
+        rising, places = np.unique(frequency[inside], return_inverse=True)
+        points = lal.CreateREAL8Vector(len(rising))
+        points.data = rising
         plus, _ = lalsimulation.SimInspiralChooseFDWaveformSequence(
             0, *_source(template), f_low, _DISTANCE, 0, None, _approximant(template), points
         )
-        return np.array(plus.data.data)
-    uniform = _uniform_spectrum(template, period, f_low, (bins[-1] + 1) / period)
-    values = np.zeros(len(bins), np.complex128)
-    inside = bins < len(uniform)
-    values[inside] = uniform[bins[inside]]
-    return values
+        values[inside] = plus.data.data[places]
+    return _finite(template, values)
 
 
 def _uniform_spectrum(template: Template, period: float, f_low: float, f_high: float) -> Complexes:
@@ -163,10 +271,10 @@ def _uniform_spectrum(template: Template, period: float, f_low: float, f_high: f
     )
     start = float(plus.epoch) / period  # in periods; a whole number changes nothing
     values: Complexes = plus.data.data * np.exp(-2j * np.pi * start * np.arange(plus.data.length))
-    return values
+    return _finite(template, values)
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=2**16)
 def _late_peak(template: Template) -> float:
     """Seconds by which the amplitude peaks after the approximant's own t = 0, or zero."""
     if "Taylor" in template.waveform and not _in_frequency_domain(template):
@@ -176,6 +284,11 @@ def _late_peak(template: Template) -> float:
     period = 2.0 ** math.ceil(math.log2(4 * template.duration_bound(f_low)))
     values = _uniform_spectrum(template, period, f_low, f_high)
     rise = np.clip(np.arange(len(values)) / period / f_low - 1, 0, 1)
-    amplitude = np.abs(np.fft.ifft(values * np.sin(np.pi / 2 * rise) ** 2, 16 * len(values)))
-    peak = np.fft.fftfreq(len(amplitude))[np.argmax(amplitude)] * period
-    return max(0.0, float(peak))
+    length = fft.next_fast_len(3 * len(values))
+    amplitude = np.abs(fft.ifft(values * np.sin(np.pi / 2 * rise) ** 2, length))
+    top = int(np.argmax(amplitude))
+    if top > length // 2:
+        return 0.0
+    before, at, after = amplitude[[top - 1, top, top + 1]]
+    vertex = top + (after - before) / (2 * (2 * at - before - after))
+    return max(0.0, float(vertex * period / length))
