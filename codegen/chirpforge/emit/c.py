@@ -1,12 +1,14 @@
 """The c/ folder."""
 
 from dataclasses import dataclass
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 import numpy as np
 
+from chirpforge.arrays import Integers
 from chirpforge.emit.facts import Facts
 from chirpforge.emit.render import render
+from chirpforge.errors import CheckError
 from chirpforge.fixed.core import Core
 from chirpforge_hdl.parameters import DECIMATOR_RING, INTERPOLATOR_RING
 
@@ -16,6 +18,7 @@ class _Level:
     rate: int
     first_word: int
     depth: int
+    first_group: int
     decimator_gain: int
     sum_gain: int
 
@@ -23,8 +26,22 @@ class _Level:
 @dataclass(frozen=True)
 class _Group:
     rate: int
-    template: int
+    chain: int
+    number: int
     rows: list[list[int]]
+
+
+@dataclass(frozen=True)
+class _Ring:
+    """One level's stored sums, and the terms that read them."""
+
+    rate: int
+    first_word: int
+    size: int
+    groups: int  # in each chain
+    first_term: int
+    group_offsets: list[int]
+    terms: Integers  # (templates, groups, 3): the offset, and the weight's two parts
 
 
 def c_sources(name: str) -> list[str]:
@@ -32,28 +49,19 @@ def c_sources(name: str) -> list[str]:
 
 
 def c_files(facts: Facts, core: Core) -> dict[str, str]:
-    ladder, depths = core.ladder, [rate.depth for rate in core.rates]
-    levels, groups = [], []
-    for level, rate in enumerate(core.rates):
-        gain = 2 ** core.decimator_gain(level) if level + 1 < ladder.levels else 0
-        hertz, first_word = ladder.rate(level), sum(depths[:level])
-        levels.append(_Level(hertz, first_word, rate.depth, gain, 2 ** core.sum_shift(level)))
-        rows = np.column_stack([rate.pole, rate.weight, rate.delay])
-        edges = np.searchsorted(rate.group, np.arange(1, core.templates))
-        groups += [_Group(hertz, t, part.tolist()) for t, part in enumerate(np.split(rows, edges))]
+    groups, rings = _groups(core), _rings(core)
     values = {
         "facts": facts,
         "core": core,
-        "levels": levels,
+        "levels": _levels(core),
         "groups": groups,
-        "group_starts": list(accumulate((len(group.rows) for group in groups), initial=0)),
-        "slow_levels": ladder.levels - 1 - ladder.output_level,
-        "delay_words": sum(depths),
+        "first_filters": list(accumulate((len(group.rows) for group in groups), initial=0)),
+        "rings": rings,
+        "paired_taps": _paired_taps(core.taps),
+        "slow_levels": core.ladder.levels - 1 - core.ladder.output_level,
         "decimator_ring": DECIMATOR_RING,
         "interpolator_ring": INTERPOLATOR_RING,
-        "sample_type": _integer_type(core.widths.input_bits),
-        "coefficient_type": _integer_type(core.widths.coefficient_bits),
-        "delay_type": "u" + _integer_type((max(depths) - 1).bit_length()),
+        "types": _types(core, rings),
     }
     prefixed = ["core.h", "core.c", "tables.h", "tables.c"]
     return {
@@ -62,5 +70,82 @@ def c_files(facts: Facts, core: Core) -> dict[str, str]:
     }
 
 
-def _integer_type(bits: int) -> str:
-    return "int16_t" if bits <= 16 else "int32_t"
+def _levels(core: Core) -> list[_Level]:
+    ladder, levels = core.ladder, []
+    first_word = first_group = 0
+    for level, rate in enumerate(core.rates):
+        decimator_gain = 2 ** core.decimator_gain(level) if level + 1 < ladder.levels else 0
+        gains = decimator_gain, 2 ** core.sum_shift(level)
+        levels.append(_Level(ladder.rate(level), first_word, rate.depth, first_group, *gains))
+        first_word += rate.depth
+        first_group += core.chains * core.groups(level)
+    return levels
+
+
+def _groups(core: Core) -> list[_Group]:
+    groups = []
+    for level, rate in enumerate(core.rates):
+        rows, count = np.column_stack([rate.pole, rate.weight, rate.delay]), core.groups(level)
+        edges = np.searchsorted(rate.group, np.arange(core.chains * count + 1))
+        groups += [
+            _Group(core.ladder.rate(level), *divmod(group, count), rows[start:stop].tolist())
+            for group, (start, stop) in enumerate(pairwise(edges))
+        ]
+    return groups
+
+
+def _rings(core: Core) -> list[_Ring]:
+    if not core.recombiner:
+        return []
+    rings, first_word, first_term = [], 0, 0
+    for level, terms in enumerate(core.recombiner.terms):
+        depths, groups = core.group_depths(level), core.groups(level)
+        offsets = np.cumsum(depths) - depths
+        read = offsets.reshape(core.chains, groups)[core.recombiner.chain] + terms.shift
+        ring = _Ring(
+            rate=core.ladder.rate(level),
+            first_word=first_word,
+            size=int(depths.sum()),
+            groups=groups,
+            first_term=first_term,
+            group_offsets=offsets.tolist(),
+            terms=np.dstack([read, terms.weight]),
+        )
+        rings.append(ring)
+        first_word += ring.size
+        first_term += read.size
+    return rings
+
+
+def _paired_taps(taps: tuple[int, ...]) -> tuple[int, ...]:
+    """The taps before the middle one that are not zero."""
+    middle = len(taps) // 2
+    assert taps == taps[::-1]
+    assert middle % 2 == 1
+    assert not any(taps[1:middle:2])
+    return taps[:middle:2]
+
+
+def _types(core: Core, rings: list[_Ring]) -> dict[str, str]:
+    widths = core.widths
+    return {
+        "sample": _signed_type(widths.input_bits),
+        "coefficient": _signed_type(widths.coefficient_bits),
+        "state": _signed_type(widths.state_bits),
+        "snr": _signed_type(widths.snr_bits),
+        "term": _signed_type(widths.term_bits),
+        "delay": _index_type(max(rate.depth for rate in core.rates) - 1),
+        "filter_number": _index_type(core.filters),
+        "offset": _index_type(max((ring.size - 1 for ring in rings), default=0)),
+    }
+
+
+def _index_type(largest: int) -> str:
+    return "u" + _signed_type(largest.bit_length())
+
+
+def _signed_type(bits: int) -> str:
+    for size in (8, 16, 32):
+        if bits <= size:
+            return f"int{size}_t"
+    raise CheckError(f"this design needs a word of {bits} bits, and the C's limit is 32")

@@ -19,6 +19,7 @@ class Level:
 class Facts:
     name: str
     templates: int
+    chains: int
     filters: int
     sample_rate: int
     output_rate: int
@@ -38,6 +39,7 @@ def facts_of(blueprint: Blueprint) -> Facts:
     return Facts(
         name=blueprint.spec.name,
         templates=core.templates,
+        chains=core.chains,
         filters=core.filters,
         sample_rate=ladder.sample_rate,
         output_rate=ladder.output_rate,

@@ -1,0 +1,102 @@
+"""The C's own choices: its types, its rings and how it is called, on recombined banks."""
+
+import re
+import subprocess
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from chirpforge.design.bank import Chain, FilterBank
+from chirpforge.design.rates import Ladder
+from chirpforge.emit.c import c_files
+from chirpforge.emit.facts import facts_of
+from chirpforge.fixed.core import Widths
+from chirpforge.fixed.quantise import quantise
+from chirpforge.model.integer import IntegerModel
+from random_banks import recombined
+
+SANITISED = "-O1 -Werror -fsanitize=address,undefined -fno-sanitize-recover=all"
+USUAL = Widths(16, 16, 20, 16, 10)
+
+
+def random_core(groups, output_level=0, templates=7, longest_shift=9, widths=USUAL, chains=3):
+    random, filters = np.random.default_rng(0), 4 * len(groups)
+
+    def chain():
+        level = np.arange(filters) % len(groups)
+        radius = random.uniform(0.5, 0.98, filters)
+        angle, phase = np.exp(2j * np.pi * random.random((2, filters)))
+        weight = phase * np.sqrt((1 - radius**2) * 2.0**level * 2 / filters)
+        return Chain.ungrouped(level, random.integers(0, 20, filters), radius * angle, weight)
+
+    ladder = Ladder(1024, output_level, len(groups))
+    bank = FilterBank(ladder, 20, tuple(chain() for _ in range(chains)))
+    return quantise(recombined(bank, random, templates, groups, longest_shift), widths, 1)
+
+
+def compiled(blueprint, core, folder, flags=SANITISED):
+    for name, text in c_files(facts_of(replace(blueprint, core=core)), core).items():
+        (folder / name).write_text(text)
+    subprocess.run(["make", "--silent", f"CFLAGS={flags}"], cwd=folder, check=True)
+    return folder / "small_filter"
+
+
+def saturates(program, core, words):
+    """Holds the program to the model, in its words and in its flag."""
+    words, model = np.rint(words).astype(np.int64), IntegerModel(core)
+    expected = model.process(words)
+    result = subprocess.run([program], input=words.astype("<i4").tobytes(), capture_output=True)
+    assert (result.returncode, result.stderr) == (0, b"saturated\n" * (model.overflows > 0))
+    np.testing.assert_array_equal(np.frombuffer(result.stdout, "<i4"), expected.ravel())
+    assert expected.any()
+    return model.overflows > 0
+
+
+def noise(core, samples):
+    return np.random.default_rng(1).normal(0, 2.0**core.input_fraction, samples)
+
+
+CORNERS = {
+    "no groups at the fastest or slowest": {"groups": [0, 2, 5, 0], "output_level": 1},
+    "no groups at the output": {"groups": [2, 1, 0, 3], "output_level": 2},
+    "one word in all": {"groups": [1], "templates": 1, "chains": 1, "longest_shift": 0},
+    "output at the slowest": {"groups": [2, 3], "output_level": 1, "longest_shift": 0},
+    "narrowest words": {"groups": [2, 0, 2], "widths": Widths(4, 6, 8, 8, 3)},
+    "widest words": {"groups": [3, 2, 2], "widths": Widths(24, 28, 30, 30, 18)},
+}
+
+
+@pytest.mark.parametrize("corner", CORNERS)
+def test_corners_equal_the_model(blueprint, tmp_path, corner):
+    core = random_core(**CORNERS[corner])
+    program, quiet = compiled(blueprint, core, tmp_path), 4 * noise(core, 701)
+    saturates(program, core, quiet)
+    loud = np.sign(quiet).repeat(3) * 2.0**core.widths.input_bits
+    assert saturates(program, core, np.concatenate([quiet, loud, quiet]))
+
+
+def test_a_stored_sum_that_saturates_sets_the_flag(blueprint, tmp_path):
+    core = random_core([2, 2])
+    # Finer sums with smaller weights: the same SNR, but only the sums run out of room.
+    finer = replace(core.recombiner, group_fraction=core.recombiner.group_fraction + 7)
+    terms = tuple(replace(terms, weight=terms.weight >> 7) for terms in finer.terms)
+    finer = replace(finer, terms=terms, weight_fraction=finer.weight_fraction - 7)
+    for recombiner in (core.recombiner, finer):
+        changed = replace(core, recombiner=recombiner)
+        program = compiled(blueprint, changed, tmp_path)
+        assert saturates(program, changed, noise(core, 500)) == (recombiner is finer)
+
+
+def test_a_big_bank_wraps_its_long_rings_on_a_small_stack(blueprint, tmp_path):
+    core = random_core([6, 2], templates=300, longest_shift=400, chains=40)
+    assert core.group_depths(0).sum() > 2**16
+    program = compiled(blueprint, core, tmp_path, "-O2 -Werror -Wstack-usage=1024")
+    assert not saturates(program, core, noise(core, 2000))
+
+
+def test_a_core_without_a_recombiner_has_no_code_for_one(blueprint):
+    for core in (blueprint.core, random_core([1, 2])):
+        text = "".join(c_files(facts_of(replace(blueprint, core=core)), core).values())
+        found = re.search(r"_terms?\b|_CHAINS|heads", text)
+        assert bool(found) == bool(core.recombiner)
