@@ -9,13 +9,17 @@ from myhdl import ResetSignal, block
 from .accumulator import accumulator
 from .decimator import decimator
 from .delays import delays
+from .history import history
+from .input_queue import input_queue
 from .interpolator import interpolator
 from .parameters import Parameters, Table, index_bits, whole_bytes
 from .primitives import Circuit, Wire, flag, named, signed, unsigned
+from .recombiner import recombiner
 from .resonators import resonators
 from .scheduler import scheduler
 from .sender import sender
 from .sequencer import sequencer
+from .sums import sums
 
 PORTS = (
     "clk",
@@ -59,6 +63,11 @@ def port_kind(port: str, design: Parameters) -> Kind:
         "m_axis_tready": Kind("the receiver can take it"),
         "m_axis_tlast": Kind("it is the last template's"),
         "saturated": Kind("a word has saturated since reset"),
+        "queued_tdata": Kind(
+            "the oldest sample in the queue", whole_bytes(design.input_bits), True
+        ),
+        "queued_tvalid": Kind("it is on offer"),
+        "queued_tready": Kind("the sequencer can take it"),
         "input_sample": Kind("the sample being worked on", design.input_bits, True),
         "count": Kind("low bits of its number since reset", design.count_bits),
         "deepest": Kind("the slowest level that is due", design.level_bits),
@@ -76,9 +85,19 @@ def port_kind(port: str, design: Parameters) -> Kind:
         "partial_re": Kind("the slot's states, summed over lanes: real", design.sum_bits, True),
         "partial_im": Kind("and imaginary", design.sum_bits, True),
         "sums_done": Kind("pulse: every group that is due has its sum"),
-        "sum_address": Kind("level * templates + template", index_bits(design.groups)),
-        "sum_re": Kind("that group's sum: real", design.sum_bits, True),
+        "sum_valid": Kind("a group's sum is complete"),
+        "sum_number": Kind("which, by level, then chain, then group", index_bits(design.sums)),
+        "sum_re": Kind("that sum: real", design.sum_bits, True),
         "sum_im": Kind("and imaginary", design.sum_bits, True),
+        "sums_ready": Kind("the sums' RAM can be used"),
+        "recall_level": Kind("the level whose ring is to be read", design.level_bits),
+        "recall_offset": Kind("how far behind its head", design.offset_bits),
+        "recalled_re": Kind("the stored sum there: real", design.snr_bits, True),
+        "recalled_im": Kind("and imaginary", design.snr_bits, True),
+        "term_address": Kind("the term that is wanted", index_bits(design.terms)),
+        "term_level": Kind("its level", design.level_bits),
+        "term_re": Kind("what it adds to its template: real", design.combine_bits, True),
+        "term_im": Kind("and imaginary", design.combine_bits, True),
         "interpolate": Kind("pulse: start interpolating"),
         "interpolator_ready": Kind("the interpolator has cleared its rings"),
         "snr_valid": Kind("the next template's SNR is ready"),
@@ -119,8 +138,12 @@ def stages(design: Parameters) -> list[Stage]:
     def leaving(lane: int) -> dict[str, str]:
         return {f"{net}_out": f"{net}_{lane + 1}" for net in _LANE_NETS}
 
-    result = [
-        Stage("sequencer", sequencer, {"saturated_out": "saturated_input"}),
+    result, source = [], {}
+    if design.period > 1:
+        result.append(Stage("input_queue", input_queue))
+        source = {f"s_axis_{net}": f"queued_{net}" for net in ("tdata", "tvalid", "tready")}
+    result += [
+        Stage("sequencer", sequencer, {**source, "saturated_out": "saturated_input"}),
         Stage("decimator", decimator, {"saturated_in": "saturated_input", **leaving(-1)}),
         Stage("scheduler", scheduler, leaving(-1)),
     ]
@@ -132,9 +155,19 @@ def stages(design: Parameters) -> list[Stage]:
             Stage(f"resonators_{lane}", resonators, links, coefficients),
         ]
     last = entering(design.lanes)
+    result.append(Stage("accumulator", accumulator, last, {"group_end_table": "group_ends"}))
+    if design.recombines:
+        links = {**last, "saturated_out": "saturated_sums"}
+        terms = {"offset_table": "term_offsets", "weight_table": "term_weights"}
+        result += [
+            Stage("history", history, links, {"offset_table": "sum_offsets"}),
+            Stage("recombiner", recombiner, tables=terms),
+        ]
+        last = {"saturated_in": "saturated_sums"}
+    else:
+        result.append(Stage("sums", sums))
     return [
         *result,
-        Stage("accumulator", accumulator, last, {"group_end_table": "group_ends"}),
         Stage("interpolator", interpolator, {**last, "saturated_out": "saturated"}),
         Stage("sender", sender),
     ]

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 SAMPLE_CLOCKS = 5  # its delayed sample is read
 STATE_CLOCKS = 10  # its new state is known
 NARROW_CLOCKS = 2
+RECALL_CLOCKS = 5  # from an offset into a ring of stored sums until its word
+QUEUE_CLOCKS = 2  # through an empty input queue
 DECIMATOR_RING = 16
 INTERPOLATOR_RING = 8
 
@@ -17,6 +19,11 @@ def index_bits(count: int) -> int:
 
 def whole_bytes(bits: int) -> int:
     return -(-bits // 8) * 8
+
+
+def memory_depth(words: int) -> int:
+    """An address has at least one bit."""
+    return max(2, words)
 
 
 @dataclass(frozen=True)
@@ -31,14 +38,19 @@ class Table:
 class Parameters:
     """Level k runs at the input rate over 2**k, so a sample is due at levels 0 to `deepest`.
 
-    A slot is one filter in each lane. Slots are in order of level, then template, and each such
-    group has at least one.
+    A slot is one filter in each lane. Slots are in order of level, then chain, then group. Every
+    group has at least one, and so has a level without groups.
+
+    A term is what one group's sum adds to one template. Without recombination each template has
+    its own chain, with one group at each level, and a term is simply that group's sum.
     """
 
     templates: int
+    chains: int
     lanes: int
     output_level: int
     slots: tuple[int, ...]  # for each level
+    groups: tuple[int, ...]  # of each chain, for each level
     depths: tuple[int, ...]  # of each level's delay memory; zero if it has no filters
     input_bits: int
     coefficient_bits: int
@@ -55,6 +67,13 @@ class Parameters:
     state_shift: int
     sum_shifts: tuple[int, ...]
     snr_shift: int
+    ring_sizes: tuple[int, ...]  # each level's stored sums; empty without recombination
+    term_bits: int
+    term_shift: int
+
+    @property
+    def recombines(self) -> bool:
+        return bool(self.ring_sizes)
 
     @property
     def levels(self) -> int:
@@ -82,16 +101,39 @@ class Parameters:
         return index_bits(max(self.depths))
 
     @property
-    def groups(self) -> int:
-        return self.levels * self.templates
+    def sums(self) -> int:
+        return self.chains * sum(self.groups)
+
+    @property
+    def terms(self) -> int:
+        return self.templates * sum(self.groups)
+
+    @property
+    def term_strides(self) -> tuple[int, int]:
+        """From a term's address to the next term's, and to the next template's."""
+        return (1, sum(self.groups)) if self.recombines else (self.templates, 1)
+
+    @property
+    def term_clocks(self) -> int:
+        """From a term's address until its value."""
+        return 3 + (RECALL_CLOCKS if self.recombines else 0)
+
+    @property
+    def offset_bits(self) -> int:
+        return index_bits(max(self.ring_sizes, default=0))
+
+    @property
+    def period(self) -> int:
+        """Input samples that share one deadline. If there are several, they are queued."""
+        return 1 << self.output_level if self.recombines else 1
 
     @property
     def interpolator_rows(self) -> int:
-        return max(2, (self.levels - 1 - self.output_level) * self.templates)
+        return memory_depth((self.levels - 1 - self.output_level) * self.templates)
 
     @property
     def decimator_rows(self) -> int:
-        return max(2, self.levels)
+        return memory_depth(self.levels)
 
     @property
     def bits_per_filter(self) -> int:
@@ -99,27 +141,55 @@ class Parameters:
 
     @property
     def memory_bits(self) -> int:
-        lane = self.slot_count * self.bits_per_filter + sum(self.depths) * self.input_bits
-        decimator = self.decimator_rows * DECIMATOR_RING * self.input_bits
-        accumulator = self.slot_count + self.groups * 2 * self.sum_bits
-        snr_words = self.interpolator_rows * INTERPOLATOR_RING + self.templates
-        return self.lanes * lane + decimator + accumulator + snr_words * 2 * self.snr_bits
+        """Of every RAM and ROM that the Verilog declares."""
+        slots, sums = memory_depth(self.slot_count), memory_depth(self.sums)
+        delayed = sum(memory_depth(depth) for depth in self.depths if depth)
+        bits = self.lanes * (slots * self.bits_per_filter + delayed * self.input_bits) + slots
+        bits += self.decimator_rows * DECIMATOR_RING * self.input_bits
+        snr_words = self.interpolator_rows * INTERPOLATOR_RING + memory_depth(self.templates)
+        bits += snr_words * 2 * self.snr_bits
+        if self.period > 1:
+            bits += self.period * whole_bytes(self.input_bits)
+        if not self.recombines:
+            return bits + sums * 2 * self.sum_bits
+        history = memory_depth(sum(self.ring_sizes)) * 2 * self.snr_bits + sums * self.offset_bits
+        return bits + history + memory_depth(self.terms) * (self.offset_bits + 2 * self.term_bits)
 
     @property
     def reset_clocks(self) -> int:
         """From the end of reset until the first sample is taken."""
         rings = self.decimator_rows * DECIMATOR_RING, self.interpolator_rows * INTERPOLATOR_RING
-        return max(rings) + 1
-
-    def clocks(self, deepest: int) -> int:
-        """From taking one sample until the next can be taken, if the output is not held up."""
-        decimate = 3 + deepest * (len(self.taps) + 5 + NARROW_CLOCKS)
-        resonate = sum(self.slots[: deepest + 1]) + STATE_CLOCKS + self.lanes + 3
-        if deepest < self.output_level:
-            return decimate + resonate
-        reads = deepest + (1 if deepest == self.levels - 1 else INTERPOLATOR_RING)
-        return decimate + resonate + reads * self.templates + NARROW_CLOCKS + 7
+        return max(*rings, sum(self.ring_sizes) + 1) + 1 + (self.period > 1)
 
     @property
     def worst_clocks(self) -> int:
-        return max(self.clocks(deepest) for deepest in range(self.levels))
+        """The most that `period` samples in a row take, if the output is not held up."""
+        return self._slowest_sample_clocks + self._other_samples_clocks
+
+    @property
+    def delay_clocks(self) -> int:
+        """In real time, the most from taking a sample until its packet is on offer."""
+        return self._slowest_sample_clocks + (QUEUE_CLOCKS if self.period > 1 else 0)
+
+    @property
+    def _slowest_sample_clocks(self) -> int:
+        """A sample that gives a packet waits, if need be, until the last packet has been sent."""
+        sending = self.templates - self._other_samples_clocks
+        return max(
+            max(self._filter_clocks(deepest), sending) + self._interpolator_clocks(deepest)
+            for deepest in range(self.output_level, self.levels)
+        )
+
+    @property
+    def _other_samples_clocks(self) -> int:
+        """For those of a period that give no packet."""
+        return sum(self._filter_clocks((n & -n).bit_length() - 1) for n in range(1, self.period))
+
+    def _filter_clocks(self, deepest: int) -> int:
+        decimate = 3 + deepest * (len(self.taps) + 5 + NARROW_CLOCKS)
+        return decimate + sum(self.slots[: deepest + 1]) + STATE_CLOCKS + self.lanes + 3
+
+    def _interpolator_clocks(self, deepest: int) -> int:
+        taps = 1 if deepest == self.levels - 1 else INTERPOLATOR_RING
+        steps = sum(max(1, n) for n in self.groups[:deepest]) + max(taps, self.groups[deepest])
+        return steps * self.templates + self.term_clocks + NARROW_CLOCKS + 5

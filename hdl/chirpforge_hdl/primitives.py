@@ -4,7 +4,7 @@ from typing import Any
 
 from myhdl import Signal, always, always_comb, always_seq, block, intbv, modbv
 
-from .parameters import Table
+from .parameters import Table, memory_depth
 
 Wire = Any  # a MyHDL signal
 Circuit = Any  # a MyHDL block or process, or a sequence of them
@@ -40,7 +40,7 @@ def ram(
     """One write port, and one read port whose data comes a clock after its address."""
     memory = [0] * (1 << len(address))
     _declaration = f"reg {'signed ' if data.min < 0 else ''}[{len(data) - 1}:0]"
-    _last = max(depth, 2) - 1
+    _last = memory_depth(depth) - 1
 
     @always(clk.posedge)
     def access() -> None:
@@ -93,7 +93,15 @@ end
 
 @block
 def delayed(clk: Wire, source: Wire, result: Wire, clocks: int) -> Circuit:
-    """An unsigned word, at least two clocks later."""
+    """An unsigned word, at least one clock later."""
+    if clocks == 1:
+
+        @always(clk.posedge)
+        def register() -> None:
+            result.next = source
+
+        return register
+
     stages = [unsigned(len(source)) for _ in range(clocks - 1)]
     count, last = len(stages), len(stages) - 1
 

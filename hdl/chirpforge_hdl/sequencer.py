@@ -14,6 +14,7 @@ def sequencer(
     s_axis_tvalid: Wire,
     s_axis_tready: Wire,
     decimator_ready: Wire,
+    sums_ready: Wire,
     interpolator_ready: Wire,
     sums_done: Wire,
     snr_done: Wire,
@@ -48,7 +49,7 @@ def sequencer(
         decimate.next = False
         interpolate.next = False
         if not started:
-            if decimator_ready and interpolator_ready:
+            if decimator_ready and sums_ready and interpolator_ready:
                 started.next = True
                 fresh.next = True
                 s_axis_tready.next = True

@@ -36,7 +36,7 @@ def bench_vectors(
         worst_clocks=design.worst_clocks,
         roms=[
             Rom(table_file(name, table), path, np.array(hardware.tables[table].words))
-            for table, path in hierarchy.table_paths(design.lanes).items()
+            for table, path in hierarchy.table_paths(design).items()
         ],
         stimuli=stimuli,
     )

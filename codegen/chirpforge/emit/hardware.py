@@ -7,8 +7,8 @@ import numpy as np
 
 from chirpforge.arrays import Integers
 from chirpforge.errors import CheckError
-from chirpforge.fixed.core import Core
-from chirpforge_hdl.parameters import Parameters
+from chirpforge.fixed.core import Core, Recombiner
+from chirpforge_hdl.parameters import Parameters, memory_depth
 
 _MOST_LANES = 64
 
@@ -27,11 +27,11 @@ class Hardware:
 
 
 def lay_out(core: Core, clock_mhz: float) -> Hardware:
-    """Use the fewest lanes with which every sample is finished before the next one is due."""
+    """Use the fewest lanes with which each period's samples are finished before the next period."""
     least = np.inf
     for lanes in range(1, _MOST_LANES + 1):
         design = _parameters(core, lanes)
-        needed = design.worst_clocks * core.ladder.sample_rate / 1e6
+        needed = design.worst_clocks * core.ladder.sample_rate / design.period / 1e6
         if needed <= clock_mhz:
             return Hardware(design, _tables(core, design), needed)
         least = min(least, needed)
@@ -41,20 +41,33 @@ def lay_out(core: Core, clock_mhz: float) -> Hardware:
     )
 
 
-def _group_slots(core: Core, lanes: int) -> Integers:
-    """Shaped (levels, templates). An empty group still takes a slot, which gives its zero sum."""
-    sizes = np.array([np.bincount(rate.group, minlength=core.templates) for rate in core.rates])
+def _group_slots(core: Core, level: int, lanes: int) -> Integers:
+    """For each of a level's sums. An empty group still takes a slot, which gives its zero sum."""
+    sizes = np.bincount(core.rates[level].group, minlength=core.chains * core.groups(level))
     slots: Integers = np.maximum(1, -(-sizes // lanes))
     return slots
+
+
+def _slot_edges(core: Core, design: Parameters, level: int) -> Integers:
+    """The first slot of each of a level's sums, and the slot after the last."""
+    return np.cumsum(np.append(sum(design.slots[:level]), _group_slots(core, level, design.lanes)))
+
+
+def sum_offsets(core: Core, level: int) -> Integers:
+    """How far behind the head of its level's ring each sum's newest value is."""
+    depths = core.group_depths(level)
+    return np.cumsum(depths) - depths
 
 
 def _parameters(core: Core, lanes: int) -> Parameters:
     widths, levels = core.widths, range(core.ladder.levels)
     return Parameters(
         templates=core.templates,
+        chains=core.chains,
         lanes=lanes,
         output_level=core.ladder.output_level,
-        slots=tuple(_group_slots(core, lanes).sum(axis=1).tolist()),
+        slots=tuple(max(1, int(_group_slots(core, level, lanes).sum())) for level in levels),
+        groups=tuple(map(core.groups, levels)),
         depths=tuple(rate.depth for rate in core.rates),
         input_bits=widths.input_bits,
         coefficient_bits=widths.coefficient_bits,
@@ -71,6 +84,9 @@ def _parameters(core: Core, lanes: int) -> Parameters:
         state_shift=core.state_shift,
         sum_shifts=tuple(core.sum_shift(level) for level in levels),
         snr_shift=core.snr_shift,
+        ring_sizes=tuple(int(core.group_depths(k).sum()) for k in levels if core.recombiner),
+        term_bits=widths.term_bits,
+        term_shift=core.term_shift if core.recombiner else 0,
     )
 
 
@@ -79,10 +95,9 @@ def by_lane(core: Core, design: Parameters, values: Sequence[Integers]) -> Integ
 
     A group's filters fill its slots lane by lane. Places left over hold zeros.
     """
-    slots = _group_slots(core, design.lanes)
-    starts = np.cumsum(slots).reshape(slots.shape) - slots
-    places = np.zeros(max(2, design.slot_count) * design.lanes, np.int64)  # no RAM is one word deep
-    for rate, first_slots, own in zip(core.rates, starts, values, strict=True):
+    places = np.zeros(memory_depth(design.slot_count) * design.lanes, np.int64)
+    for level, (rate, own) in enumerate(zip(core.rates, values, strict=True)):
+        first_slots = _slot_edges(core, design, level)
         within = np.arange(len(rate)) - np.searchsorted(rate.group, rate.group)
         places[first_slots[rate.group] * design.lanes + within] = own
     return places.reshape(-1, design.lanes).T
@@ -96,11 +111,32 @@ def _tables(core: Core, design: Parameters) -> dict[str, Memory]:
         ("delays", design.delay_bits, [rate.delay for rate in core.rates]),
     ]:
         for lane, words in enumerate(by_lane(core, design, values)):
-            tables[f"{name}_{lane}"] = Memory(width, tuple(words.tolist()))
-    ends = np.isin(np.arange(len(words)), np.cumsum(_group_slots(core, design.lanes)) - 1)
-    return tables | {"group_ends": Memory(1, tuple(ends.astype(int).tolist()))}
+            tables[f"{name}_{lane}"] = _memory(width, words)
+    after = np.concatenate([_slot_edges(core, design, k)[1:] for k in range(design.levels)])
+    tables["group_ends"] = _memory(1, np.bincount(after - 1, minlength=design.slot_count))
+    return tables | (_term_tables(core, core.recombiner, design) if core.recombiner else {})
+
+
+def _term_tables(core: Core, recombiner: Recombiner, design: Parameters) -> dict[str, Memory]:
+    """Terms are in order of template, then level, then group, so those that are due come first."""
+    newest = [sum_offsets(core, level) for level in range(design.levels)]
+    offsets = [
+        own.reshape(core.chains, groups)[recombiner.chain] + terms.shift
+        for own, groups, terms in zip(newest, design.groups, recombiner.terms, strict=True)
+    ]
+    weights = [_packed(terms.weight, design.term_bits) for terms in recombiner.terms]
+    return {
+        "sum_offsets": _memory(design.offset_bits, np.concatenate(newest)),
+        "term_offsets": _memory(design.offset_bits, np.hstack(offsets).ravel()),
+        "term_weights": _memory(2 * design.term_bits, np.hstack(weights).ravel()),
+    }
+
+
+def _memory(bits: int, words: Integers) -> Memory:
+    padded = np.pad(words, (0, memory_depth(len(words)) - len(words)))
+    return Memory(bits, tuple(padded.tolist()))
 
 
 def _packed(pairs: Integers, bits: int) -> Integers:
     unsigned = pairs & ((1 << bits) - 1)
-    return unsigned[:, 1] << bits | unsigned[:, 0]
+    return unsigned[..., 1] << bits | unsigned[..., 0]

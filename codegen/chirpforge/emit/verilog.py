@@ -67,7 +67,7 @@ def verilog_files(facts: Facts, hardware: Hardware, clock_mhz: float) -> dict[st
         snr_field=whole_bytes(design.snr_bits),
         ports=ports,
         wires=wires,
-        unused_wire=f"level_{design.lanes}",
+        unused_wire=None if design.recombines else f"level_{design.lanes}",
         instances=instances,
     )
     return files

@@ -1,0 +1,127 @@
+"""The stored sums of a core with recombination."""
+
+from itertools import accumulate
+
+from myhdl import always, always_comb, always_seq, block
+
+from .parameters import STATE_CLOCKS, Parameters, Table, index_bits, memory_depth
+from .primitives import Circuit, Wire, delayed, flag, named, narrow, ram, rom, signed, unsigned
+
+
+@block
+def history(
+    clk: Wire,
+    rst: Wire,
+    sample_valid: Wire,
+    sample_level: Wire,
+    level_in: Wire,
+    sum_valid: Wire,
+    sum_number: Wire,
+    sum_re: Wire,
+    sum_im: Wire,
+    recall_level: Wire,
+    recall_offset: Wire,
+    saturated_in: Wire,
+    sums_ready: Wire,
+    recalled_re: Wire,
+    recalled_im: Wire,
+    saturated_out: Wire,
+    design: Parameters,
+    offset_table: Table,
+) -> Circuit:
+    """Narrows each group's sum and keeps its latest values, in one RAM that is cleared after reset.
+
+    Each level has a ring in the RAM, whose head moves on one word for each of the level's samples.
+    A sum is written at its own offset behind the head, so that n samples later it is n words
+    further behind, until the next group overwrites it. A word comes five clocks after its offset.
+
+    Sums are never written while terms are read, so the two share one address.
+    """
+    depth, shifts = sum(design.ring_sizes), design.sum_shifts
+    bits, last_address = index_bits(depth), depth - 1
+    edges = [edge % (1 << bits) for edge in accumulate(design.ring_sizes, initial=0)]
+    ring_starts, ring_ends = tuple(edges[:-1]), tuple(edges[1:])
+    last_heads = tuple(max(0, size - 1) for size in design.ring_sizes)
+
+    heads = [unsigned(design.offset_bits) for _ in range(memory_depth(design.levels))]
+    last_head, sum_offset, offset = (unsigned(design.offset_bits) for _ in range(3))
+    early_level, sum_level, sum_level_1, level = (unsigned(design.level_bits) for _ in range(4))
+    ring_start, ring_end, address = (unsigned(bits) for _ in range(3))
+    behind, shift = unsigned(bits + 1), unsigned(index_bits(max(shifts) + 1))
+    scaled_re, scaled_im = signed(design.combine_bits), signed(design.combine_bits)
+    narrowed_re, narrowed_im, word_re, word_im, stored_re, stored_im = (
+        signed(design.snr_bits) for _ in range(6)
+    )
+    stores_1, stores_2, stores_3, write, overflow_re, overflow_im = (flag() for _ in range(6))
+
+    @always_comb
+    def end_of_ring() -> None:
+        last_head.next = last_heads[sample_level]
+
+    @always_seq(clk.posedge, rst)
+    def rotate() -> None:
+        if sample_valid:
+            if heads[sample_level] == last_head:
+                heads[sample_level].next = 0
+            else:
+                heads[sample_level].next = heads[sample_level] + 1
+
+    @always(clk.posedge)
+    def rescale() -> None:
+        """Clock 1 of a sum. It is narrowed in clocks 2 and 3."""
+        sum_level.next = early_level
+        shift.next = shifts[early_level]
+        sum_level_1.next = sum_level
+        scaled_re.next = sum_re << shift
+        scaled_im.next = sum_im << shift
+
+    @always(clk.posedge)
+    def locate() -> None:
+        """Clocks 2 and 3."""
+        if stores_1:
+            level.next = sum_level_1
+            offset.next = sum_offset
+        else:
+            level.next = recall_level
+            offset.next = recall_offset
+        behind.next = heads[level] - offset
+        ring_start.next = ring_starts[level]
+        ring_end.next = ring_ends[level]
+
+    @always_seq(clk.posedge, rst)
+    def access() -> None:
+        """Clock 4. A borrow means that the word is counted back from the ring's end."""
+        stores_1.next = sum_valid
+        stores_2.next = stores_1
+        stores_3.next = stores_2
+        if sums_ready:
+            address.next = behind[bits:] + (ring_end if behind[bits] else ring_start)
+            write.next = stores_3
+            word_re.next = narrowed_re
+            word_im.next = narrowed_im
+        elif write:
+            address.next = address + 1
+            write.next = address != last_address
+            sums_ready.next = address == last_address
+        else:
+            write.next = True
+        if saturated_in or (stores_3 and (overflow_re or overflow_im)):
+            saturated_out.next = True
+
+    @always(clk.posedge)
+    def recall() -> None:
+        recalled_re.next = stored_re
+        recalled_im.next = stored_im
+
+    return (
+        *(end_of_ring, rotate),
+        named("to_sum", delayed(clk, level_in, early_level, STATE_CLOCKS)),
+        named("table", rom(clk, sum_number, sum_offset, offset_table)),
+        rescale,
+        named("re", narrow(clk, scaled_re, narrowed_re, overflow_re, design.snr_shift)),
+        named("im", narrow(clk, scaled_im, narrowed_im, overflow_im, design.snr_shift)),
+        *(locate, access),
+        named("ring_re", ram(clk, write, address, word_re, address, stored_re, depth)),
+        named("ring_im", ram(clk, write, address, word_im, address, stored_im, depth)),
+        recall,
+    )
