@@ -6,11 +6,20 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    SerializerFunctionWrapHandler,
+    ValidationError,
+    model_serializer,
+)
 from pydantic_core import ErrorDetails
 
 from chirpforge.errors import InputError
-from chirpforge.physics.noise import curve_names, find_curve_name
+from chirpforge.physics.noise import Detector, curve_names, find_curve_name
+from chirpforge.physics.placement import place
+from chirpforge.physics.region import mass_region
 from chirpforge.physics.waveform import NEWTONIAN, Template, find_waveform_name, waveform_names
 
 INPUT_BITS = range(4, 25)
@@ -20,12 +29,11 @@ DEVICE_MEMORY_BITS = {"ecp5-85": 208 * 18 * 1024}
 _SAMPLE_RATES = [2**n for n in range(6, 15)]
 _OUTPUT_RATES = [2**n for n in range(4, 15)]
 _LONGEST_SECONDS = 100_000
-_NOT_YET = {
-    ("bank", "mass_range"),
-    ("bank", "min_match"),
-    ("bank", "chirp_mass_range"),
-    ("bank", "file"),
-}
+_NOT_YET = {("bank", "file")}
+_RANGE_KEYS = ("mass_range", "chirp_mass_range")
+_PLACEMENT_KEYS = (*_RANGE_KEYS, "min_match")
+
+_Mass = Annotated[float, Field(ge=0.01, le=1e4)]
 
 
 class _Section(BaseModel):
@@ -48,19 +56,32 @@ class DetectorSection(_Section):
 
 
 class TemplateEntry(_Section):
-    mass1: Annotated[float, Field(ge=0.01, le=1e4)]
-    mass2: Annotated[float, Field(ge=0.01, le=1e4)]
+    mass1: _Mass
+    mass2: _Mass
     spin1z: Annotated[float, Field(ge=-1, le=1)] = 0.0
     spin2z: Annotated[float, Field(ge=-1, le=1)] = 0.0
 
 
 class BankSection(_Section):
     waveform: str = "TaylorF2"
-    templates: Annotated[list[TemplateEntry], Field(min_length=1)]
+    templates: Annotated[list[TemplateEntry], Field(min_length=1)] = []
+    mass_range: list[_Mass] | None = None
+    chirp_mass_range: list[Annotated[float, Field(gt=0)]] | None = None
+    min_match: Annotated[float, Field(gt=0, lt=1)] = 0.97
+
+    @model_serializer(mode="wrap")
+    def _keys_in_use(self, serialise: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """A bank is listed or placed, and the other kind's keys would not be read back."""
+        unused = _PLACEMENT_KEYS if self.mass_range is None else ("templates",)
+        return {key: value for key, value in serialise(self).items() if key not in unused}
+
+    @property
+    def waveform_name(self) -> str:
+        """The waveform, in its own letter case."""
+        return find_waveform_name(self.waveform) or self.waveform
 
     def template(self, entry: TemplateEntry) -> Template:
-        waveform = find_waveform_name(self.waveform) or self.waveform
-        return Template(waveform, entry.mass1, entry.mass2, entry.spin1z, entry.spin2z)
+        return Template(self.waveform_name, entry.mass1, entry.mass2, entry.spin1z, entry.spin2z)
 
 
 class FiltersSection(_Section):
@@ -129,6 +150,16 @@ def parse_spec(table: Mapping[str, Any], folder: Path, source: str) -> Spec:
     return spec
 
 
+def bank_templates(spec: Spec, detector: Detector) -> tuple[Template, ...]:
+    """The templates that the spec lists, or those placed over its mass range."""
+    bank = spec.bank
+    if bank.mass_range is None:
+        return tuple(bank.template(entry) for entry in bank.templates)
+    return place(
+        bank.waveform_name, bank.mass_range, bank.chirp_mass_range, bank.min_match, detector
+    )
+
+
 def suggestion(word: str, choices: list[str] | tuple[str, ...]) -> str:
     by_lower_case = {choice.lower(): choice for choice in choices}
     nearest = difflib.get_close_matches(word.lower(), by_lower_case, 1)
@@ -154,12 +185,14 @@ def _describe(detail: ErrorDetails) -> str:
         return "is required"
     if kind == "model_type":
         return f"should be a table, not {detail['input']!r}"
+    if kind == "list_type" and key[-1] in _RANGE_KEYS:
+        return f"should be [least, most], not {detail['input']!r}"
     if kind == "too_short":
         return "needs at least one entry"
     if kind != "extra_forbidden":
         return f"{detail['msg'].removeprefix('Input ')}, not {detail['input']!r}"
     if key in _NOT_YET:
-        return "is not supported by this version: list the templates in bank.templates"
+        return "is not supported by this version: give bank.templates or bank.mass_range"
     model: type[_Section] = Spec
     for part in key[:-1]:
         model = (_section_type(model, part) if isinstance(part, str) else None) or model
@@ -168,6 +201,11 @@ def _describe(detail: ErrorDetails) -> str:
         if home and key[-1] in home.model_fields:
             return f"unknown key here; it belongs in [{name}]"
     return "unknown key" + suggestion(str(key[-1]), list(model.model_fields))
+
+
+def _has_failed(key: _Key, failed: set[_Key]) -> bool:
+    """Whether a key, or anything in it, was refused."""
+    return any(other[: len(key)] == key for other in failed)
 
 
 def _salvage(model: type[_Section], table: object, key: _Key, failed: set[_Key]) -> Any:
@@ -181,7 +219,7 @@ def _salvage(model: type[_Section], table: object, key: _Key, failed: set[_Key])
             values[name] = [_salvage(inner, e, (*here, i), failed) for i, e in enumerate(entries)]
         elif inner:
             values[name] = _salvage(inner, given.get(name), here, failed)
-        elif name in given and here not in failed:
+        elif name in given and not _has_failed(here, failed):
             values[name] = given[name]
     return model.model_construct(**values)
 
@@ -204,7 +242,6 @@ def _conflicts(spec: Spec, failed: set[_Key], folder: Path) -> Iterator[_Problem
     if filters.output_rate not in [None, *(r for r in _OUTPUT_RATES if r <= max(rate, 64))]:
         yield ("filters", "output_rate"), "should be a power of two from 16 to the sample rate"
     for key, wanted in [
-        (("filters", "interpolate"), filters.interpolate),
         (("core", "input"), spec.core.input == "strain"),
         (("core", "split"), spec.core.split),
     ]:
@@ -239,24 +276,73 @@ def _noise_conflicts(
 
 
 def _bank_conflicts(spec: Spec, failed: set[_Key]) -> Iterator[_Problem]:
-    bank, f_low = spec.bank, spec.detector.f_low
+    bank = spec.bank
     if not find_waveform_name(bank.waveform):
         hint = suggestion(bank.waveform, waveform_names())
         yield ("bank", "waveform"), f"{bank.waveform!r} is no LALSimulation approximant{hint}"
+    listed = bool(bank.templates) or _has_failed(("bank", "templates"), failed)
+    placed = bank.mass_range is not None or _has_failed(("bank", "mass_range"), failed)
+    if listed == placed and ("bank",) not in failed:
+        found = "both" if listed else "neither"
+        yield ("bank",), f"needs exactly one of templates and mass_range, and has {found}"
+    if placed:
+        yield from _range_conflicts(spec, failed)
+    else:
+        for name in _PLACEMENT_KEYS:
+            if name in bank.model_fields_set and getattr(bank, name) is not None:
+                hint = "; a template's own match is filters.match" if name == "min_match" else ""
+                yield ("bank", name), f"applies only with bank.mass_range{hint}"
     for index, entry in enumerate(bank.templates):
         key = ("bank", "templates", index)
         if not {"mass1", "mass2"} <= entry.model_fields_set or ("detector", "f_low") in failed:
             continue
         template = bank.template(entry)
-        seconds = template.duration_bound(f_low)
         if template.waveform == NEWTONIAN and (entry.spin1z or entry.spin2z):
             yield key, "has spins, which the Newtonian waveform cannot hold"
-        elif template.final_frequency <= f_low:
-            yield key, f"ends at {template.final_frequency:.3g} Hz, below f_low ({f_low:g} Hz)"
-        elif seconds > _LONGEST_SECONDS:
-            yield key, f"lasts {seconds:.3g} s from f_low, and the limit is {_LONGEST_SECONDS} s"
-        elif seconds < -spec.filters.latency_ms / 1000:
-            yield (
-                key,
-                f"lasts only {seconds:.3g} s from f_low, less than filters.latency_ms warns by",
-            )
+        elif problem := _length_problem(template, spec):
+            yield key, problem
+
+
+def _range_conflicts(spec: Spec, failed: set[_Key]) -> Iterator[_Problem]:
+    bank = spec.bank
+    usable = not any(_has_failed(("bank", name), failed) for name in _RANGE_KEYS)
+    for name in _RANGE_KEYS:
+        limits = getattr(bank, name)
+        if limits is not None and (problem := _limits_problem(limits)):
+            usable = False
+            yield ("bank", name), problem
+    if bank.mass_range is None or not usable:
+        return
+    try:
+        region = mass_region(bank.mass_range, bank.chirp_mass_range)
+    except InputError as error:
+        yield ("bank", "chirp_mass_range"), str(error)
+        return
+    if ("detector", "f_low") in failed:
+        return
+    for which, masses in [("lightest", region.light_corner), ("heaviest", region.heavy_corner)]:
+        if problem := _length_problem(Template(bank.waveform_name, *masses), spec):
+            binary = f"{masses[0]:.4g} + {masses[1]:.4g}"
+            yield ("bank", "mass_range"), f"its {which} binary, {binary}, {problem}"
+
+
+def _limits_problem(limits: list[float]) -> str | None:
+    if len(limits) != 2:
+        return f"should be [least, most], not {limits}"
+    if limits[0] > limits[1]:
+        return f"is reversed; did you mean {limits[::-1]}?"
+    if limits[0] == limits[1]:
+        return "is empty: widen it, or list the binary in bank.templates"
+    return None
+
+
+def _length_problem(template: Template, spec: Spec) -> str | None:
+    f_low = spec.detector.f_low
+    seconds = template.duration_bound(f_low)
+    if template.cutoff_frequency <= f_low:
+        return f"ends at {template.cutoff_frequency:.3g} Hz, below f_low ({f_low:g} Hz)"
+    if seconds > _LONGEST_SECONDS:
+        return f"lasts {seconds:.3g} s from f_low, and the limit is {_LONGEST_SECONDS} s"
+    if seconds < -spec.filters.latency_ms / 1000:
+        return f"lasts only {seconds:.3g} s from f_low, less than filters.latency_ms warns by"
+    return None
