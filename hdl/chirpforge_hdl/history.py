@@ -95,7 +95,10 @@ def history(
         stores_2.next = stores_1
         stores_3.next = stores_2
         if sums_ready:
-            address.next = behind[bits:] + (ring_end if behind[bits] else ring_start)
+            if behind[bits]:
+                address.next = ring_end + behind[bits:]
+            else:
+                address.next = ring_start + behind[bits:]
             write.next = stores_3
             word_re.next = narrowed_re
             word_im.next = narrowed_im

@@ -60,7 +60,7 @@ async def _stream(dut: Any, stimulus: Stimulus) -> str:
         await driver.reset()
         await driver.send([-(1 << (len(dut.s_axis_tdata) - 1))])
         dut.m_axis_tready.value = 0
-        await driver.wait(max(1, round(point * _VECTORS.worst_clocks)))
+        await driver.wait(max(1, round(point * _VECTORS.delay_clocks)))
         await driver.reset()
         detail = await _run(dut, driver, stimulus)
     return detail
@@ -70,7 +70,10 @@ async def _run(dut: Any, driver: Driver, stimulus: Stimulus) -> str:
     for preload in stimulus.preloads:
         driver.preload(preload)
     words, stalls = stimulus.words.tolist(), (stimulus.input_gaps, stimulus.back_pressure)
-    work = driver.stream_with_stalls(words, *stalls) if any(stalls) else driver.stream(words)
+    if any(stalls):
+        work = driver.stream_with_stalls(words, *stalls)
+    else:
+        work = driver.stream_in_real_time(words) if stimulus.real_time else driver.stream(words)
     limit = (len(words) + 8) * _VECTORS.worst_clocks * (STALL_FACTOR if any(stalls) else 2)
     try:
         await with_timeout(work, limit * PERIOD_NS, "ns")
@@ -81,11 +84,17 @@ async def _run(dut: Any, driver: Driver, stimulus: Stimulus) -> str:
         raise AssertionError(
             f"`saturated` is {dut.saturated.value}, and should be {stimulus.saturates:d}"
         )
-    if driver.slowest > _VECTORS.worst_clocks:
-        raise AssertionError(
-            f"a sample took {driver.slowest} clocks, and the top file says {_VECTORS.worst_clocks}"
-        )
-    return detail + (f"; up to {driver.slowest} clocks a sample" if driver.slowest else "")
+    period = "a sample" if _VECTORS.period == 1 else f"for {_VECTORS.period} samples"
+    for what, measured, promised in [
+        (period, driver.slowest, _VECTORS.worst_clocks),
+        ("from a sample to its packet", driver.longest_delay, _VECTORS.delay_clocks),
+    ]:
+        if measured > promised:
+            raise AssertionError(
+                f"the core took {measured} clocks {what}, and the top file says {promised}"
+            )
+        detail += f"; up to {measured} clocks {what}" if measured else ""
+    return detail
 
 
 async def _tables(dut: Any) -> str:

@@ -35,17 +35,20 @@ def check_stream(beats: list[Beat], stimulus: Stimulus, field_bits: int, fractio
     summary = f"{len(beats)} words equal the integer model's"
     if stimulus.saturates:
         return f"{summary}; saturation is flagged"
-    distance = np.abs(np.reshape(received, (-1, templates)) * 2.0**-fraction - stimulus.reference)
-    sample, template = map(
+    snr = np.reshape(received, (-1, templates))[:, stimulus.referenced] * 2.0**-fraction
+    distance = np.abs(snr - stimulus.reference)
+    sample, column = map(
         int, np.unravel_index(np.argmax(distance / stimulus.bounds), distance.shape)
     )
-    worst, bound = distance[sample, template], stimulus.bounds[template]
+    template = int(stimulus.referenced[column])
+    worst, bound = distance[sample, column], stimulus.bounds[column]
     if worst > bound:
         raise AssertionError(
             f"at sample {sample}, template {template}, the SNR is {worst:.3g} from the float "
             f"reference, and the formats allow {bound:.3g}"
         )
-    return f"{summary}; {worst:.2g} from the float reference (bound {bound:.2g})"
+    scope = f" in {snr.shape[1]} templates" if snr.shape[1] < templates else ""
+    return f"{summary}; {worst:.2g} from the float reference{scope} (bound {bound:.2g})"
 
 
 def _fields(data: int, bits: int) -> tuple[int, int]:

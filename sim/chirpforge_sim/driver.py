@@ -1,7 +1,9 @@
 """Driving the core's ports."""
 
 import random
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import AsyncIterator, Callable, Iterator
+from contextlib import asynccontextmanager
 from functools import reduce
 from typing import Any
 
@@ -25,7 +27,9 @@ class Driver:
     def __init__(self, dut: Any, vectors: Vectors, progress: Callable[[int], None]) -> None:
         self._dut, self._vectors, self._progress = dut, vectors, progress
         self.beats: list[Beat] = []
-        self.slowest = 0  # clocks between taking two samples
+        self.slowest = 0  # clocks that a period's samples have taken
+        self.longest_delay = 0  # clocks from a sample to its packet, in real time
+        self._offered: list[int] = []  # the clock at which each packet was first on offer
         dut.rst.value = 1
         dut.s_axis_tvalid.value = 0
         dut.s_axis_tdata.value = 0
@@ -59,7 +63,8 @@ class Driver:
 
     async def send(self, words: list[int]) -> None:
         """As fast as the core takes them. Python wakes a few times a sample, not at every edge."""
-        dut, taken = self._dut, None
+        dut, period = self._dut, self._vectors.period
+        taken: deque[int] = deque(maxlen=period + 1)
         dut.m_axis_tready.value = 1
         dut.s_axis_tvalid.value = 1
         for count, word in enumerate(words, 1):
@@ -68,19 +73,33 @@ class Driver:
                 await RisingEdge(dut.s_axis_tready)
                 await FallingEdge(dut.clk)
             await FallingEdge(dut.clk)
-            now = round(get_sim_time("ns") / PERIOD_NS)
-            self.slowest, taken = max(self.slowest, now - (taken or now)), now
+            taken.append(_now())
+            self.slowest = max(self.slowest, taken[-1] - taken[0])
             if count % _REPORT_EVERY == 0:
                 self._progress(count)
         dut.s_axis_tvalid.value = 0
 
     async def stream(self, words: list[int]) -> None:
         """Send, and collect all that comes out."""
-        self.beats = []
-        collector = cocotb.start_soon(self._collect())
-        await self.send(words)
-        await self._drain()
-        collector.cancel()
+        async with self._collecting():
+            await self.send(words)
+
+    async def stream_in_real_time(self, words: list[int]) -> None:
+        """Evenly, at the least clock that the top file allows, from a source that cannot wait."""
+        dut, vectors, first = self._dut, self._vectors, _now()
+        due = [first + n * vectors.worst_clocks // vectors.period for n in range(len(words))]
+        dut.m_axis_tready.value = 1
+        async with self._collecting():
+            for number, (word, clock) in enumerate(zip(words, due, strict=True)):
+                if clock > _now():
+                    await self.wait(clock - _now())
+                assert dut.s_axis_tready.value == 1, f"sample {number} is held up in real time"
+                dut.s_axis_tdata.value = word
+                dut.s_axis_tvalid.value = 1
+                await FallingEdge(dut.clk)
+                dut.s_axis_tvalid.value = 0
+        pairs = zip(due[:: vectors.decimation], self._offered, strict=False)
+        self.longest_delay = max((offered - taken for taken, offered in pairs), default=0)
 
     async def stream_with_stalls(self, words: list[int], gaps: bool, back_pressure: bool) -> None:
         """Through cocotbext-axi, whose reading of the protocol is not this project's own."""
@@ -107,6 +126,14 @@ class Driver:
             *others, final = sink.recv_nowait().tdata
             self.beats += [*(Beat(data, False) for data in others), Beat(final, True)]
 
+    @asynccontextmanager
+    async def _collecting(self) -> AsyncIterator[None]:
+        self.beats, self._offered = [], []
+        collector = cocotb.start_soon(self._collect())
+        yield
+        await self._drain()
+        collector.cancel()
+
     async def _drain(self) -> None:
         """Long enough for the last packet, and for any extra one, to come out."""
         await self.wait(4 * self._vectors.worst_clocks)
@@ -116,6 +143,7 @@ class Driver:
         while True:
             await RisingEdge(dut.m_axis_tvalid)
             await FallingEdge(dut.clk)
+            self._offered.append(_now())
             while dut.m_axis_tvalid.value == 1:
                 data = dut.m_axis_tdata.value
                 known = data.to_unsigned() if data.is_resolvable else None
@@ -135,6 +163,11 @@ class Driver:
             if offer[0] == 1 and not offer[1].is_resolvable:
                 return "a word on offer has unknown bits"
             held = offer if offer[0] == 1 and dut.m_axis_tready.value != 1 else None
+
+
+def _now() -> int:
+    """In clocks."""
+    return round(get_sim_time("ns") / PERIOD_NS)
 
 
 def _pauses(longest: int, seed: int) -> Iterator[bool]:

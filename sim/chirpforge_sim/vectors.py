@@ -25,12 +25,14 @@ class Stimulus:
     words: Words
     expected: Words  # from the integer model: (samples, templates, real and imaginary)
     saturates: bool
-    reference: NDArray[np.complex128]  # from the float model: (samples, templates)
-    bounds: NDArray[np.float64]  # on each template's distance from it, unless the core saturates
+    referenced: Words  # the templates that are also held to the float model
+    reference: NDArray[np.complex128]  # from that: (samples, referenced templates)
+    bounds: NDArray[np.float64]  # on each one's distance from it, unless the core saturates
     preloads: list[Preload]
     input_gaps: bool = False
     back_pressure: bool = False
     reset_first: bool = False  # interrupt other work with a reset, then run this
+    real_time: bool = False  # samples come evenly, as they would at the least clock
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,10 @@ class Vectors:
     top: str
     snr_fraction: int
     reset_clocks: int
-    worst_clocks: int
+    period: int  # input samples that share one deadline
+    worst_clocks: int  # that so many samples in a row may take
+    delay_clocks: int  # in real time, from taking a sample until its packet is on offer
+    decimation: int  # input samples to a packet
     roms: list[Rom]
     stimuli: list[Stimulus]
 
@@ -58,11 +63,17 @@ def save(vectors: Vectors, file: Path | IO[bytes]) -> None:
         if is_dataclass(value):
             members = {field.name: getattr(value, field.name) for field in fields(value)}
             return {"type": type(value).__name__, **members}
-        arrays[key := f"array{len(arrays)}"] = value
+        arrays[key := f"array{len(arrays)}"] = _narrowed(value)
         return {"type": "array", "key": key}
 
     structure = json.dumps(vectors, default=encode)
     np.savez_compressed(file, structure=structure, **arrays)
+
+
+def _narrowed(array: NDArray[Any]) -> NDArray[Any]:
+    if array.dtype.kind != "i":
+        return array
+    return array.astype(np.min_scalar_type(-1 - int(np.abs(array).max(initial=0))))
 
 
 def load(path: Path) -> Vectors:
@@ -71,7 +82,10 @@ def load(path: Path) -> Vectors:
 
         def decode(members: dict[str, Any]) -> Any:
             kind = members.pop("type")
-            return archive[members["key"]] if kind == "array" else types[kind](**members)
+            if kind != "array":
+                return types[kind](**members)
+            array = archive[members["key"]]
+            return array.astype(np.int64) if array.dtype.kind == "i" else array
 
         vectors: Vectors = json.loads(str(archive["structure"]), object_hook=decode)
     return vectors
