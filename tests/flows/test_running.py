@@ -1,8 +1,18 @@
+import tracemalloc
+from dataclasses import replace
+
 import h5py
 import numpy as np
 import pytest
 
 import chirpforge
+from chirpforge.emit.c import c_files
+from chirpforge.emit.facts import facts_of
+from chirpforge.fixed.core import Widths
+from chirpforge.fixed.quantise import quantise
+from chirpforge.flows import engines
+from chirpforge.io.design_file import design_bytes
+from random_banks import recombined
 from support import START, write_strain
 
 
@@ -22,6 +32,40 @@ def test_the_snr_file(small_build, small_strain, tmp_path, engine):
     with h5py.File(tmp_path / "snr.h5") as file:
         np.testing.assert_array_equal(file["snr"], whole.snr[1:])
         assert dict(file["snr"].attrs) == {"dt": 1 / 512, "t0": START - 20 / 1024}
+
+
+@pytest.fixture(scope="module")
+def wide_build(blueprint, tmp_path_factory):
+    """What `run` needs of a build, with 300 recombined templates."""
+    groups = [1] * blueprint.bank.ladder.levels
+    bank = recombined(blueprint.bank, np.random.default_rng(0), 300, groups, 9)
+    wide = replace(blueprint, bank=bank, core=quantise(bank, Widths(16, 16, 20, 18, 12), 1))
+    folder = tmp_path_factory.mktemp("wide")
+    (folder / "design.h5").write_bytes(design_bytes(wide))
+    (folder / "c").mkdir()
+    for name, text in c_files(facts_of(wide), wide.core).items():
+        (folder / "c" / name).write_text(text)
+    return folder
+
+
+@pytest.mark.parametrize("engine", ["float", "fixed", "c"])
+def test_many_templates_are_filtered_in_pieces(wide_build, samples, tmp_path, monkeypatch, engine):
+    strain = write_strain(tmp_path / "strain.hdf5", samples[-4096:], 1024)
+    whole = chirpforge.run(wide_build, strain, engine=engine, keep_snr=True, block=1e30).snr
+    monkeypatch.setattr(engines, "_MOST_VALUES", 300 * 32)
+    rows = list(range(299, 9, -1))
+    options = {"engine": engine, "snr": tmp_path / "snr.h5", "templates": rows, "block": 1e30}
+    tracemalloc.start()
+    try:
+        peak = chirpforge.run(wide_build, strain, **options).peak
+        _, most_bytes = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert most_bytes < whole.nbytes
+    assert 3 < peak.snr == pytest.approx(np.abs(whole[rows]).max())
+    assert peak.snr == pytest.approx(np.abs(whole[peak.template]).max())
+    with h5py.File(tmp_path / "snr.h5") as file:
+        np.testing.assert_allclose(file["snr"], whole[rows], rtol=0, atol=1e-12)
 
 
 def test_a_gap_is_reported_and_a_later_signal_found(small_build, samples, tmp_path, caplog):

@@ -6,8 +6,9 @@ import shlex
 import shutil
 import subprocess
 import tempfile
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Literal
 
@@ -15,12 +16,13 @@ import numpy as np
 
 from chirpforge.arrays import Complexes, Integers, Reals
 from chirpforge.blueprint import Blueprint
+from chirpforge.design.bank import Recombination, Terms
 from chirpforge.emit.c import c_sources
 from chirpforge.emit.hardware import lay_out
 from chirpforge.emit.render import render
 from chirpforge.emit.verilog import table_file, top_module
 from chirpforge.errors import CheckError, InputError
-from chirpforge.fixed.core import to_complex
+from chirpforge.fixed.core import TermWords, to_complex
 from chirpforge.flows.processes import compile_with, simulator_environment, started, tail
 from chirpforge.model.conditioner import input_words
 from chirpforge.model.integer import IntegerModel
@@ -30,26 +32,43 @@ from chirpforge_hdl.parameters import whole_bytes
 from chirpforge_sim.runner import copy_sources
 
 EngineName = Literal["float", "fixed", "c", "verilog"]
-_READ_WORDS = 2**14
+_MOST_VALUES = 2**19  # templates times samples in a block of a program's output
+_MOST_SAMPLES = 2**12
+_MODEL_BLOCKS = 8  # the models take more at once, since each call costs time for every filter
 
 
 class Engine:
     """Filters one stream. `saturated` is final once `snr` has ended."""
 
-    def __init__(self, name: EngineName, blueprint: Blueprint, folder: Path) -> None:
+    def __init__(
+        self, name: EngineName, blueprint: Blueprint, folder: Path, templates: Sequence[int]
+    ) -> None:
+        self._rows = np.array(templates)
+        if name in ("float", "fixed") and blueprint.core.recombiner:
+            # Nearly all of a model's work is for each template, so it makes only those asked for.
+            blueprint = _recombining_only(blueprint, self._rows)
+            self._rows = np.arange(len(templates))
         self._name, self._blueprint, self._folder = name, blueprint, folder
         self.saturated = False
+        core = blueprint.core
+        sums = core.chains * max(map(core.groups, range(core.ladder.levels)))
+        fitting = min(max(_MOST_VALUES // max(core.templates, sums), 1), _MOST_SAMPLES)
+        # A power of two, so that blocks mostly line up with seconds and with each other.
+        self.block_samples = 1 << (fitting.bit_length() - 1)
 
     def snr(self, whitened: Iterator[Reals]) -> Generator[Complexes, None, None]:
-        """Blocks of templates by samples, which need not line up with the input's."""
+        """Blocks of the chosen templates by samples, of a bounded size whatever the input's."""
+        rows, most = self._rows, _MODEL_BLOCKS * self.block_samples
+        pieces = (block[at : at + most] for block in whitened for at in range(0, len(block), most))
         if self._name == "float":
-            yield from map(FloatModel(self._blueprint.bank).process, whitened)
+            model = FloatModel(self._blueprint.bank)
+            yield from (model.process(piece)[rows] for piece in pieces)
             return
-        words = map(self._to_words, whitened)
+        words = map(self._to_words, pieces)
         results = self._model(words) if self._name == "fixed" else self._program(words)
         with contextlib.closing(results):
             for block in results:
-                yield to_complex(block, self._blueprint.core.snr_fraction).T
+                yield to_complex(block.take(rows, axis=1), self._blueprint.core.snr_fraction).T
 
     def _to_words(self, whitened: Reals) -> Integers:
         words, clipped = input_words(whitened, self._blueprint.core)
@@ -73,7 +92,7 @@ class Engine:
                 assert child.stdin
                 assert child.stdout
                 feeding = pool.submit(_feed, words, child.stdin)
-                while data := child.stdout.read(4 * row_words * (1 + _READ_WORDS // row_words)):
+                while data := child.stdout.read(4 * row_words * self.block_samples):
                     rows = len(data) // (4 * row_words)
                     block = np.frombuffer(data, "<i4", rows * row_words).astype(np.int64)
                     yield block.reshape(rows, row_words // 2, 2)
@@ -125,6 +144,21 @@ class Engine:
             if not path.is_file():
                 raise InputError(f"{path} is missing: build again")
         return names
+
+
+def _recombining_only(blueprint: Blueprint, rows: Integers) -> Blueprint:
+    """Its bank and core make just these templates."""
+    floats, words = blueprint.bank.recombination, blueprint.core.recombiner
+    assert floats
+    assert words
+    terms = tuple(Terms(t.shift[rows], t.weight[rows]) for t in floats.terms)
+    term_words = tuple(TermWords(t.shift[rows], t.weight[rows]) for t in words.terms)
+    recombiner = replace(words, chain=words.chain[rows], terms=term_words)
+    return replace(
+        blueprint,
+        bank=replace(blueprint.bank, recombination=Recombination(floats.chain[rows], terms)),
+        core=replace(blueprint.core, recombiner=recombiner),
+    )
 
 
 def _feed(words: Iterator[Integers], pipe: IO[bytes]) -> None:

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import get_args
@@ -21,6 +21,7 @@ from chirpforge.model.conditioner import Conditioner
 from chirpforge.progress import bar, log
 
 _NOISY = 2.8  # a mean |SNR|^2 that is too far above 2
+_CHUNK_TEMPLATES = 32
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,7 +74,8 @@ def run(
     t0, dt = source.start - blueprint.latency_seconds, 1 / ladder.output_rate
     shape = len(rows), -(-source.length >> ladder.output_level)
     kept = np.zeros(shape, np.complex128) if keep_snr else None
-    conditioner, runner = Conditioner(blueprint.whitener), Engine(engine, blueprint, Path(folder))
+    conditioner = Conditioner(blueprint.whitener)
+    runner = Engine(engine, blueprint, Path(folder), rows)
     blocks = source.blocks(max(1, round(min(block * ladder.sample_rate, source.length))))
 
     loudest, row, sample, done = 0j, 0, 0, 0
@@ -81,27 +83,28 @@ def run(
     with contextlib.ExitStack() as stack:
         outputs = [] if kept is None else [kept]
         if snr is not None:
-            _spare_other_files(Path(snr))
-            file = stack.enter_context(h5py.File(stack.enter_context(replacing(Path(snr))), "w"))
-            file["templates"] = rows
-            outputs.append(file.create_dataset("snr", shape, np.complex128))
-            for holder in (file, file["snr"]):
+            dataset = stack.enter_context(
+                _snr_file(Path(snr), rows, shape[1], runner.block_samples)
+            )
+            for holder in (dataset.file, dataset):
                 holder.attrs.update(dt=dt, t0=t0)
+            outputs.append(dataset)
         progress = stack.enter_context(bar(f"filtering ({engine})", shape[1], "sample"))
         stream = runner.snr(map(conditioner.process, blocks))
-        for everything in stack.enter_context(contextlib.closing(stream)):
-            values = everything[rows, : shape[1] - done]
+        for given in stack.enter_context(contextlib.closing(stream)):
+            values = given[:, : shape[1] - done]
             if values.size:
                 for output in outputs:
                     output[:, done : done + values.shape[1]] = values
                 # By time first, so that a tie goes the same way for any block size.
-                power = np.abs(values) ** 2
+                power = values.real**2 + values.imag**2
                 when, which = divmod(int(np.argmax(power.T)), len(rows))
-                live, loud = live + int(np.sum(power > 0)), loud + int(np.sum(power > 2))
+                live += int(np.count_nonzero(power))
+                loud += int(np.count_nonzero(power > 2))
                 if abs(values[which, when]) > abs(loudest):
                     loudest, row, sample = complex(values[which, when]), which, done + when
-            done += everything.shape[1]
-            progress.update(everything.shape[1])
+            done += given.shape[1]
+            progress.update(given.shape[1])
         if done != shape[1]:
             raise CheckError(f"the {engine} engine gave {done} samples instead of {shape[1]}")
 
@@ -131,6 +134,17 @@ def _chosen_rows(templates: Sequence[int] | None, count: int) -> list[int]:
     if len(templates) == 0 or not all(template in range(count) for template in templates):
         raise InputError(f"choose one or more of the build's templates, which are 0 to {count - 1}")
     return [int(template) for template in templates]
+
+
+@contextlib.contextmanager
+def _snr_file(path: Path, rows: list[int], samples: int, block: int) -> Iterator[h5py.Dataset]:
+    """In chunks one block long, since a block would otherwise be scattered over the whole file."""
+    _spare_other_files(path)
+    chunks = min(len(rows), _CHUNK_TEMPLATES), min(samples, block)
+    # Without a cache, a full disk is reported by the write that meets it.
+    with replacing(path) as temporary, h5py.File(temporary, "w", rdcc_nbytes=0) as file:
+        file["templates"] = rows
+        yield file.create_dataset("snr", (len(rows), samples), np.complex128, chunks=chunks)
 
 
 def _spare_other_files(path: Path) -> None:
