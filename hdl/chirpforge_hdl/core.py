@@ -86,15 +86,17 @@ def port_kind(port: str, design: Parameters) -> Kind:
         "partial_im": Kind("and imaginary", design.sum_bits, True),
         "sums_done": Kind("pulse: every group that is due has its sum"),
         "sum_valid": Kind("a group's sum is complete"),
-        "sum_number": Kind("which, by level, then chain, then group", index_bits(design.sums)),
+        "sum_number": Kind("which: group * chains + chain", index_bits(design.sums)),
         "sum_re": Kind("that sum: real", design.sum_bits, True),
         "sum_im": Kind("and imaginary", design.sum_bits, True),
         "sums_ready": Kind("the sums' RAM can be used"),
-        "recall_level": Kind("the level whose ring is to be read", design.level_bits),
-        "recall_offset": Kind("how far behind its head", design.offset_bits),
-        "recalled_re": Kind("the stored sum there: real", design.snr_bits, True),
+        "recall_level": Kind("the level of the stored sum that is wanted", design.level_bits),
+        "recall_number": Kind("which sum: group * chains + chain", index_bits(design.sums)),
+        "recall_age": Kind("how many samples ago it was stored", design.age_bits),
+        "recalled_re": Kind("that stored sum: real", design.snr_bits, True),
         "recalled_im": Kind("and imaginary", design.snr_bits, True),
-        "term_address": Kind("the term that is wanted", index_bits(design.terms)),
+        "term_template": Kind("the template whose term is wanted", index_bits(design.templates)),
+        "term_group": Kind("the term's group", index_bits(sum(design.groups) + 1)),
         "term_level": Kind("its level", design.level_bits),
         "term_re": Kind("what it adds to its template: real", design.combine_bits, True),
         "term_im": Kind("and imaginary", design.combine_bits, True),
@@ -158,7 +160,7 @@ def stages(design: Parameters) -> list[Stage]:
     result.append(Stage("accumulator", accumulator, last, {"group_end_table": "group_ends"}))
     if design.recombines:
         links = {**last, "saturated_out": "saturated_sums"}
-        terms = {"offset_table": "term_offsets", "weight_table": "term_weights"}
+        terms = {"chain_table": "chains", "age_table": "term_ages", "weight_table": "term_weights"}
         result += [
             Stage("history", history, links, {"offset_table": "sum_offsets"}),
             Stage("recombiner", recombiner, tables=terms),

@@ -17,7 +17,8 @@ def table_paths(design: Parameters) -> dict[str, str]:
         paths[f"delays_{lane}"] = f"delays_{lane}.delay_memory"
     if design.recombines:
         paths["sum_offsets"] = "history.sum_offset_memory"
-        paths["term_offsets"] = "recombiner.recall_offset_memory"
+        paths["chains"] = "recombiner.chain_memory"
+        paths["term_ages"] = "recombiner.recall_age_memory"
         paths["term_weights"] = "recombiner.weights_memory"
     return paths
 

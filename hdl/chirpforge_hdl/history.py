@@ -20,7 +20,8 @@ def history(
     sum_re: Wire,
     sum_im: Wire,
     recall_level: Wire,
-    recall_offset: Wire,
+    recall_number: Wire,
+    recall_age: Wire,
     saturated_in: Wire,
     sums_ready: Wire,
     recalled_re: Wire,
@@ -33,9 +34,9 @@ def history(
 
     Each level has a ring in the RAM, whose head moves on one word for each of the level's samples.
     A sum is written at its own offset behind the head, so that n samples later it is n words
-    further behind, until the next group overwrites it. A word comes five clocks after its offset.
+    further behind, until the next group overwrites it. A recall takes six clocks.
 
-    Sums are never written while terms are read, so the two share one address.
+    Sums are never written while terms are read, so the two share the table and the address.
     """
     depth, shifts = sum(design.ring_sizes), design.sum_shifts
     bits, last_address = index_bits(depth), depth - 1
@@ -45,7 +46,8 @@ def history(
 
     heads = [unsigned(design.offset_bits) for _ in range(memory_depth(design.levels))]
     last_head, sum_offset, offset = (unsigned(design.offset_bits) for _ in range(3))
-    early_level, sum_level, sum_level_1, level = (unsigned(design.level_bits) for _ in range(4))
+    early_level, sum_level, level_1, level_2 = (unsigned(design.level_bits) for _ in range(4))
+    number, age = unsigned(len(sum_number)), unsigned(design.age_bits)
     ring_start, ring_end, address = (unsigned(bits) for _ in range(3))
     behind, shift = unsigned(bits + 1), unsigned(index_bits(max(shifts) + 1))
     scaled_re, scaled_im = signed(design.combine_bits), signed(design.combine_bits)
@@ -71,22 +73,27 @@ def history(
         """Clock 1 of a sum. It is narrowed in clocks 2 and 3."""
         sum_level.next = early_level
         shift.next = shifts[early_level]
-        sum_level_1.next = sum_level
         scaled_re.next = sum_re << shift
         scaled_im.next = sum_im << shift
 
+    @always_comb
+    def choose_sum() -> None:
+        number.next = sum_number if sum_valid else recall_number
+
     @always(clk.posedge)
     def locate() -> None:
-        """Clocks 2 and 3."""
-        if stores_1:
-            level.next = sum_level_1
-            offset.next = sum_offset
+        """Clocks 1 to 3, of a new sum or of a recall."""
+        if sum_valid:
+            level_1.next = sum_level
+            age.next = 0
         else:
-            level.next = recall_level
-            offset.next = recall_offset
-        behind.next = heads[level] - offset
-        ring_start.next = ring_starts[level]
-        ring_end.next = ring_ends[level]
+            level_1.next = recall_level
+            age.next = recall_age
+        level_2.next = level_1
+        offset.next = sum_offset + age
+        behind.next = heads[level_2] - offset
+        ring_start.next = ring_starts[level_2]
+        ring_end.next = ring_ends[level_2]
 
     @always_seq(clk.posedge, rst)
     def access() -> None:
@@ -119,11 +126,11 @@ def history(
     return (
         *(end_of_ring, rotate),
         named("to_sum", delayed(clk, level_in, early_level, STATE_CLOCKS)),
-        named("table", rom(clk, sum_number, sum_offset, offset_table)),
+        named("table", rom(clk, number, sum_offset, offset_table)),
         rescale,
         named("re", narrow(clk, scaled_re, narrowed_re, overflow_re, design.snr_shift)),
         named("im", narrow(clk, scaled_im, narrowed_im, overflow_im, design.snr_shift)),
-        *(locate, access),
+        *(choose_sum, locate, access),
         named("ring_re", ram(clk, write, address, word_re, address, stored_re, depth)),
         named("ring_im", ram(clk, write, address, word_im, address, stored_im, depth)),
         recall,

@@ -31,7 +31,8 @@ def interpolator(
     term_im: Wire,
     saturated_in: Wire,
     interpolator_ready: Wire,
-    term_address: Wire,
+    term_template: Wire,
+    term_group: Wire,
     term_level: Wire,
     snr_valid: Wire,
     snr_re: Wire,
@@ -58,7 +59,6 @@ def interpolator(
     taps = (*design.taps[::2], design.taps[len(design.taps) // 2], 0)
     centre, tap_bits = len(design.taps) // 4 + 1, design.tap_fraction + 1
     term_counts, term_clocks = design.groups, design.term_clocks
-    term_stride, template_stride = (n % (1 << len(term_address)) for n in design.term_strides)
     last_steps = tuple(max(1, terms) - 1 for terms in term_counts)
     last_filter_steps = tuple(max(INTERPOLATOR_RING, terms) - 1 for terms in term_counts)
     fast_levels = tuple(int(k < output_level) for k in range(design.levels))
@@ -66,10 +66,9 @@ def interpolator(
     result_clocks = term_clocks + 2 + NARROW_CLOCKS  # from a step
 
     running, fast, filters, copies, level_ends, slow = (flag() for _ in range(6))
-    template, row, own_row, slower_row = (unsigned(wide_row_bits) for _ in range(4))
+    row, own_row, slower_row = (unsigned(wide_row_bits) for _ in range(3))
     step_bits = index_bits(max(_SKIP, *term_counts) + 1)
     step, last_step, term_count, tap_choice, tap_index = (unsigned(step_bits) for _ in range(5))
-    first_term = unsigned(len(term_address))
     level_count, position = unsigned(design.count_bits), unsigned(_RING_BITS)
     clear_address, past_address, read_address, own_address, store_address, write_address = (
         unsigned(address_bits) for _ in range(6)
@@ -127,7 +126,7 @@ def interpolator(
         stores.next = running and level_ends and slow
         emits.next = running and level_ends and not slow and not fast
         finishes.next = (
-            running and level_ends and term_level == deepest and template == last_template
+            running and level_ends and term_level == deepest and term_template == last_template
         )
 
     @always_seq(clk.posedge, rst)
@@ -141,7 +140,7 @@ def interpolator(
         elif running:
             step.next = 0
             if wants_term:
-                term_address.next = term_address + term_stride
+                term_group.next = term_group + 1
             if not level_ends:
                 step.next = step + 1
             elif term_level != deepest:
@@ -149,17 +148,15 @@ def interpolator(
                 row.next = row + templates
             elif not finishes:
                 term_level.next = 0
-                template.next = template + 1
-                row.next = template + 1
-                first_term.next = first_term + template_stride
-                term_address.next = first_term + template_stride
+                term_group.next = 0
+                term_template.next = term_template + 1
+                row.next = term_template + 1
             else:
                 running.next = False
                 term_level.next = 0
-                template.next = 0
+                term_group.next = 0
+                term_template.next = 0
                 row.next = 0
-                first_term.next = 0
-                term_address.next = 0
         continues.next = running and not stores and not emits
         if saturated_in or ((store or snr_valid) and (overflow_re or overflow_im)):
             saturated_out.next = True

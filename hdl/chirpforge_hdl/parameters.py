@@ -6,7 +6,7 @@ from dataclasses import dataclass
 SAMPLE_CLOCKS = 5  # its delayed sample is read
 STATE_CLOCKS = 10  # its new state is known
 NARROW_CLOCKS = 2
-RECALL_CLOCKS = 5  # from an offset into a ring of stored sums until its word
+RECALL_CLOCKS = 6  # from asking for a stored sum until its value
 QUEUE_CLOCKS = 2  # through an empty input queue
 DECIMATOR_RING = 16
 INTERPOLATOR_RING = 8
@@ -38,11 +38,12 @@ class Table:
 class Parameters:
     """Level k runs at the input rate over 2**k, so a sample is due at levels 0 to `deepest`.
 
-    A slot is one filter in each lane. Slots are in order of level, then chain, then group. Every
-    group has at least one, and so has a level without groups.
+    Every chain has the same groups of filters, numbered on from one level to the next. A term is
+    what one group's sum adds to one template. Without recombination each template has its own
+    chain, with one group at each level, and a term is simply that group's sum.
 
-    A term is what one group's sum adds to one template. Without recombination each template has
-    its own chain, with one group at each level, and a term is simply that group's sum.
+    A slot is one filter in each lane. Slots are in order of group, then chain. Every sum has at
+    least one, and so has a level without groups.
     """
 
     templates: int
@@ -68,6 +69,7 @@ class Parameters:
     sum_shifts: tuple[int, ...]
     snr_shift: int
     ring_sizes: tuple[int, ...]  # each level's stored sums; empty without recombination
+    age_bits: int  # of a term's shift: how many samples ago its sum was stored
     term_bits: int
     term_shift: int
 
@@ -108,15 +110,14 @@ class Parameters:
     def terms(self) -> int:
         return self.templates * sum(self.groups)
 
-    @property
-    def term_strides(self) -> tuple[int, int]:
-        """From a term's address to the next term's, and to the next template's."""
-        return (1, sum(self.groups)) if self.recombines else (self.templates, 1)
+    def group_starts(self, stride: int) -> tuple[int, ...]:
+        """In a memory with `stride` words for each group. The group after the last is a spare."""
+        return (*range(0, sum(self.groups) * stride, stride), 0)
 
     @property
     def term_clocks(self) -> int:
-        """From a term's address until its value."""
-        return 3 + (RECALL_CLOCKS if self.recombines else 0)
+        """From asking for a term until its value."""
+        return 4 + (RECALL_CLOCKS if self.recombines else 0)
 
     @property
     def offset_bits(self) -> int:
@@ -153,7 +154,9 @@ class Parameters:
         if not self.recombines:
             return bits + sums * 2 * self.sum_bits
         history = memory_depth(sum(self.ring_sizes)) * 2 * self.snr_bits + sums * self.offset_bits
-        return bits + history + memory_depth(self.terms) * (self.offset_bits + 2 * self.term_bits)
+        chains = memory_depth(self.templates) * index_bits(self.chains)
+        terms = memory_depth(self.terms) * (self.age_bits + 2 * self.term_bits)
+        return bits + history + chains + terms
 
     @property
     def reset_clocks(self) -> int:

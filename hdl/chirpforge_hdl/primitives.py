@@ -131,6 +131,22 @@ def delayed_flag(clk: Wire, rst: Wire, source: Wire, result: Wire, clocks: int) 
 
 
 @block
+def indexed(clk: Wire, row: Wire, column: Wire, address: Wire, starts: tuple[int, ...]) -> Circuit:
+    """The address of a word in rows that begin at `starts`, a clock later, with no multiplier."""
+    start = unsigned(len(address))
+
+    @always_comb
+    def find_row() -> None:
+        start.next = starts[row]
+
+    @always(clk.posedge)
+    def add_column() -> None:
+        address.next = start + column
+
+    return find_row, add_column
+
+
+@block
 def clip(wide: Wire, result: Wire, overflow: Wire) -> Circuit:
     """Saturates a signed word to the width of `result`."""
     size, bits = len(wide), len(result)

@@ -3,7 +3,7 @@
 from myhdl import always, block
 
 from .parameters import Parameters, index_bits
-from .primitives import Circuit, Wire, named, ram, signed, unsigned
+from .primitives import Circuit, Wire, delayed, indexed, named, ram, signed, unsigned
 
 
 @block
@@ -13,7 +13,8 @@ def sums(
     sum_number: Wire,
     sum_re: Wire,
     sum_im: Wire,
-    term_address: Wire,
+    term_template: Wire,
+    term_group: Wire,
     term_level: Wire,
     sums_ready: Wire,
     term_re: Wire,
@@ -22,25 +23,27 @@ def sums(
 ) -> Circuit:
     """Keeps the latest sum of each template at each level. A term is one of them, rescaled.
 
-    It comes three clocks after its address.
+    It comes four clocks after it is asked for.
     """
-    shifts, depth = design.sum_shifts, design.sums
-    shift_1, shift_2 = (unsigned(index_bits(max(shifts) + 1)) for _ in range(2))
+    shifts, depth, starts = design.sum_shifts, design.sums, design.group_starts(design.chains)
+    level, shift = unsigned(design.level_bits), unsigned(index_bits(max(shifts) + 1))
+    address = unsigned(len(sum_number))
     kept_re, kept_im, latest_re, latest_im = (signed(design.sum_bits) for _ in range(4))
 
     @always(clk.posedge)
     def rescale() -> None:
         """Each sum is written before it is read, so there is nothing to clear after reset."""
         sums_ready.next = True
-        shift_1.next = shifts[term_level]
-        shift_2.next = shift_1
+        shift.next = shifts[level]
         latest_re.next = kept_re
         latest_im.next = kept_im
-        term_re.next = latest_re << shift_2
-        term_im.next = latest_im << shift_2
+        term_re.next = latest_re << shift
+        term_im.next = latest_im << shift
 
     return (
-        named("re", ram(clk, sum_valid, sum_number, sum_re, term_address, kept_re, depth)),
-        named("im", ram(clk, sum_valid, sum_number, sum_im, term_address, kept_im, depth)),
+        named("term", indexed(clk, term_group, term_template, address, starts)),
+        named("to_shift", delayed(clk, term_level, level, 2)),
+        named("re", ram(clk, sum_valid, sum_number, sum_re, address, kept_re, depth)),
+        named("im", ram(clk, sum_valid, sum_number, sum_im, address, kept_im, depth)),
         rescale,
     )

@@ -8,7 +8,7 @@ import numpy as np
 from chirpforge.arrays import Integers
 from chirpforge.errors import CheckError
 from chirpforge.fixed.core import Core, Recombiner
-from chirpforge_hdl.parameters import Parameters, memory_depth
+from chirpforge_hdl.parameters import Parameters, index_bits, memory_depth
 
 _MOST_LANES = 64
 
@@ -48,9 +48,16 @@ def _group_slots(core: Core, level: int, lanes: int) -> Integers:
     return slots
 
 
-def _slot_edges(core: Core, design: Parameters, level: int) -> Integers:
-    """The first slot of each of a level's sums, and the slot after the last."""
-    return np.cumsum(np.append(sum(design.slots[:level]), _group_slots(core, level, design.lanes)))
+def _by_group(core: Core, values: Integers) -> Integers:
+    """A level's sums in the hardware's order, which is group, then chain."""
+    return values.reshape(core.chains, -1).T.ravel()
+
+
+def _first_slots(core: Core, design: Parameters, level: int) -> Integers:
+    """For each of a level's sums."""
+    slots = _by_group(core, _group_slots(core, level, design.lanes))
+    starts = sum(design.slots[:level]) + np.cumsum(slots) - slots
+    return starts.reshape(-1, core.chains).T.ravel()
 
 
 def sum_offsets(core: Core, level: int) -> Integers:
@@ -61,6 +68,7 @@ def sum_offsets(core: Core, level: int) -> Integers:
 
 def _parameters(core: Core, lanes: int) -> Parameters:
     widths, levels = core.widths, range(core.ladder.levels)
+    terms = core.recombiner.terms if core.recombiner else ()
     return Parameters(
         templates=core.templates,
         chains=core.chains,
@@ -85,6 +93,7 @@ def _parameters(core: Core, lanes: int) -> Parameters:
         sum_shifts=tuple(core.sum_shift(level) for level in levels),
         snr_shift=core.snr_shift,
         ring_sizes=tuple(int(core.group_depths(k).sum()) for k in levels if core.recombiner),
+        age_bits=index_bits(1 + max((int(t.shift.max(initial=0)) for t in terms), default=0)),
         term_bits=widths.term_bits,
         term_shift=core.term_shift if core.recombiner else 0,
     )
@@ -97,7 +106,7 @@ def by_lane(core: Core, design: Parameters, values: Sequence[Integers]) -> Integ
     """
     places = np.zeros(memory_depth(design.slot_count) * design.lanes, np.int64)
     for level, (rate, own) in enumerate(zip(core.rates, values, strict=True)):
-        first_slots = _slot_edges(core, design, level)
+        first_slots = _first_slots(core, design, level)
         within = np.arange(len(rate)) - np.searchsorted(rate.group, rate.group)
         places[first_slots[rate.group] * design.lanes + within] = own
     return places.reshape(-1, design.lanes).T
@@ -112,23 +121,25 @@ def _tables(core: Core, design: Parameters) -> dict[str, Memory]:
     ]:
         for lane, words in enumerate(by_lane(core, design, values)):
             tables[f"{name}_{lane}"] = _memory(width, words)
-    after = np.concatenate([_slot_edges(core, design, k)[1:] for k in range(design.levels)])
-    tables["group_ends"] = _memory(1, np.bincount(after - 1, minlength=design.slot_count))
+    last_slots = [
+        _first_slots(core, design, level) + _group_slots(core, level, design.lanes) - 1
+        for level in range(design.levels)
+    ]
+    ends = np.bincount(np.concatenate(last_slots), minlength=design.slot_count)
+    tables["group_ends"] = _memory(1, ends)
     return tables | (_term_tables(core, core.recombiner, design) if core.recombiner else {})
 
 
 def _term_tables(core: Core, recombiner: Recombiner, design: Parameters) -> dict[str, Memory]:
-    """Terms are in order of template, then level, then group, so those that are due come first."""
-    newest = [sum_offsets(core, level) for level in range(design.levels)]
-    offsets = [
-        own.reshape(core.chains, groups)[recombiner.chain] + terms.shift
-        for own, groups, terms in zip(newest, design.groups, recombiner.terms, strict=True)
-    ]
-    weights = [_packed(terms.weight, design.term_bits) for terms in recombiner.terms]
+    """Terms are in order of group, then template."""
+    offsets = [_by_group(core, sum_offsets(core, level)) for level in range(design.levels)]
+    ages = np.hstack([terms.shift for terms in recombiner.terms])
+    weights = np.hstack([_packed(terms.weight, design.term_bits) for terms in recombiner.terms])
     return {
-        "sum_offsets": _memory(design.offset_bits, np.concatenate(newest)),
-        "term_offsets": _memory(design.offset_bits, np.hstack(offsets).ravel()),
-        "term_weights": _memory(2 * design.term_bits, np.hstack(weights).ravel()),
+        "sum_offsets": _memory(design.offset_bits, np.concatenate(offsets)),
+        "chains": _memory(index_bits(core.chains), recombiner.chain),
+        "term_ages": _memory(design.age_bits, ages.T.ravel()),
+        "term_weights": _memory(2 * design.term_bits, weights.T.ravel()),
     }
 
 
