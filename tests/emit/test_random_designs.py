@@ -1,59 +1,26 @@
 """Model, C and Verilog agree on designs that no fit would produce."""
 
+import re
 import subprocess
-from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import chirpforge
-from chirpforge.design.bank import Chain, FilterBank
-from chirpforge.design.rates import Ladder
-from chirpforge.emit.hardware import lay_out
-from chirpforge.fixed.quantise import quantise, widths_for
 from chirpforge.flows.building import write_build
 from chirpforge.model.integer import IntegerModel
 from chirpforge_sim.tools import environment_for
+from random_designs import random_blueprint
 from support import need
 
 STRICT_AND_SANITISED = "-O1 -Werror -fsanitize=address,undefined -fno-sanitize-recover=all"
-# Levels, output level, templates, filters in each, and input, coefficient and state bits.
-CORNERS = {0: (1, 0, 1, 1, 4, 6, 8), 1: (4, 3, 4, 9, 24, 28, 30), 2: (2, 0, 2, 2, 24, 6, 8)}
 
 
-def random_blueprint(blueprint, seed):
-    random = np.random.default_rng(seed)
-    levels = int(random.integers(1, 5))
-    drawn = random.integers([0, 1, 1, 4, 6, 8], [levels, 5, 12, 25, 29, 31]).tolist()
-    levels, output_level, templates, filters, *bits = CORNERS.get(seed, (levels, *drawn))
-
-    def chain():
-        level = random.integers(0, levels, filters)
-        radius = 1 - 10 ** random.uniform(-2.5, -0.3, filters)
-        angle, phase = np.exp(2j * np.pi * random.random((2, filters)))
-        weight = phase * np.sqrt((1 - radius**2) * 2.0**level * 2 / filters)
-        delay = random.integers(0, random.choice([1, 2, 17, 64]), filters)
-        return Chain.ungrouped(level, delay, radius * angle, weight)
-
-    chains = tuple(chain() for _ in range(templates))
-    bank = FilterBank(Ladder(1024, output_level, levels), 20, chains)
-    core = quantise(bank, widths_for(*bits), random.choice([0.02, 1]))
-    clock = lay_out(core, 50).min_clock_mhz
-    for _ in range(seed % 3):
-        try:
-            clock = lay_out(core, clock * 0.9999).min_clock_mhz
-        except chirpforge.CheckError:
-            break
-    settings = blueprint.spec.core.model_copy(update={"clock_mhz": clock})
-    figures = {name: np.resize(value, templates) for name, value in vars(blueprint.figures).items()}
-    return replace(
-        blueprint,
-        spec=blueprint.spec.model_copy(update={"core": settings}),
-        templates=blueprint.templates[:1] * templates,
-        bank=bank,
-        core=core,
-        figures=replace(blueprint.figures, **figures),
-    )
+def declared_memory_bits(rtl):
+    instances = re.findall(r"^(small_\w+) ", (rtl / "small_core.v").read_text(), re.MULTILINE)
+    text = "".join((rtl / f"{module}.v").read_text() for module in instances)
+    sizes = re.findall(r"\[(\d+):0\] \w+_memory \[0:(\d+)\]", text)
+    return sum((int(top) + 1) * (int(last) + 1) for top, last in sizes)
 
 
 def check_c(folder, core, seed):
@@ -76,18 +43,20 @@ def check_c(folder, core, seed):
 @pytest.mark.parametrize(
     ("seed", "simulator"),
     [
-        *((seed, "icarus") for seed in range(6)),
+        *((seed, "icarus") for seed in (0, 1, 2, 100, 101, 102)),
         (1, "verilator"),
+        (103, "verilator"),
         *(
             pytest.param(seed, "icarus" if seed % 8 else "verilator", marks=pytest.mark.long)
-            for seed in range(6, 48)
+            for seed in (*range(3, 48), *range(104, 130))
         ),
     ],
 )
 def test_random_design(blueprint, tmp_path, seed, simulator):
     need(simulator)
     design = random_blueprint(blueprint, seed)
-    write_build(design, tmp_path, {})
+    built = write_build(design, tmp_path, {})
+    assert built.memory_bits == declared_memory_bits(tmp_path / "rtl")
     check_c(tmp_path, design.core, seed)
     lint = ["verilator", "--lint-only", "-Wall", *(tmp_path / "rtl").glob("*.v")]
     subprocess.run(lint, env=environment_for("verilator"), check=True)

@@ -1,6 +1,7 @@
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
 from dataclasses import replace
@@ -10,8 +11,10 @@ import numpy as np
 import pytest
 
 import chirpforge
+from chirpforge.flows.building import write_build
 from chirpforge_sim import vectors
 from chirpforge_sim.checks import Beat, check_stream
+from random_designs import CLIPPED_SUMS, random_blueprint
 from support import command, need
 
 
@@ -26,10 +29,11 @@ def flip(path, line, mask):
     path.write_text("\n".join(words) + "\n")
 
 
-def run_sim_folder(build, stimulus, **options):
+def run_sim_folder(build, stimulus, claims=None, **options):
     """With one stimulus only, which saves time."""
     bench = vectors.load(path := build / "sim/vectors.npz")
-    vectors.save(replace(bench, stimuli=[s for s in bench.stimuli if s.name == stimulus]), path)
+    stimuli = [s for s in bench.stimuli if s.name == stimulus]
+    vectors.save(replace(bench, stimuli=stimuli, **claims or {}), path)
     make = ["make", "SIM=icarus", f"PYTHON={sys.executable}"]
     return subprocess.run(make, cwd=build / "sim", capture_output=True, text=True, **options)
 
@@ -67,6 +71,71 @@ def test_each_stimulus_catches_its_fault(build_copy, file, old, new, check):
     result = run_sim_folder(build_copy, check)
     assert result.returncode != 0
     assert re.search(f"FAIL  {check}: (first mismatch|`saturated`|a word on offer)", result.stdout)
+
+
+@pytest.fixture(scope="module")
+def recombined_build(blueprint, tmp_path_factory):
+    need("icarus")
+    folder = tmp_path_factory.mktemp("recombined")
+    write_build(random_blueprint(blueprint, CLIPPED_SUMS), folder, {})
+    return folder
+
+
+@pytest.fixture
+def recombined_copy(recombined_build, tmp_path):
+    return shutil.copytree(recombined_build, tmp_path / "copy")
+
+
+def long(*values):
+    return pytest.param(*values, marks=pytest.mark.long)
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "check"),
+    [
+        ("history", "saturated_out <= 1'b1", "saturated_out <= 1'b0", "real time"),
+        ("input_queue", "held != 2", "held != 3", "back-pressure"),
+        long("history", "word_re <= 0", "word_re <= 99", "reset in mid-stream"),
+        long("history", "== last_head", "== last_head - 1", "real time"),
+        long("recombiner", "re_re - im_im", "re_re + im_im", "real time"),
+    ],
+)
+def test_faults_in_recombination_are_caught(recombined_copy, file, old, new, check):
+    edit(recombined_copy / f"rtl/small_{file}.v", old, new)
+    result = run_sim_folder(recombined_copy, check)
+    assert re.search(f"FAIL  {check}: (first mismatch|`saturated`)", result.stdout)
+
+
+@pytest.mark.parametrize(
+    "table", ["term_ages", long("term_weights"), long("chains"), long("sum_offsets")]
+)
+def test_a_wrong_word_in_a_recombination_table_shows_at_the_output(recombined_copy, table):
+    flip(recombined_copy / f"rtl/small_{table}.hex", -1, 1)
+    result = run_sim_folder(recombined_copy, "real time")
+    assert "FAIL  real time: first mismatch" in result.stdout
+    assert re.search(rf"FAIL  tables: word \d+ of small_{table}.hex", result.stdout)
+
+
+@pytest.mark.parametrize(
+    ("claim", "less", "check", "fault"),
+    [
+        ("worst_clocks", 40, "real time", "is held up"),
+        long("worst_clocks", 1, "silence", "clocks for 2 samples"),
+        long("delay_clocks", 1, "real time", "from a sample to its packet"),
+    ],
+)
+def test_too_low_a_claim_of_clocks_fails(recombined_copy, claim, less, check, fault):
+    true = getattr(vectors.load(recombined_copy / "sim/vectors.npz"), claim)
+    result = run_sim_folder(recombined_copy, check, {claim: true - less})
+    assert re.search(f"FAIL  {check}: .*{fault}", result.stdout)
+
+
+def test_preloads_fill_every_stored_sum_that_will_be_read(recombined_build, blueprint):
+    core = random_blueprint(blueprint, CLIPPED_SUMS).core
+    noise = vectors.load(recombined_build / "sim/vectors.npz").stimuli[0]
+    real, imaginary = (p.words for p in noise.preloads if p.paths[0].startswith("history"))
+    kept = sum((core.group_depths(level) - 1).sum() for level in range(core.ladder.levels))
+    assert np.count_nonzero(real + 1j * imaginary) == kept
 
 
 def test_verilog_that_does_not_compile_fails(build_copy, caplog):

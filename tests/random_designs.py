@@ -1,0 +1,89 @@
+"""Whole designs that no fit would produce, by seed."""
+
+from dataclasses import replace
+
+import numpy as np
+
+import chirpforge
+from chirpforge.design.bank import Chain, FilterBank
+from chirpforge.design.rates import Ladder
+from chirpforge.emit.hardware import lay_out
+from chirpforge.fixed.core import Widths
+from chirpforge.fixed.quantise import quantise, widths_for
+from random_banks import recombined
+
+# Levels, output level, templates, filters in each, and input, coefficient and state bits.
+CORNERS = {0: (1, 0, 1, 1, 4, 6, 8), 1: (4, 3, 4, 9, 24, 28, 30), 2: (2, 0, 2, 2, 24, 6, 8)}
+# Seeds from here on give recombined banks.
+RECOMBINED = 100
+# Levels, output level, chains, templates, groups at each level, the longest shift, and lanes.
+RECOMBINED_CORNERS = {
+    100: (1, 0, 1, 1, [1], 0, 1),
+    101: (4, 1, 3, 5, [0, 2, 0, 3], 9, 3),
+    102: (3, 0, 2, 3, [10, 2, 0], 3, 2),
+    103: (3, 2, 1, 150, [1, 0, 1], 40, 1),  # sending outlasts filtering
+    104: (4, 1, 2, 4, [1, 1, 2, 3], 0, 1),
+    105: (3, 1, 2, 3, [1, 2, 2], 5, 1),
+}
+CLIPPED_SUMS = 105  # noise saturates its stored sums, and nothing else
+
+
+def random_bank(random, levels, output_level, chains, filters, used_levels):
+    def chain():
+        level = random.choice(used_levels, filters)
+        radius = 1 - 10 ** random.uniform(-2.5, -0.3, filters)
+        angle, phase = np.exp(2j * np.pi * random.random((2, filters)))
+        weight = phase * np.sqrt((1 - radius**2) * 2.0**level * 2 / filters)
+        delay = random.integers(0, random.choice([1, 2, 17, 64]), filters)
+        return Chain.ungrouped(level, delay, radius * angle, weight)
+
+    return FilterBank(Ladder(1024, output_level, levels), 20, tuple(chain() for _ in range(chains)))
+
+
+def plain_design(seed):
+    random = np.random.default_rng(seed)
+    levels = int(random.integers(1, 5))
+    drawn = random.integers([0, 1, 1, 4, 6, 8], [levels, 5, 12, 25, 29, 31]).tolist()
+    levels, output_level, templates, filters, *bits = CORNERS.get(seed, (levels, *drawn))
+    bank = random_bank(random, levels, output_level, templates, filters, levels)
+    return bank, quantise(bank, widths_for(*bits), random.choice([0.02, 1])), 1 + seed % 3
+
+
+def recombined_design(seed):
+    random = np.random.default_rng(seed)
+    levels = int(random.integers(1, 5))
+    groups = random.integers(0, 4, levels)
+    groups[random.integers(levels)] += 1
+    drawn = levels, *random.integers([0, 1, 1], [levels, 4, 9]).tolist(), groups
+    drawn += random.choice([0, 1, 5, 40]), 1 + seed % 3
+    *shape, templates, groups, longest_shift, lanes = RECOMBINED_CORNERS.get(seed, drawn)
+    filters = int(random.integers(1, 12)) * lanes
+    chains = random_bank(random, *shape, filters, np.flatnonzero(groups))
+    bank = recombined(chains, random, templates, groups, longest_shift)
+    widths = Widths(*random.integers([8, 8, 12, 12, 4], [21, 23, 27, 23, 17]).tolist())
+    if seed != CLIPPED_SUMS:
+        return bank, quantise(bank, widths, 1), lanes
+    core = quantise(bank, Widths(16, 16, 18, 16, 6), 1)
+    fraction = core.widths.snr_bits - 1  # which holds an SNR of 1
+    return bank, replace(core, recombiner=replace(core.recombiner, group_fraction=fraction)), lanes
+
+
+def random_blueprint(blueprint, seed):
+    bank, core, lanes = recombined_design(seed) if seed >= RECOMBINED else plain_design(seed)
+    clock = lay_out(core, 50).min_clock_mhz
+    for _ in range(lanes - 1):
+        try:
+            clock = lay_out(core, clock * 0.9999).min_clock_mhz
+        except chirpforge.CheckError:
+            break
+    settings = blueprint.spec.core.model_copy(update={"clock_mhz": clock})
+    templates = core.templates
+    figures = {name: np.resize(value, templates) for name, value in vars(blueprint.figures).items()}
+    return replace(
+        blueprint,
+        spec=blueprint.spec.model_copy(update={"core": settings}),
+        templates=blueprint.templates[:1] * templates,
+        bank=bank,
+        core=core,
+        figures=replace(blueprint.figures, **figures),
+    )
