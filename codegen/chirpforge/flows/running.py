@@ -141,10 +141,16 @@ def _snr_file(path: Path, rows: list[int], samples: int, block: int) -> Iterator
     """In chunks one block long, since a block would otherwise be scattered over the whole file."""
     _spare_other_files(path)
     chunks = min(len(rows), _CHUNK_TEMPLATES), min(samples, block)
-    # Without a cache, a full disk is reported by the write that meets it.
-    with replacing(path) as temporary, h5py.File(temporary, "w", rdcc_nbytes=0) as file:
-        file["templates"] = rows
-        yield file.create_dataset("snr", (len(rows), samples), np.complex128, chunks=chunks)
+    with replacing(path) as temporary:
+        file = h5py.File(temporary, "w", rdcc_nbytes=0)  # no cache: a full disk ends the run early
+        try:
+            file["templates"] = rows
+            yield file.create_dataset("snr", (len(rows), samples), np.complex128, chunks=chunks)
+        finally:
+            try:
+                file.close()
+            except RuntimeError as error:  # how h5py reports a write that fails now
+                raise InputError(f"{path} could not be written: {error}") from None
 
 
 def _spare_other_files(path: Path) -> None:
