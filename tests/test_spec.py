@@ -3,8 +3,11 @@ from pathlib import Path
 import pytest
 
 from chirpforge import InputError
-from chirpforge.spec import parse_spec
+from chirpforge.physics.noise import Detector, named_curve
+from chirpforge.spec import Spec, bank_templates, parse_spec
 from support import small_spec
+
+DETECTOR = Detector(named_curve("iligo", (40, 2000)), 4096, 40, 2000)
 
 
 def problems(table):
@@ -18,7 +21,7 @@ def test_defaults():
     spec = parse_spec(table, Path(), "spec")
     assert spec.detector.band == (30, 1638.4)
     assert (spec.output_rate, spec.filters.match, spec.filters.latency_ms) == (2048, 0.99, 20)
-    assert str(spec.templates[0]) == "TaylorF2 2 + 1.4"
+    assert str(bank_templates(spec, DETECTOR)[0]) == "TaylorF2 2 + 1.4"
 
 
 def test_every_problem_is_named_at_once():
@@ -82,6 +85,60 @@ def test_every_problem_is_named_at_once():
 )
 def test_problem(change, key, words):
     assert words in problems(small_spec(**change))[key]
+
+
+def ranged(f_low=30, **bank):
+    return {"detector": {"psd": "aligo", "f_low": f_low}, "bank": {"mass_range": [1, 3]} | bank}
+
+
+def test_a_mass_range_is_placed_with_its_own_settings():
+    table = ranged(waveform="Newtonian", min_match=0.98) | {"filters": {"interpolate": True}}
+    templates = bank_templates(parse_spec(table, Path(), "spec"), DETECTOR)
+    assert len(templates) == pytest.approx(1773, rel=0.003)  # the paper's, recomputed
+    table["bank"]["chirp_mass_range"] = [2, 9]
+    templates = bank_templates(parse_spec(table, Path(), "spec"), DETECTOR)
+    assert templates[0].mass1 == pytest.approx(2 * 2**0.2, rel=0.005)
+
+
+@pytest.mark.parametrize("table", [small_spec(), ranged(chirp_mass_range=[1.1, 1.3])])
+def test_a_spec_survives_storage(table):
+    spec = parse_spec(table, Path(), "spec")
+    assert Spec.model_validate_json(spec.model_dump_json()) == spec
+    assert parse_spec(spec.model_dump(), Path(), "spec") == spec
+
+
+@pytest.mark.parametrize(
+    ("table", "key", "words"),
+    [
+        (ranged(templates=[{"mass1": 1, "mass2": 1}]), "bank", "has both"),
+        (ranged() | {"bank": {}}, "bank", "has neither"),
+        (small_spec(bank={"min_match": 0.97}), "bank.min_match", "only with bank.mass_range"),
+        (small_spec(bank={"chirp_mass_range": [1, 2]}), "bank.chirp_mass_range", "only with"),
+        (ranged(mass_range=[3, 1]), "bank.mass_range", "did you mean [1, 3]"),
+        (ranged(mass_range=[2, 2]), "bank.mass_range", "empty"),
+        (ranged(mass_range=[]), "bank.mass_range", "[least, most]"),
+        (ranged(mass_range=[1, 2, 3]), "bank.mass_range", "[least, most]"),
+        (ranged(mass_range=1.4), "bank.mass_range", "[least, most]"),
+        (ranged(mass_range=[0, 1]), "bank.mass_range[0]", "0.01"),
+        (ranged(mass_range=[1, "3"]), "bank.mass_range[1]", "number"),
+        (ranged(min_match=1), "bank.min_match", "less than 1"),
+        (ranged(chirp_mass_range=[2, 1]), "bank.chirp_mass_range", "reversed"),
+        (ranged(chirp_mass_range=[3, 4]), "bank.chirp_mass_range", "0.87055 to 2.6117"),
+        (ranged(mass_range=[5, 90]), "bank.mass_range", "90 + 90, ends at 24.4 Hz"),
+        (ranged(mass_range=[5, 900], waveform="IMRPhenomD"), "bank.mass_range", "ends at 22.6"),
+        (ranged(3, mass_range=[0.1, 2]), "bank.mass_range", "lightest binary, 0.1 + 0.1, lasts"),
+        (ranged() | {"filters": {"latency_ms": -30_000}}, "bank.mass_range", "3 + 3, lasts only"),
+    ],
+)
+def test_mass_range_problem(table, key, words):
+    found = problems(table)
+    assert list(found) == [key]
+    assert words in found[key]
+
+
+def test_a_chirp_mass_range_can_cut_off_a_corner_that_ends_too_low():
+    spec = parse_spec(ranged(mass_range=[5, 90], chirp_mass_range=[5, 20]), Path(), "spec")
+    assert spec.bank.min_match == 0.97
 
 
 def test_missing_sections():

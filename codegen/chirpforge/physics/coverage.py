@@ -9,16 +9,17 @@ import numpy as np
 from chirpforge import progress
 from chirpforge.arrays import Integers, Reals
 from chirpforge.errors import InputError
-from chirpforge.physics.metric import noise_weights
+from chirpforge.physics.metric import frequency_grid, noise_weights
 from chirpforge.physics.noise import Detector
 from chirpforge.physics.region import mass_region
 from chirpforge.physics.waveform import Template, phasing
 
 _SEED = 170817
-_FREQUENCIES = 512
+_FREQUENCIES = (384, 2048)
+_CACHED_POINTS = 2**22
 _BLOCK = 1024  # templates that are screened at once
 _SHORTLIST = 8
-_TIMES = np.linspace(-1.5, 1.5, 61)  # radians across the signal's bandwidth
+_TIMES = np.linspace(-1, 1, 65)  # radians across the signal's bandwidth
 
 
 @dataclass(frozen=True)
@@ -40,20 +41,19 @@ def measure_coverage(
 ) -> Coverage:
     """Inject signals of the bank's waveform, without spin and uniform in both masses.
 
-    A match far below `min_match` may be understated, since only nearby times are tried.
+    `min_match` sets how finely overlaps are resolved. Those far below it may be understated.
     """
-    if not templates or count < 1:
-        raise InputError("coverage needs at least one template and one injection")
+    if not templates or count < 1 or not 0 < min_match < 1:
+        raise InputError("coverage needs a template, an injection, and min_match between 0 and 1")
     region, waveform = mass_region(mass_range, chirp_mass_range), templates[0].waveform
     mass1, mass2 = region.draw(count, np.random.default_rng(_SEED))
     signals = [Template(waveform, *masses) for masses in np.stack([mass1, mass2], 1).tolist()]
-    top = min(detector.f_high, max(t.cutoff_frequency for t in [*templates, *signals]))
-    frequency = np.geomspace(detector.f_low, top, _FREQUENCIES)
+    frequency = frequency_grid(detector, [*templates, *signals], _FREQUENCIES, (1 - min_match) / 15)
     root_weights = np.sqrt(noise_weights(detector, frequency))
 
     with progress.bar("Measuring coverage", len(templates) + 2 * count, "waveform") as bar:
 
-        @lru_cache(maxsize=8192)
+        @lru_cache(maxsize=_CACHED_POINTS // len(frequency))
         def whitened(template: Template) -> Reals:
             """The whitened amplitude, of unit length, and the phase."""
             amplitude, phase = phasing(template, frequency, detector.f_low)
@@ -73,7 +73,6 @@ def measure_coverage(
             nearest = np.stack([whitened(templates[number]) for number in shortlist], axis=1)
             match[index] = _best_overlap(injected[:, index], nearest, frequency)
             bar.update()
-    progress.log.debug("%.1f%% of injections reach min_match", 100 * np.mean(match >= min_match))
     return Coverage(mass1, mass2, match)
 
 
@@ -120,4 +119,4 @@ def _best_overlap(signal: Reals, templates: Reals, frequency: Reals) -> float:
     products = templates[0] * signal[0] * np.exp(1j * difference)
     steps = np.vander(np.exp(1j * axis * (_TIMES[1] - _TIMES[0])), len(_TIMES), increasing=True)
     overlaps = np.abs(products * np.exp(1j * axis * _TIMES[0]) @ steps)
-    return float(overlaps.max())
+    return min(1.0, float(overlaps.max()))

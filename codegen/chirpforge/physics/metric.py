@@ -5,6 +5,7 @@ SNR squared. So the values of bands that tile the detector's band add.
 """
 
 import math
+from collections.abc import Sequence
 
 import lal
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from chirpforge.arrays import Reals
 from chirpforge.errors import InputError
 from chirpforge.physics.noise import Detector
+from chirpforge.physics.waveform import Template
 
 _NEWTONIAN_POINTS = 4096
 
@@ -36,6 +38,26 @@ def noise_weights(detector: Detector, frequency: Reals) -> Reals:
     fine = np.union1d(edges, table[(table > edges[0]) & (table < edges[-1])])
     pieces = np.diff(fine) / detector.noise.at((fine[1:] + fine[:-1]) / 2)
     return np.add.reduceat(pieces, np.searchsorted(fine, edges[:-1]))
+
+
+def frequency_grid(
+    detector: Detector, templates: Sequence[Template], points: tuple[int, int], last_share: float
+) -> Reals:
+    """Geometric points over the part of the band that the templates reach.
+
+    `points` is their least and most number. An inspiral ends abruptly, so more are taken if the
+    point at which one ends would otherwise hold over `last_share` of its SNR squared.
+    """
+    top = min(detector.f_high, max(template.cutoff_frequency for template in templates))
+    end = min(template.final_frequency for template in templates)
+    count, most = points
+    if end < top:
+        _, power = _newtonian_power(detector, detector.f_low, end)
+        tail = power[-len(power) // 16 :]
+        cells = math.log(top / detector.f_low) / math.log(end / detector.f_low)
+        needed = cells * tail.mean() / power.mean() / last_share
+        count = max(count, min(math.ceil(needed), most))
+    return np.geomspace(detector.f_low, top, count)
 
 
 def phase_coordinates(phase: Reals, frequency: Reals, power: Reals) -> Reals:

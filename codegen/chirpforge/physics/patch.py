@@ -9,7 +9,7 @@ from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 
 from chirpforge.arrays import Reals
-from chirpforge.physics.metric import noise_weights, phase_coordinates
+from chirpforge.physics.metric import frequency_grid, noise_weights, phase_coordinates
 from chirpforge.physics.noise import Detector
 from chirpforge.physics.region import EQUAL_CHIRP_SHARE, MassRegion, component_masses
 from chirpforge.physics.waveform import Template, phasing
@@ -17,7 +17,7 @@ from chirpforge.physics.waveform import Template, phasing
 Vectors = NDArray[np.complex64]
 
 _DEGREES = [7, 11]
-_FREQUENCIES = 128
+_FREQUENCIES = (128, 512)
 _COORDINATES = 4
 _TIME_SHIFTS = np.linspace(-0.2, 0.2, 5)  # radians across the signal's bandwidth
 _BLOCK = 8192
@@ -25,26 +25,40 @@ _BLOCK = 8192
 
 def skew_of(ratio: Reals) -> Reals:
     """tau3 over that of equal masses with the same chirp mass, less one."""
-    return ((1 + ratio) ** 2 / (4 * ratio)) ** 0.4 - 1
+    skew: Reals = ((1 + ratio) ** 2 / (4 * ratio)) ** 0.4 - 1
+    return skew
 
 
 def ratio_of(skew: Reals) -> Reals:
     """The inverse of `skew_of`."""
     excess = np.maximum((1 + skew) ** 2.5 - 1, 0)
-    return (np.sqrt(excess + 1) + np.sqrt(excess)) ** 2
+    ratio: Reals = (np.sqrt(excess + 1) + np.sqrt(excess)) ** 2
+    return ratio
 
 
 class Patch:
+    """The region between two chirp masses, sampled finely enough to judge `mismatch`."""
+
     def __init__(
-        self, waveform: str, region: MassRegion, chirps: tuple[float, float], detector: Detector
+        self,
+        waveform: str,
+        region: MassRegion,
+        chirps: tuple[float, float],
+        detector: Detector,
+        mismatch: float,
     ) -> None:
         self.chirps, self._region = chirps, region
         self._most_skew = float(skew_of(np.array(region.largest_ratio_between(*chirps)))) + 1e-6
         mass = chirps[0] / EQUAL_CHIRP_SHARE
         lightest = Template(waveform, mass, mass)
         self._final_times_mass = lightest.final_frequency * 2 * mass
-        top = min(detector.f_high, lightest.cutoff_frequency)
-        self._frequency = frequency = np.geomspace(detector.f_low, top, _FREQUENCIES)
+        last = np.array([chirps[1]])
+        heaviest = Template(
+            waveform, *np.concatenate(component_masses(last, region.largest_ratio(last)))
+        )
+        self._frequency = frequency = frequency_grid(
+            detector, [lightest, heaviest], _FREQUENCIES, mismatch / 4
+        )
         self._root_power = np.sqrt(noise_weights(detector, frequency) * frequency ** (-7 / 3))
 
         along, across = np.meshgrid(*(chebyshev.chebpts2(degree + 1) for degree in _DEGREES))
@@ -92,7 +106,7 @@ class Patch:
 
     def overlaps(self, few: Vectors, many: Vectors) -> NDArray[np.float32]:
         """Each of `few` with each of `many`, at the best phase and the best of some times."""
-        shifted = (self._shifts[:, None] * few.conj()).reshape(-1, _FREQUENCIES)
+        shifted = (self._shifts[:, None] * few.conj()).reshape(-1, few.shape[1])
         products = np.abs(shifted @ many.T).reshape(len(self._shifts), len(few), len(many))
         best: NDArray[np.float32] = products.max(axis=0)
         return best
@@ -112,7 +126,7 @@ class Patch:
         shape = shape / shape.max() if shape.any() else np.ones_like(shape)
         # No polynomial follows the step at an inspiral's end, so `_amplitudes` puts it back.
         ended = self._frequency > template.final_frequency
-        shape[ended] = shape[max(0, np.count_nonzero(~ended) - 1)]
+        shape[ended] = shape[max(0, int(np.sum(~ended)) - 1)]
         return np.stack([shape, phase])
 
     def _amplitudes(self, shape: Reals, chirp: Reals, ratio: Reals) -> Reals:
@@ -121,6 +135,7 @@ class Patch:
         if final.min() < self._frequency[-1]:
             cell = np.log(self._frequency[1] / self._frequency[0])
             cells = np.log(final / self._frequency[0]) / cell
-            amplitude *= np.sqrt(np.clip(cells[:, None] + 0.5 - np.arange(_FREQUENCIES), 1e-12, 1))
+            filled = cells[:, None] + 0.5 - np.arange(len(self._frequency))
+            amplitude *= np.sqrt(np.clip(filled, 1e-12, 1))
         unit: Reals = amplitude / np.linalg.norm(amplitude, axis=1, keepdims=True)
         return unit

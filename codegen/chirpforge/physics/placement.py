@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from chirpforge import progress
-from chirpforge.arrays import Flags, Reals
+from chirpforge.arrays import Flags, Integers, Reals
 from chirpforge.errors import InputError
 from chirpforge.physics.metric import chirp_mass_of, chirp_parameter, newtonian_metric
 from chirpforge.physics.noise import Detector
@@ -23,6 +23,7 @@ _SLAB_MARGIN = 0.3  # of a slab, by which its patch reaches into each neighbour
 _PROPOSALS_PER_TEMPLATE = 120
 _LEAST_PROPOSALS = 4000
 _CANDIDATES = 48
+_JURY = 500  # proposals by which candidates are compared
 _SAFETY = 0.95  # of the allowed mismatch; the rest is for signals between proposals
 _REACH = 3.0  # radii by the metric, within which real overlaps are taken
 _FOCUS = 0.4  # radii, over which the worth of covering a proposal falls by e along the sweep
@@ -53,14 +54,16 @@ def place(
     with progress.bar("Placing templates", 100, "%") as bar:
         total = sum(count for _, count in slabs)
         for slab, count in slabs:
-            patch = Patch(waveform, region, _widened(slab, region), detector)
+            patch = Patch(waveform, region, _widened(slab, region), detector, 1 - min_match)
             nearby = [p for p in placed if patch.chirps[0] <= p[0] <= patch.chirps[1]]
             start = bar.n
             for chirp, ratio, done in _cover(patch, slab, nearby, 1 - min_match):
                 placed.append((chirp, ratio))
                 bar.update(start + int(100 * done * count / total) - bar.n)
         bar.update(100 - bar.n)
-    masses = np.clip(component_masses(*np.array(sorted(placed)).T), *mass_range)
+    masses = np.clip(
+        component_masses(*np.array(sorted(placed)).T), region.lightest, region.heaviest
+    )
     return tuple(Template(waveform, mass1, mass2) for mass1, mass2 in masses.T.tolist())
 
 
@@ -91,7 +94,7 @@ def _slabs(
     slabs: list[tuple[_Span, float]] = []
     total = 0.0
     for span in pairwise(np.geomspace(region.least_chirp, region.most_chirp, steps + 1).tolist()):
-        patch = Patch(waveform, region, span, detector)
+        patch = Patch(waveform, region, span, detector, mismatch)
         counts = _template_counts(patch, mismatch)
         total += counts.sum()
         _check_size(total)
@@ -166,17 +169,20 @@ def _cover(
         found = tree.query_ball_point(points[first], _REACH * radius, return_sorted=True)
         near = np.array([first, *found])
         close = np.linalg.norm(points[near] - points[first], axis=1) < _REACH / 2 * radius
-        near = near[bare[near] | close]
+        spare = _thinned(near[close & ~bare[near]], _JURY)
+        near = np.concatenate([near[bare[near]], spare])
         vectors = patch.vectors(chirp[near], ratio[near])
         covering = patch.overlaps(vectors[:1], vectors)[0] >= enough
         covering[0] = True  # whatever the rounding
         ahead = (points[near, 0] - points[first, 0]) / radius
         able = np.flatnonzero(covering & (ahead >= 0))
-        able = able[np.argsort(-ahead[able], kind="stable")]
-        candidates = able[:: math.ceil(len(able) / _CANDIDATES)]
-        wanting = np.flatnonzero(bare[near])
-        covers = patch.overlaps(vectors[candidates], vectors[wanting]) >= enough
-        best = np.argmax(covers @ np.exp(-np.maximum(ahead[wanting], 0) / _FOCUS))
-        bare[near[wanting[covers[best]]]] = bare[first] = False
-        chosen = near[candidates[best]]
-        yield float(chirp[chosen]), float(ratio[chosen]), position / len(sweep)
+        candidates = _thinned(able[np.argsort(-ahead[able], kind="stable")], _CANDIDATES)
+        jury = _thinned(np.flatnonzero(bare[near]), _JURY)
+        covers = patch.overlaps(vectors[candidates], vectors[jury]) >= enough
+        best = candidates[np.argmax(covers @ np.exp(-np.maximum(ahead[jury], 0) / _FOCUS))]
+        bare[near[patch.overlaps(vectors[[best]], vectors)[0] >= enough]] = bare[first] = False
+        yield float(chirp[near[best]]), float(ratio[near[best]]), position / len(sweep)
+
+
+def _thinned(indices: Integers, most: int) -> Integers:
+    return indices[:: max(1, math.ceil(len(indices) / most))]

@@ -79,7 +79,8 @@ def mass_region(
         return MassRegion(lightest, heaviest, least, most)
     if chirp_mass_range[1] <= least or chirp_mass_range[0] >= most:
         raise InputError(
-            f"no binary is in both ranges: mass_range gives chirp masses of {least:.5g} to {most:.5g}"
+            "no binary is in both ranges: "
+            f"mass_range gives chirp masses from {least:.5g} to {most:.5g}"
         )
     return MassRegion(
         lightest, heaviest, max(least, chirp_mass_range[0]), min(most, chirp_mass_range[1])
