@@ -7,6 +7,7 @@ from chirpforge.design.bank import FilterBank
 from chirpforge.design.target import Target, make_target
 from chirpforge.design.whitener import Whitener
 from chirpforge.fixed.core import Core
+from chirpforge.physics.coverage import Coverage
 from chirpforge.physics.noise import Detector
 from chirpforge.physics.waveform import Template
 from chirpforge.spec import Spec
@@ -20,7 +21,7 @@ class Figures:
     match_fixed: Reals
     latency_share: Reals
     output_rate_loss: Reals
-    peak_amplitude: Reals  # the largest whitened sample at an SNR of 1
+    peak_amplitude: Reals  # the largest whitened sample at an SNR of 1, or a bound on it
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class Blueprint:
     bank: FilterBank
     core: Core
     figures: Figures
+    coverage: Coverage | None  # of a bank that was placed over a mass range
 
     @property
     def latency_seconds(self) -> float:

@@ -37,7 +37,8 @@ def test_the_readme_finds_gw170817(tmp_path):
 def test_presets_are_valid(preset, tmp_path):
     table = tomllib.loads(chirpforge.preset_spec(preset))
     (tmp_path / table["detector"].get("strain", "unused")).touch()
-    assert len(parse_spec(table, tmp_path, preset).templates) == 1
+    spec = parse_spec(table, tmp_path, preset)
+    assert spec.filters.interpolate == bool(spec.bank.mass_range) == preset.startswith("bank-")
 
 
 def test_init_never_replaces_a_file(tmp_path):

@@ -139,7 +139,7 @@ def test_hidden_delay_is_the_delay_that_the_network_has(level):
 def test_cost_of_the_papers_table_with_and_without_resampling():
     level = np.repeat(np.arange(6), [4, 10, 19, 34, 62, 71])
     bank = FilterBank(Ladder(8192, 5, 6), 0, (Chain.ungrouped(level, level, level, level),))
-    filters, decimators = 2.4e6, 17 * (8192 - 256)
-    assert operations_per_second(bank) - decimators == pytest.approx(filters, rel=0.02)
+    filters, decimators = 2.4e6, 13 * (8192 - 256)
+    assert operations_per_second(bank).total - decimators == pytest.approx(filters, rel=0.02)
     interpolated = operations_per_second(replace(bank, ladder=Ladder(8192, 4, 6)))
-    assert interpolated - operations_per_second(bank) == 256 * (16 + 14 + 4)
+    assert interpolated.total - operations_per_second(bank).total == 256 * (8 + 14 + 4)

@@ -1,5 +1,7 @@
 """Results as text for people."""
 
+from collections.abc import Mapping
+
 from chirpforge.flows.building import BuildResult
 from chirpforge.flows.demonstrating import DemoResult
 from chirpforge.flows.running import Peak, RunResult
@@ -9,19 +11,31 @@ from chirpforge.flows.sweeping import SweepResult
 
 def build_text(result: BuildResult) -> str:
     rows = {
-        "templates": f"{result.templates}, in {result.filters} filters",
+        "templates": f"{result.templates}, from {result.filters} filters in {result.chains} chain"
+        + "s" * (result.chains > 1),
         "match": f"{result.match.fixed:.5f} in fixed point, {result.match.float:.5f} in float",
         "fixed-point loss": f"{result.fixed_point_loss:.1e}",
         "word lengths": f"{result.input_bits}-bit input, {result.coefficient_bits}-bit "
         f"coefficients, {result.state_bits}-bit states",
         "latency": f"{result.latency_ms:.2f} ms, with a share of {result.latency_share:.4f}",
         "output-rate loss": f"up to {result.output_rate_loss:.4f}",
-        "arithmetic": f"{result.mflops:.3g} MFLOPS",
+        "arithmetic": f"{result.mflops:.4g} MFLOPS{_shares(result.mflops_by_part)}",
         "memory": f"{result.memory_bits:,} bits, {result.bits_per_filter:g} for each filter",
         "clock": f"at least {result.min_clock_mhz:.4g} MHz, with {result.lanes} lane"
         + "s" * (result.lanes > 1),
     }
+    if coverage := result.coverage:
+        rows["coverage"] = (
+            f"{coverage.within_min_match:.1%} of {coverage.injections} random signals lie within "
+            f"min_match of a template, and the worst has {coverage.worst_match:.4f}"
+        )
     return "\n".join(f"{label:<18}{text}" for label, text in rows.items())
+
+
+def _shares(parts: Mapping[str, float]) -> str:
+    total = sum(parts.values())
+    shares = ", ".join(f"{part} {size / total:.0%}" for part, size in parts.items() if size)
+    return f" ({shares})"
 
 
 def sim_text(result: SimResult) -> str:

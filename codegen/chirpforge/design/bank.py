@@ -103,6 +103,15 @@ class FilterBank:
         """The sums that every chain has at this level. Some may have no filters."""
         return self.recombination.terms[level].shift.shape[1] if self.recombination else 1
 
+    def without_idle_levels(self) -> "FilterBank":
+        """The ladder cut off below the slowest filter, or the output."""
+        slowest = max(self.ladder.output_level, *(int(c.level.max()) for c in self.chains))
+        recombination = self.recombination
+        if recombination:
+            recombination = replace(recombination, terms=recombination.terms[: slowest + 1])
+        ladder = replace(self.ladder, levels=slowest + 1)
+        return replace(self, ladder=ladder, recombination=recombination)
+
     def chain_number(self, template: int) -> int:
         return int(self.recombination.chain[template]) if self.recombination else template
 

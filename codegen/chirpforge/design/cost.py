@@ -1,18 +1,50 @@
 """Arithmetic per second, counted as the paper counts it: each real multiply or add is one."""
 
-from chirpforge.design.bank import FilterBank
-from chirpforge.design.rates import HALF_BAND
+from collections.abc import Sequence
+from dataclasses import dataclass
 
-_PER_UPDATE = 12  # complex feedback 6, input weight 2, their sum 2, the chain's sum 2
+import numpy as np
+
+from chirpforge.arrays import Integers
+from chirpforge.design.bank import Chain, FilterBank
+from chirpforge.design.rates import HALF_BAND, Ladder
+
+_PER_UPDATE = 12  # complex feedback 6, input weight 2, their sum 2, the group's sum 2
+_PER_TERM = 8  # complex weight 6, the level's sum 2
+_TAP_PAIRS = sum(tap != 0 for tap in HALF_BAND) // 2
+_PER_HALF_BAND = 3 * _TAP_PAIRS - 1  # equal taps: add each pair, multiply, and sum
 
 
-def operations_per_second(bank: FilterBank) -> float:
-    ladder, templates = bank.ladder, len(bank.chains)
-    taps = sum(tap != 0 for tap in HALF_BAND)
-    total = sum(_PER_UPDATE * ladder.sample_rate * float((0.5**c.level).sum()) for c in bank.chains)
-    for level in range(1, ladder.levels):
-        total += (2 * taps - 1) * ladder.rate(level)  # one decimator serves the whole bank
-        if level > ladder.output_level:
-            # Of two complex outputs, one is filtered and one copied. Both join a sum.
-            total += templates * 2 * (2 * (taps - 1) + 1) * ladder.rate(level)
-    return total
+@dataclass(frozen=True)
+class Operations:
+    filters: float
+    resampling: float
+    recombination: float
+
+    @property
+    def total(self) -> float:
+        return self.filters + self.resampling + self.recombination
+
+
+def operations_per_second(bank: FilterBank) -> Operations:
+    levels = range(bank.ladder.levels)
+    filters = np.bincount(Chain.joined(bank.chains).level, minlength=len(levels))
+    groups = [bank.groups(level) if bank.recombination else 0 for level in levels]
+    return count_operations(bank.ladder, filters, groups, bank.templates)
+
+
+def count_operations(
+    ladder: Ladder, filters: Integers, groups: Sequence[int], templates: int
+) -> Operations:
+    """`filters` and `groups` have an entry for each level: the bank's, and one template's."""
+    rates = np.array([ladder.rate(level) for level in range(ladder.levels)])
+    # One decimator serves the whole bank. Its middle tap adds a multiply and an add.
+    down = (_PER_HALF_BAND + 2) * rates[1:].sum()
+    # Of two complex outputs, one is filtered and one copied. Each starts a level's sum.
+    up = templates * 2 * _PER_HALF_BAND * rates[ladder.output_level + 1 :].sum()
+    terms = templates * np.dot(groups, np.minimum(rates, ladder.output_rate))
+    if not any(groups):  # the sums are made first, so joining them takes an add
+        up += templates * 4 * rates[ladder.output_level + 1 :].sum()
+    return Operations(
+        float(_PER_UPDATE * np.dot(filters, rates)), float(down + up), float(_PER_TERM * terms)
+    )

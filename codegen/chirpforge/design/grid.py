@@ -5,7 +5,9 @@ set by the time that the chirp has left, need under 1e6. Their tapers sum to one
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import fft
@@ -14,6 +16,7 @@ from chirpforge.arrays import Complexes, Integers, Reals
 from chirpforge.physics.waveform import Template
 
 _OVERLAP = 1.25  # a crossover runs from f to this times f
+_NODES = np.arange(-3, 5)  # coarse bins, from the one below a fine bin, that stand in for it
 
 
 @dataclass(frozen=True)
@@ -31,11 +34,11 @@ class Band:
     def bins(self) -> Integers:
         return np.arange(self.first, self.stop)
 
-    @property
+    @cached_property
     def frequency(self) -> Reals:
         return self.bins / self.period
 
-    @property
+    @cached_property
     def taper(self) -> Reals:
         taper = np.ones(self.stop - self.first)
         if self.fade_in is not None:
@@ -44,7 +47,7 @@ class Band:
             taper *= 1 - _crossover(self.frequency, self.fade_out)
         return taper
 
-    @property
+    @cached_property
     def measure(self) -> Reals:
         """Quadrature weights, in Hz."""
         return self.taper / self.period
@@ -52,6 +55,14 @@ class Band:
     def transform(self, samples: Reals | Complexes, rate: int) -> Complexes:
         """The sum of samples[n] exp(-2 pi i f n / rate), at this band's frequencies."""
         return _dft(samples, 0, self.first, self.stop - self.first, self.period * rate)
+
+    def delay(self, samples: int, rate: int) -> Complexes:
+        """exp(-2 pi i f samples / rate), from two short tables."""
+        size, width = self.period * rate, 128
+        coarse, fine = np.arange(self.first, self.stop, width), np.arange(width)
+        tables = (np.exp(-2j * np.pi / size * (bins * samples % size)) for bins in (coarse, fine))
+        factors: Complexes = np.outer(*tables).ravel()
+        return factors[: self.stop - self.first]
 
     def integrate(self, spectrum: Complexes, rate: int, first: int, count: int) -> Complexes:
         """This band's part of the integral of spectrum exp(2 pi i f n / rate), for `count` n."""
@@ -85,6 +96,48 @@ def bands_for(template: Template, f_low: float, sample_rate: int, margin: float)
         )
         for seconds, fade_in, fade_out in zip(periods, [None, *edges], [*edges, None], strict=True)
     ]
+
+
+def merged_band(bands: Sequence[Band]) -> Band:
+    """All frequencies, at the coarsest spacing."""
+    top = bands[-1]
+    return Band(top.period, 0, top.stop, top.end, None, None)
+
+
+def merge(bands: Sequence[Band], spectra: Sequence[Complexes]) -> Complexes:
+    """Spectra on `merged_band` with the same inverse transforms near t = 0. Frequency is last.
+
+    There exp(2 pi i f t) is smooth, so each fine bin is shared among coarse ones with the weights
+    that would interpolate it. The error is under 1e-7 within a thirtieth of the coarse period.
+    """
+    top, rows = bands[-1], spectra[0].shape[:-1]
+    lead = -_NODES[0]
+    total = np.zeros((*rows, top.stop + len(_NODES)), np.complex128)
+    for band, spectrum in zip(bands, spectra, strict=True):
+        ratio = band.period // top.period
+        if ratio == 1:
+            total[..., lead + band.first : lead + band.stop] += spectrum * band.taper
+            continue
+        first, skipped = divmod(band.first, ratio)
+        count = -(-band.stop // ratio) - first
+        padded = np.zeros((*rows, count * ratio), np.complex128)
+        np.multiply(spectrum, band.taper, out=padded[..., skipped : skipped + len(band.taper)])
+        shares = padded.reshape(*rows, count, ratio) @ _lagrange_shares(ratio)
+        for node in range(len(_NODES)):
+            total[..., first + node : first + node + count] += shares[..., node]
+    return total[..., lead : lead + top.stop]
+
+
+@lru_cache
+def _lagrange_shares(ratio: int) -> Complexes:
+    """Shaped (fine bins in a coarse one, nodes)."""
+    position = np.arange(ratio)[:, None] / ratio
+    others = [_NODES[node != _NODES] for node in _NODES]
+    columns = [
+        np.prod((position - rest) / (node - rest), axis=1)
+        for node, rest in zip(_NODES, others, strict=True)
+    ]
+    return np.array(columns, np.complex128).T / ratio
 
 
 def _crossover(frequency: Reals, start: float) -> Reals:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import fft
@@ -22,6 +23,7 @@ class Piece:
     strain: Complexes  # scaled to an optimal SNR of 1
     whitened: Complexes  # through the real whitener
     noise: Reals  # the whitened PSD, which is 1 for unit-variance white noise
+    ideal_whitener: Complexes
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,12 @@ class Target:
     detector: Detector
     latency: int  # input samples
     pieces: tuple[Piece, ...]
-    ideal: Arrival  # through the best causal whitener, which defines the latency share
+
+    @cached_property
+    def ideal(self) -> Arrival:
+        """Through the best causal whitener, which defines the latency share."""
+        spectra = [(piece.band, piece.strain * piece.ideal_whitener) for piece in self.pieces]
+        return _arrival(spectra, self.detector.sample_rate)
 
     @property
     def latency_seconds(self) -> float:
@@ -98,44 +105,58 @@ class Target:
         return samples
 
 
+class Targets:
+    """Makes targets on one grid, which holds any template up to the length of `longest`."""
+
+    def __init__(
+        self, longest: Template, detector: Detector, whitener: Whitener, latency: int
+    ) -> None:
+        self._detector, self._latency = detector, latency
+        rate = detector.sample_rate
+        ringing = (len(whitener.taps) + whitener.settle) / rate
+        margin = max(2.0, ringing) + max(0.0, latency / rate)
+        self.bands = bands = bands_for(longest, detector.f_low, rate, margin)
+        self._psds = [assumed_psd(detector, band.frequency) for band in bands]
+        self._responses = [whitener.response(band) for band in bands]
+        phase_table = ideal_phase(detector)
+        self.noises, self._ideal_responses = [], []
+        for band, psd, response in zip(bands, self._psds, self._responses, strict=True):
+            self.noises.append(psd * np.abs(response) ** 2 * rate / 2)
+            phase = np.interp(band.frequency, *phase_table)
+            self._ideal_responses.append(np.exp(1j * phase) / np.sqrt(psd * rate / 2))
+
+        # The waveform is generated only once, on the bins that any band has in the detector's.
+        frequencies = [band.frequency for band in bands]
+        self._inside = [(f >= detector.f_low) & (f <= detector.f_high) for f in frequencies]
+        wanted = [
+            band.bins[inside] * (bands[0].period // band.period)
+            for band, inside in zip(bands, self._inside, strict=True)
+        ]
+        self._bins = np.unique(np.concatenate(wanted))
+        if len(self._bins) == 0:
+            raise InputError("the band from f_low to f_high is too narrow to hold a signal")
+        self._places = [np.searchsorted(self._bins, bins) for bins in wanted]
+
+    def __call__(self, template: Template) -> Target:
+        f_low = self._detector.f_low
+        values = spectrum(template, self._bins, self.bands[0].period, f_low)
+        strains = [np.zeros(len(inside), np.complex128) for inside in self._inside]
+        power = 0.0
+        for index, (band, strain) in enumerate(zip(self.bands, strains, strict=True)):
+            strain[self._inside[index]] = values[self._places[index]]
+            power += 4 * np.vdot(strain, strain * (band.measure / self._psds[index])).real
+        if not power > 0:
+            raise InputError(f"{template} ends below f_low ({f_low:g} Hz)")
+        pieces = []
+        for index, (band, strain) in enumerate(zip(self.bands, strains, strict=True)):
+            strain *= 1 / math.sqrt(power)
+            whitened, ideal = strain * self._responses[index], self._ideal_responses[index]
+            pieces.append(Piece(band, strain, whitened, self.noises[index], ideal))
+        return Target(template, self._detector, self._latency, tuple(pieces))
+
+
 def make_target(template: Template, detector: Detector, whitener: Whitener, latency: int) -> Target:
-    rate = detector.sample_rate
-    ringing = (len(whitener.taps) + whitener.settle) / rate
-    margin = max(2.0, ringing) + max(0.0, latency / rate)
-    bands = bands_for(template, detector.f_low, rate, margin)
-    strains = _strains(template, detector, bands)
-    psds = [assumed_psd(detector, band.frequency) for band in bands]
-    power = sum(
-        4 * np.sum(band.measure * np.abs(strain) ** 2 / psd)
-        for band, strain, psd in zip(bands, strains, psds, strict=True)
-    )
-    if not power > 0:
-        raise InputError(f"{template} ends below f_low ({detector.f_low:g} Hz)")
-    phase_table = ideal_phase(detector)
-    pieces, ideal = [], []
-    for band, strain, psd in zip(bands, strains, psds, strict=True):
-        unit, response = strain / math.sqrt(power), whitener.response(band)
-        pieces.append(Piece(band, unit, unit * response, psd * np.abs(response) ** 2 * rate / 2))
-        phase = np.interp(band.frequency, *phase_table)
-        ideal.append((band, unit * np.exp(1j * phase) / np.sqrt(psd * rate / 2)))
-    return Target(template, detector, latency, tuple(pieces), _arrival(ideal, rate))
-
-
-def _strains(template: Template, detector: Detector, bands: list[Band]) -> list[Complexes]:
-    """The waveform on each band, zero outside the detector's band. It is generated only once."""
-    longest = bands[0].period
-    inside = [(b.frequency >= detector.f_low) & (b.frequency <= detector.f_high) for b in bands]
-    wanted = [b.bins[keep] * (longest // b.period) for b, keep in zip(bands, inside, strict=True)]
-    bins = np.unique(np.concatenate(wanted))
-    if len(bins) == 0:
-        raise InputError("the band from f_low to f_high is too narrow to hold a signal")
-    values = spectrum(template, bins, longest, detector.f_low)
-    strains = []
-    for keep, chosen in zip(inside, wanted, strict=True):
-        strain = np.zeros(len(keep), np.complex128)
-        strain[keep] = values[np.searchsorted(bins, chosen)]
-        strains.append(strain)
-    return strains
+    return Targets(template, detector, whitener, latency)(template)
 
 
 def _root(noise: Reals) -> Reals:

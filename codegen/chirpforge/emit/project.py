@@ -27,6 +27,10 @@ def project_files(blueprint: Blueprint, hardware: Hardware) -> dict[str, bytes]:
         "sim": _sim_files(),
     }
     texts = {"templates.csv": _template_table(blueprint), "whitener.json": _whitener(blueprint)}
+    if coverage := blueprint.coverage:
+        columns = asdict(coverage)
+        rows = zip(*columns.values(), strict=True)
+        texts["coverage.csv"] = csv_text([dict(zip(columns, row, strict=True)) for row in rows])
     for folder, files in folders.items():
         texts |= {f"{folder}/{name}": text for name, text in files.items()}
     archive = io.BytesIO()

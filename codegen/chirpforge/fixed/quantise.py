@@ -1,12 +1,13 @@
 """Scaling and rounding a filter bank to given word lengths."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from chirpforge.arrays import Complexes, Integers
-from chirpforge.design.bank import Chain, FilterBank, Recombination, inner_products
+from chirpforge.arrays import Complexes, Integers, Reals
+from chirpforge.design.bank import Chain, FilterBank, inner_products
 from chirpforge.design.rates import HALF_BAND, HALF_BAND_FRACTION
 from chirpforge.errors import CheckError
 from chirpforge.fixed.core import Core, Rate, Recombiner, TermWords, Widths
@@ -15,6 +16,7 @@ LOUDEST_SNR = 100
 _NOISE_PEAKS = 8  # standard deviations of noise on top of that signal
 _LEAST_SNR_BITS = 18
 _SNR_RANGE = 256  # twice the loudest SNR, since the levels' parts may partly cancel
+_LITTLE_CANCELLING = 1.3  # groups whose powers sum to no more than this need only half that range
 _AMPLE_FRACTION = 8  # with this many bits below the noise, rounding a sample costs under 1e-6
 _REFIT_RIDGE = 1e-3
 _MOST_GROUP_GAIN = 2  # fraction bits that stored sums may have beyond the SNR's
@@ -25,8 +27,16 @@ def widths_for(input_bits: int, coefficient_bits: int, state_bits: int) -> Width
     return Widths(input_bits, coefficient_bits, state_bits, max(state_bits, _LEAST_SNR_BITS))
 
 
-def snr_fraction_for(snr_bits: int) -> int:
-    return snr_bits - 1 - int(math.log2(_SNR_RANGE))
+def snr_whole_bits(bank: FilterBank) -> int:
+    """The bits of an SNR word above its point, with the sign."""
+    bits = 1 + int(math.log2(_SNR_RANGE))
+    if not bank.recombination:
+        return bits
+    power = np.zeros(bank.templates)
+    for level, terms in enumerate(bank.recombination.terms):
+        gains = _group_gains(bank.chains, level, bank.groups(level))
+        power += np.sum(np.abs(terms.weight * gains[bank.recombination.chain]) ** 2, axis=1)
+    return bits - 1 if power.max() <= _LITTLE_CANCELLING else bits
 
 
 def quantise(bank: FilterBank, widths: Widths, peak_amplitude: float) -> Core:
@@ -43,7 +53,7 @@ def quantise(bank: FilterBank, widths: Widths, peak_amplitude: float) -> Core:
     # By Cauchy and Schwarz, no signal drives a state further than its SNR times the state's noise.
     spread = 1 / (1 - np.abs(pole) ** 2) + 1 / np.abs(1 - pole**2)
     reach = (LOUDEST_SNR + _NOISE_PEAKS) * np.abs(weight) * np.sqrt(spread / 2.0 ** (level + 1))
-    snr_fraction = snr_fraction_for(widths.snr_bits)
+    snr_fraction = widths.snr_bits - snr_whole_bits(bank)
     sample_fraction = _sample_fractions(widths.input_bits, bank.ladder.levels, peak_amplitude)
     state_fraction = [
         min(
@@ -76,7 +86,7 @@ def quantise(bank: FilterBank, widths: Widths, peak_amplitude: float) -> Core:
         weight_fraction=weight_fraction,
         snr_fraction=snr_fraction,
         rates=rates,
-        recombiner=_recombiner(bank.recombination, chains, widths) if bank.recombination else None,
+        recombiner=_recombiner(replace(bank, chains=tuple(chains)), widths, snr_fraction),
     )
     widest = max(core.update_bits, core.combine_bits)
     if widest > _WIDEST_WORD:
@@ -98,15 +108,25 @@ def round_poles(pole: Complexes, fraction: int) -> Complexes:
     return nearest
 
 
-def _recombiner(recombination: Recombination, chains: list[Chain], widths: Widths) -> Recombiner:
-    # A group's SNR is at most the signal's times its noise, and up to root 2 more if it is real.
-    noise = max(
-        np.vdot(part.weight, inner_products(part, part) @ part.weight).real / 2.0 ** part.level[0]
-        for chain in chains
-        for part in map(chain.select, chain.members())
-    )
-    snr_fraction = snr_fraction_for(widths.snr_bits)
-    fitting = _fraction_for((LOUDEST_SNR + _NOISE_PEAKS) * math.sqrt(noise), widths.snr_bits)
+def _group_gains(chains: Sequence[Chain], level: int, groups: int) -> Reals:
+    """The most that a signal with an SNR of 1 makes of each sum, shaped (chains, groups)."""
+    gains = np.zeros((len(chains), groups))
+    for number, group in np.ndindex(gains.shape):
+        chain = chains[number]
+        part = chain.select((chain.level == level) & (chain.group == group))
+        mirror = replace(part, pole=part.pole.conj())
+        energy = part.weight.conj() @ inner_products(part, part) @ part.weight
+        squares = part.weight @ inner_products(mirror, part) @ part.weight
+        gains[number, group] = math.sqrt((abs(energy) + abs(squares)) / 2 ** (level + 1))
+    return gains
+
+
+def _recombiner(bank: FilterBank, widths: Widths, snr_fraction: int) -> Recombiner | None:
+    if not (recombination := bank.recombination):
+        return None
+    levels = range(bank.ladder.levels)
+    gain = max(_group_gains(bank.chains, k, bank.groups(k)).max(initial=0) for k in levels)
+    fitting = _fraction_for((LOUDEST_SNR + _NOISE_PEAKS) * gain, widths.snr_bits)
     group_fraction = min(max(fitting, snr_fraction), snr_fraction + _MOST_GROUP_GAIN)
     largest = max(np.abs(terms.weight).max(initial=0) for terms in recombination.terms)
     weight_fraction = min(

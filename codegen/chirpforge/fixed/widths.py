@@ -9,12 +9,12 @@ import numpy as np
 from chirpforge.design.bank import FilterBank
 from chirpforge.fixed.core import Widths
 from chirpforge.fixed.error import ErrorBudget, error_budget
-from chirpforge.fixed.quantise import quantise, snr_fraction_for, widths_for
+from chirpforge.fixed.quantise import quantise, snr_whole_bits, widths_for
 from chirpforge.spec import COEFFICIENT_BITS, INPUT_BITS, STATE_BITS, FixedSection
 
 _USUAL_INPUT_BITS = 16
 _AMPLE_STATE_BITS = 24
-_SNR_BITS = range(14, 29)
+_SNR_BITS = range(12, 29)
 _TERM_BITS = range(6, 19)
 
 
@@ -36,12 +36,17 @@ def choose_widths(
 
     def ample(coefficient_bits: int, state_bits: int) -> Widths:
         widths = widths_for(input_bits, coefficient_bits, state_bits)
-        return replace(widths, term_bits=_TERM_BITS[-1]) if bank.recombination else widths
+        if bank.recombination:
+            return replace(widths, snr_bits=_AMPLE_STATE_BITS, term_bits=_TERM_BITS[-1])
+        return widths
 
+    # A recombined template is not at its chain's best fit, so it feels these at first order too.
+    coefficient_share = 0.06 if bank.recombination else 0.3
     coefficient_bits = wanted.coefficient_bits or _shortest(
         COEFFICIENT_BITS,
         lambda bits: (
-            worst(ample(bits, _AMPLE_STATE_BITS), lambda e: e.coefficients) <= 0.3 * allowed_loss
+            worst(ample(bits, _AMPLE_STATE_BITS), lambda e: e.coefficients)
+            <= coefficient_share * allowed_loss
         ),
     )
 
@@ -59,8 +64,9 @@ def choose_widths(
     # Every template stores SNR words and terms, so these are kept short too.
     levels = range(bank.ladder.levels)
     roundings = len(levels) - bank.ladder.output_level + sum(map(bank.groups, levels)) / 4
+    whole = snr_whole_bits(bank)
     snr_bits = _shortest(
-        _SNR_BITS, lambda bits: roundings * 4.0 ** -snr_fraction_for(bits) / 24 <= allowed_loss / 4
+        _SNR_BITS, lambda bits: roundings * 4.0 ** (whole - bits) / 24 <= allowed_loss / 4
     )
     largest = max(np.abs(terms.weight).max(initial=0) for terms in bank.recombination.terms)
     term_range = 2.0 ** np.ceil(np.log2(largest))

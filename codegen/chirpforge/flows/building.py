@@ -1,7 +1,7 @@
 """From a spec to a build folder."""
 
 import builtins
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +27,15 @@ class Match:
 
 
 @dataclass(frozen=True, kw_only=True)
+class BankCoverage:
+    """How near random signals from the mass range lie to a template's waveform."""
+
+    injections: int
+    within_min_match: float  # the share of them
+    worst_match: float
+
+
+@dataclass(frozen=True, kw_only=True)
 class BuildResult:
     """The figures of a build. docs/commands.md defines each."""
 
@@ -40,7 +49,9 @@ class BuildResult:
     fixed_point_loss: float
     output_rate_loss: float
     latency_ms: float
+    coverage: BankCoverage | None
     mflops: float
+    mflops_by_part: dict[str, float]
     memory_bits: int
     bits_per_filter: float
     input_bits: int
@@ -80,8 +91,20 @@ def write_build(blueprint: Blueprint, folder: Path, extras: dict[str, bytes]) ->
     return _summary(blueprint, hardware)
 
 
+def _coverage(blueprint: Blueprint) -> BankCoverage | None:
+    if not blueprint.coverage:
+        return None
+    match = blueprint.coverage.match
+    return BankCoverage(
+        injections=len(match),
+        within_min_match=float(np.mean(match >= blueprint.spec.bank.min_match)),
+        worst_match=float(match.min()),
+    )
+
+
 def _summary(blueprint: Blueprint, hardware: Hardware) -> BuildResult:
     figures, core = blueprint.figures, blueprint.core
+    operations = operations_per_second(blueprint.bank)
     return BuildResult(
         name=blueprint.spec.name,
         cores=1,
@@ -93,7 +116,9 @@ def _summary(blueprint: Blueprint, hardware: Hardware) -> BuildResult:
         fixed_point_loss=float(np.max(figures.match_float - figures.match_fixed, initial=0)),
         output_rate_loss=float(figures.output_rate_loss.max()),
         latency_ms=1000 * blueprint.latency_seconds,
-        mflops=operations_per_second(blueprint.bank) / 1e6,
+        coverage=_coverage(blueprint),
+        mflops=operations.total / 1e6,
+        mflops_by_part={part: count / 1e6 for part, count in asdict(operations).items()},
         memory_bits=hardware.design.memory_bits,
         bits_per_filter=float(hardware.design.bits_per_filter),
         input_bits=core.widths.input_bits,

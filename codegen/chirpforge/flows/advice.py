@@ -1,0 +1,41 @@
+"""Warnings about a design that meets its spec, but may not be what the user expects."""
+
+from collections.abc import Sequence
+
+from chirpforge.design.problem import Problem
+from chirpforge.design.score import Score
+from chirpforge.progress import log
+
+_PEAK_TOLERANCE = 0.003  # seconds
+_GOOD_SHARE = 0.99
+_LONGER_LATENCIES_MS = (0, 20, 50, 100, 200, 500, 1000, 2000)
+
+
+def warn_of_latency(problem: Problem, scores: Sequence[Score]) -> None:
+    index = min(range(len(scores)), key=lambda i: scores[i].latency_share)
+    share, latency_ms = scores[index].latency_share, problem.spec.filters.latency_ms
+    if share >= _GOOD_SHARE:
+        return
+    arrival, options = problem.target(index).ideal, []
+    for milliseconds in (ms for ms in _LONGER_LATENCIES_MS if ms > latency_ms):
+        later = arrival.by(milliseconds / 1000)
+        options.append(f"{later:.3f} at {milliseconds} ms")
+        if later >= _GOOD_SHARE:
+            break
+    log.warning(
+        "the latency share of template %d (%s) is %.3f: no filter can have more of its SNR by "
+        "%g ms. A longer filters.latency_ms would give %s",
+        *(index, problem.templates[index], share, latency_ms),
+        ", ".join(options) or "little more",
+    )
+
+
+def warn_of_timing(problem: Problem, scores: Sequence[Score]) -> None:
+    index = max(range(len(scores)), key=lambda i: abs(scores[i].peak_time))
+    if abs(offset := scores[index].peak_time) > _PEAK_TOLERANCE:
+        log.warning(
+            "the SNR of template %d (%s) has a broad peak, whose top lies %+.0f ms from "
+            "coalescence. Peak times will be off by that much, and may show more SNR than the "
+            "match says",
+            *(index, problem.templates[index], 1000 * offset),
+        )
