@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING
 from chirpforge.errors import CheckError, ChirpforgeError, InputError
 
 if TYPE_CHECKING:
-    from chirpforge.flows.building import BuildResult, Match, build
+    from chirpforge.flows.building import BankCoverage, BuildResult, Match, build
     from chirpforge.flows.demonstrating import DemoResult, demo
     from chirpforge.flows.presets import preset_spec
+    from chirpforge.flows.reproducing import PaperFigure, PaperResult, paper
     from chirpforge.flows.running import Peak, RunResult, run
     from chirpforge.flows.simulating import SimCheck, SimResult, simulate
     from chirpforge.flows.sweeping import SweepPoint, SweepResult, sweep
@@ -24,6 +25,7 @@ else:
                 "building",
                 "demonstrating",
                 "presets",
+                "reproducing",
                 "running",
                 "simulating",
                 "sweeping",
@@ -37,12 +39,15 @@ else:
 
 
 __all__ = [
+    "BankCoverage",
     "BuildResult",
     "CheckError",
     "ChirpforgeError",
     "DemoResult",
     "InputError",
     "Match",
+    "PaperFigure",
+    "PaperResult",
     "Peak",
     "RunResult",
     "SimCheck",
@@ -51,6 +56,7 @@ __all__ = [
     "SweepResult",
     "build",
     "demo",
+    "paper",
     "preset_spec",
     "run",
     "simulate",

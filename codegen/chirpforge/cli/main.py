@@ -11,8 +11,17 @@ from typing import Any, get_args
 import click
 
 from chirpforge.cli import show
+from chirpforge.cli.paper_text import paper_text
 from chirpforge.errors import CheckError, InputError
-from chirpforge.flows import building, demonstrating, presets, running, simulating, sweeping
+from chirpforge.flows import (
+    building,
+    demonstrating,
+    presets,
+    reproducing,
+    running,
+    simulating,
+    sweeping,
+)
 from chirpforge.flows.engines import EngineName
 from chirpforge.flows.inputs import plain_errors
 from chirpforge.progress import log
@@ -139,6 +148,25 @@ def sweep(as_json: bool, **options: Any) -> int:
     """Measure the match that each word length loses."""
     result = sweeping.sweep(**options)
     return _report(result, show.sweep_text(result), as_json)
+
+
+@chirpforge.command()
+@click.option(
+    "-o", "--output", metavar="DIR", default="chirpforge-paper", help="For the CSV and the plots."
+)
+@click.option(
+    "--detector",
+    "detectors",
+    type=click.Choice(reproducing.DETECTORS, case_sensitive=False),
+    multiple=True,
+    default=reproducing.DETECTORS,
+    help="Only this one. Repeat it for more.",
+)
+@_json_option
+def paper(as_json: bool, **options: Any) -> int:
+    """Recompute the method paper's tables and figures."""
+    result = reproducing.paper(**options)
+    return _report(result, paper_text(result), as_json)
 
 
 class _Formatter(logging.Formatter):
