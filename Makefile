@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 
-.PHONY: demo test test-long lint bench tools clean
+.PHONY: demo test test-long test-banks lint bench tools clean
 
 demo: $(READY) tools
 	$(BIN)/chirpforge demo -o build/demo
@@ -14,6 +14,10 @@ test: lint tools
 # Fresh installs from a wheel and from git, 1000 s injections, and many more random designs.
 test-long: $(READY) tools
 	$(BIN)/pytest -n 2 -m long
+
+# Whole banks, one at a time since each uses every core. Prints their rows of docs/results.md.
+test-banks: $(READY) tools
+	$(BIN)/pytest -s -m banks
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -4,7 +4,7 @@ import pytest
 
 import chirpforge
 from chirpforge.flows.inputs import load_build
-from support import design_psd, injections, noise, small_spec, write_strain
+from support import design_psd, injections, interpolated_spec, noise, small_spec, write_strain
 
 
 @pytest.fixture(scope="session")
@@ -13,6 +13,13 @@ def small_build(tmp_path_factory):
     folder = tmp_path_factory.mktemp("small") / "build"
     chirpforge.build(small_spec(), folder)
     return folder
+
+
+@pytest.fixture(scope="session")
+def interpolated_build(tmp_path_factory):
+    """The folder, and the result."""
+    folder = tmp_path_factory.mktemp("interpolated") / "build"
+    return folder, chirpforge.build(interpolated_spec(), folder)
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 """What tests share. Signals and noise come from LAL and numpy, never from the code under test."""
 
+import csv
 import json
 import os
 import shutil
@@ -12,6 +13,8 @@ import lal
 import lalsimulation
 import numpy as np
 import pytest
+
+import chirpforge
 
 ROOT = Path(__file__).parent.parent
 EXECUTABLE = Path(sys.executable).with_name("chirpforge")
@@ -56,6 +59,15 @@ def small_spec(**sections):
     return spec
 
 
+def interpolated_spec(**sections):
+    """A few dozen chirps of some seconds, placed over a mass range."""
+    spec = small_spec(**sections)
+    spec["bank"] = sections.get("bank", {"waveform": "TaylorF2", "mass_range": [4.0, 4.5]})
+    spec["detector"]["f_high"] = 300.0  # within what `peak_between_samples` can read at this rate
+    spec["filters"]["interpolate"] = True
+    return spec
+
+
 def write_spec(path, spec):
     def inline(value):
         if isinstance(value, dict):
@@ -92,6 +104,9 @@ def design_psd(frequency):
 
 def lal_waveform(approximant, masses, seconds, band, options=None):
     """The plus polarisation at multiples of 1 / `seconds` Hz."""
+    if approximant == "newtonian":  # LAL's inspiral, cut down to its leading order
+        approximant, options = "TaylorF2", lal.CreateDict()
+        lalsimulation.SimInspiralWaveformParamsInsertPNPhaseOrder(options, 0)
     plus, _ = lalsimulation.SimInspiralChooseFDWaveform(
         *(masses["mass1"] * lal.MSUN_SI, masses["mass2"] * lal.MSUN_SI),
         *(0, 0, masses.get("spin1z", 0), 0, 0, masses.get("spin2z", 0)),
@@ -106,12 +121,40 @@ def lal_waveform(approximant, masses, seconds, band, options=None):
 def injections(approximant, masses, psd, band, rate, seconds, events):
     """Noise-free strain, for events given as (optimal SNR, time, phase)."""
     frequency = np.arange(seconds * rate // 2 + 1) / seconds
+    if approximant == "TaylorF2":  # up to the last stable orbit
+        band = band[0], min(band[1], 4397.17 / (masses["mass1"] + masses["mass2"]))
     inside = (frequency >= band[0]) & (frequency <= band[1])
     values = lal_waveform(approximant, masses, seconds, band)[: len(frequency)]
     chirp = np.pad(values, (0, len(frequency) - len(values))) * inside
     chirp /= np.sqrt(4 * np.sum(np.abs(chirp[inside]) ** 2 / psd(frequency[inside])) / seconds)
     shifts = sum(snr * np.exp(1j * (phase - 2 * np.pi * frequency * t)) for snr, t, phase in events)
     return np.fft.irfft(chirp * shifts) * rate
+
+
+def template_rows(folder):
+    return list(csv.DictReader((folder / "templates.csv").read_text().splitlines()))
+
+
+def recovered_shares(folder, template, psd, band, rate, gap, phases, scratch):
+    """The part of its SNR that the C returns for one of a build's templates, at each phase.
+
+    The injections are `gap` seconds apart, and arrive at different places between samples.
+    """
+    row = template_rows(folder)[template]
+    masses = {key: float(row[key]) for key in ("mass1", "mass2")}
+    events = [(50, gap * (k + 1) + 5.3 * k / rate, phase) for k, phase in enumerate(phases)]
+    strain = injections(row["waveform"], masses, psd, band, rate, gap * len(phases) + 3, events)
+    path = write_strain(scratch / "signals.hdf5", strain, rate)
+    result = chirpforge.run(folder, path, engine="c", keep_snr=True, templates=[template])
+    assert not result.saturated
+    shares, reach = [], 999
+    for snr, time, phase in events:
+        centre = round((START + time - result.t0) / result.dt)
+        around = result.snr[0, centre - reach : centre + reach + 1]
+        shares.append(peak_between_samples(around) / snr)
+        assert abs(np.argmax(np.abs(around)) - reach) * result.dt < 0.003
+        assert abs(np.angle(around[reach] * np.exp(-1j * phase))) < 0.7
+    return shares
 
 
 def noise(psd, rate, seconds, seed=0):
@@ -122,7 +165,7 @@ def noise(psd, rate, seconds, seed=0):
 
 
 def peak_between_samples(snr):
-    """By Fourier interpolation, over a band of mostly positive frequencies."""
+    """By Fourier interpolation, for a band from -1/4 to 3/4 of the sample rate."""
     reach, factor = 256, 32
     top = int(np.argmax(np.abs(snr)))
     piece = snr[top - reach : top + reach] * np.hanning(2 * reach + 1)[:-1]

@@ -125,10 +125,6 @@ class Spec(_Section):
     def output_rate(self) -> int:
         return self.filters.output_rate or min(2048, self.detector.sample_rate)
 
-    @property
-    def templates(self) -> tuple[Template, ...]:
-        return tuple(self.bank.template(entry) for entry in self.bank.templates)
-
 
 _Key = tuple[str | int, ...]
 _Problem = tuple[_Key, str]

@@ -143,20 +143,27 @@ class Parameters:
     @property
     def memory_bits(self) -> int:
         """Of every RAM and ROM that the Verilog declares."""
+        return sum(self.memory_by_part.values())
+
+    @property
+    def memory_by_part(self) -> dict[str, int]:
         slots, sums = memory_depth(self.slot_count), memory_depth(self.sums)
         delayed = sum(memory_depth(depth) for depth in self.depths if depth)
-        bits = self.lanes * (slots * self.bits_per_filter + delayed * self.input_bits) + slots
-        bits += self.decimator_rows * DECIMATOR_RING * self.input_bits
-        snr_words = self.interpolator_rows * INTERPOLATOR_RING + memory_depth(self.templates)
-        bits += snr_words * 2 * self.snr_bits
-        if self.period > 1:
-            bits += self.period * whole_bytes(self.input_bits)
+        parts = {
+            "filters": slots * (self.lanes * self.bits_per_filter + 1),
+            "delays": self.lanes * delayed * self.input_bits,
+            "resampling": self.decimator_rows * DECIMATOR_RING * self.input_bits
+            + self.interpolator_rows * INTERPOLATOR_RING * 2 * self.snr_bits,
+            "recombination": 0,
+            "buffers": memory_depth(self.templates) * 2 * self.snr_bits
+            + (self.period * whole_bytes(self.input_bits) if self.period > 1 else 0),
+        }
         if not self.recombines:
-            return bits + sums * 2 * self.sum_bits
+            return parts | {"buffers": parts["buffers"] + sums * 2 * self.sum_bits}
         history = memory_depth(sum(self.ring_sizes)) * 2 * self.snr_bits + sums * self.offset_bits
         chains = memory_depth(self.templates) * index_bits(self.chains)
         terms = memory_depth(self.terms) * (self.age_bits + 2 * self.term_bits)
-        return bits + history + chains + terms
+        return parts | {"recombination": history + chains + terms}
 
     @property
     def reset_clocks(self) -> int:

@@ -1,18 +1,16 @@
 """Measures the figures in docs/results.md, and prints them as Markdown."""
 
-import json
 import os
-import subprocess
 import sys
 import tempfile
-import time
 import tomllib
 from pathlib import Path
 
 import chirpforge
 
 sys.path.insert(0, str(Path(__file__).parent.parent))
-from support import EXECUTABLE, GW150914_H1, GW150914_L1, GW170817_H1, write_spec
+from measuring import heading, row, timed_build
+from support import GW150914_H1, GW150914_L1, GW170817_H1
 
 CHAINS = [
     ("paper-iligo", "paper"),
@@ -23,33 +21,6 @@ CHAINS = [
     ("bns", "fit"),
 ]
 EVENTS = [("gw170817", GW170817_H1), ("gw150914", GW150914_H1), ("gw150914", GW150914_L1)]
-
-
-def row(*cells):
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
-
-
-def heading(*cells):
-    print()
-    row(*cells)
-    print("|---" * len(cells) + "|")
-
-
-def timed_build(spec, folder):
-    """The report, the seconds, and the peak memory in MB, of a build in a process of its own."""
-    command = [
-        EXECUTABLE,
-        "build",
-        "--json",
-        "-o",
-        folder / "out",
-    ]
-    command.append(write_spec(folder / "spec.toml", spec))
-    start = time.monotonic()
-    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
-        report = json.load(process.stdout)
-        _, _, usage = os.wait4(process.pid, 0)
-    return report, time.monotonic() - start, usage.ru_maxrss / 1024
 
 
 def chains(folder):

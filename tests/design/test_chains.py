@@ -92,7 +92,9 @@ def test_a_low_latency_share_is_reported_with_what_waiting_would_give(caplog):
 
 def test_a_broad_atom_stays_within_its_table():
     spec, detector = load_spec(newtonian("aligo", 40))
-    target = make_target(spec.templates[0], detector, design_whitener(detector), 81)
+    target = make_target(
+        spec.bank.template(spec.bank.templates[0]), detector, design_whitener(detector), 81
+    )
     tables = Tables(target, follow(target), Ladder(4096, 1, 5))
     atoms = Optimiser(tables, 0.04).place(np.array([15.0]), np.array([300.0]), np.array([100.0]))
     assert tables.seconds[0] < 15 < tables.seconds[atoms.level[0]]

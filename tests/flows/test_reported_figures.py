@@ -1,19 +1,18 @@
 """The figures that `build` reports are what signals and noise get through the generated C."""
 
-import csv
-
 import numpy as np
 import pytest
 
 import chirpforge
 from support import (
     GW150914,
-    START,
     data,
     design_psd,
     injections,
     noise,
     peak_between_samples,
+    recovered_shares,
+    template_rows,
     write_strain,
 )
 
@@ -49,25 +48,12 @@ def case(request, tmp_path_factory):
         "filters": {"match": 0.98, **filters},
     }
     folder = tmp_path_factory.mktemp("build")
-    return folder, chirpforge.build(spec, folder), approximant, masses, psd
+    return folder, chirpforge.build(spec, folder), masses, psd
 
 
 def test_injections_get_the_match_times_the_latency_share(case, tmp_path, request):
-    folder, built, approximant, masses, psd = case
-    last_stable_orbit = 4397.17 / (masses["mass1"] + masses["mass2"])
-    band = (BAND[0], last_stable_orbit) if approximant == "TaylorF2" else BAND
-    events = [(50, 50 * (k + 1) + 5.3 * k / RATE, 0.55 * k) for k in range(6)]
-    strain = injections(approximant, masses, psd, band, RATE, 320, events)
-    path = write_strain(tmp_path / "signals.hdf5", strain, RATE)
-    result = chirpforge.run(folder, path, engine="c", keep_snr=True)
-    assert not result.saturated
-    recovered = []
-    for snr, time, phase in events:
-        centre = round((START + time - result.t0) / result.dt)
-        around = result.snr[0, centre - 999 : centre + 1000]
-        recovered.append(peak_between_samples(around) / snr)
-        assert abs(np.argmax(np.abs(around)) - 999) * result.dt < 0.003
-        assert abs(np.angle(around[999] * np.exp(-1j * phase))) < 0.5
+    folder, built, _, psd = case
+    recovered = recovered_shares(folder, 0, psd, BAND, RATE, 50, 0.55 * np.arange(6), tmp_path)
     expected = built.match.fixed * built.latency_share
     assert min(recovered) == pytest.approx(expected, abs=0.002)
     if "paper" not in request.node.name:  # the paper's chains are better at some phases than others
@@ -77,15 +63,15 @@ def test_injections_get_the_match_times_the_latency_share(case, tmp_path, reques
 
 
 def test_noise_gives_a_mean_square_of_two(case, tmp_path):
-    folder, _, _, _, psd = case
+    folder, _, _, psd = case
     path = write_strain(tmp_path / "noise.hdf5", noise(psd, RATE, 1024), RATE)
     snr = chirpforge.run(folder, path, engine="c", keep_snr=True, block=16).snr[0, 40 * 2048 :]
     assert np.mean(np.abs(snr) ** 2) == pytest.approx(2, rel=0.02)
 
 
 def test_the_template_table_holds_the_reported_figures(case):
-    folder, built, _, masses, _ = case
-    (row,) = csv.DictReader((folder / "templates.csv").read_text().splitlines())
+    folder, built, masses, _ = case
+    (row,) = template_rows(folder)
     assert (float(row["mass1"]), float(row["mass2"])) == (masses["mass1"], masses["mass2"])
     assert (float(row["match_fixed"]), int(row["filters"])) == (built.match.fixed, built.filters)
 

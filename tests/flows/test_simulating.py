@@ -134,8 +134,8 @@ def test_preloads_fill_every_stored_sum_that_will_be_read(recombined_build, blue
     core = random_blueprint(blueprint, CLIPPED_SUMS).core
     noise = vectors.load(recombined_build / "sim/vectors.npz").stimuli[0]
     real, imaginary = (p.words for p in noise.preloads if p.paths[0].startswith("history"))
-    kept = sum((core.group_depths(level) - 1).sum() for level in range(core.ladder.levels))
-    assert np.count_nonzero(real + 1j * imaginary) == kept
+    depths = [core.group_depths(k)[np.unique(rate.group)] for k, rate in enumerate(core.rates)]
+    assert np.count_nonzero(real + 1j * imaginary) == np.sum(np.concatenate(depths) - 1) > 10
 
 
 def test_verilog_that_does_not_compile_fails(build_copy, caplog):

@@ -20,7 +20,8 @@ def build_text(result: BuildResult) -> str:
         "latency": f"{result.latency_ms:.2f} ms, with a share of {result.latency_share:.4f}",
         "output-rate loss": f"up to {result.output_rate_loss:.4f}",
         "arithmetic": f"{result.mflops:.4g} MFLOPS{_shares(result.mflops_by_part)}",
-        "memory": f"{result.memory_bits:,} bits, {result.bits_per_filter:g} for each filter",
+        "memory": f"{result.memory_bits:,} bits{_shares(result.memory_by_part)}",
+        "bits a filter": f"{result.bits_per_filter:.4g}",
         "clock": f"at least {result.min_clock_mhz:.4g} MHz, with {result.lanes} lane"
         + "s" * (result.lanes > 1),
     }

@@ -9,7 +9,7 @@ from scipy import integrate, ndimage
 from chirpforge.arrays import Reals
 from chirpforge.design.atoms import Atoms, Tables
 from chirpforge.design.bank import Chain
-from chirpforge.design.optimise import BALANCED, Optimiser
+from chirpforge.design.optimise import BALANCED, Grouper, Optimiser
 from chirpforge.design.rates import Ladder
 from chirpforge.design.score import Score, Scorer
 from chirpforge.design.target import Target
@@ -30,12 +30,15 @@ class Fit(NamedTuple):
     score: Score
 
 
-def fit_chain(target: Target, ladder: Ladder, scorer: Scorer, goal: float) -> Fit:
+def fit_chain(
+    target: Target, ladder: Ladder, scorer: Scorer, goal: float, grouper: Grouper | None = None
+) -> Fit:
     """A short chain whose match reaches `goal`, or else the best one found."""
     track = follow(target)
     tables = Tables(target, track, ladder)
     # Broad filters at slow rates make images, so the SNR would vary with the arrival sample.
-    optimiser = Optimiser(tables, most_damping=0.6 * math.sqrt(min(max(1 - goal, 1e-5), 0.005)))
+    most_damping = 0.6 * math.sqrt(min(max(1 - goal, 1e-5), 0.005))
+    optimiser = Optimiser(tables, most_damping, grouper)
     seeder = _Seeder(track, target.latency_share)
     most = min(MOST_FILTERS, 5 * seeder.count_for(0.02) + 100)
     # Past the whitener's limit there is nothing to aim for, so get close to that and stop.

@@ -98,7 +98,8 @@ def _make_family(
     head, others = family.head, family.others
     refits = _MOST_REFITS if problem.spec.filters.method == "fit" else 0
     while True:
-        chain, outcome = problem.design_chain(head, goal if len(others) else wanted)
+        aim, grouper = (goal, grouping.group_of) if len(others) else (wanted, None)
+        chain, outcome = problem.design_chain(head, aim, grouper)
         chain = grouping.grouped(chain, problem.ladder.sample_rate)
         fits: dict[int, tuple[Recipe, Score]] = {}
         if len(others) == 0:

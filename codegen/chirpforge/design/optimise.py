@@ -1,12 +1,13 @@
 """Moving, adding and removing atoms, with their amplitudes always at the least-squares best."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, linalg, ndimage, optimize
 
-from chirpforge.arrays import Complexes, Reals
+from chirpforge.arrays import Complexes, Flags, Integers, Reals
 from chirpforge.design.atoms import Atoms, Tables, overlaps
 from chirpforge.design.rates import PASSBAND, SAMPLES_PER_CYCLE
 
@@ -17,12 +18,16 @@ BALANCED = 1e-4  # a negative-frequency response that is small enough
 _LONG = 0.04  # damping per sample, below which one sample of onset matters little
 _RIDGE = 5e-3  # discourages large amplitudes that cancel, which are fragile and waste bits
 
+# Each filter's group within its level, from levels and frequencies in Hz.
+Grouper = Callable[[Integers, Reals], Integers]
+
 
 class Optimiser:
     """Errors are energies as a part of the target's, so about twice the loss of match."""
 
-    def __init__(self, tables: Tables, most_damping: float) -> None:
-        self.tables = tables
+    def __init__(self, tables: Tables, most_damping: float, grouper: Grouper | None = None) -> None:
+        """Groups that will be shifted apart are each balanced by themselves."""
+        self.tables, self._grouper = tables, grouper
         # Per sample. Resamplers trim a broad atom's skirts, which the atoms' model leaves out.
         self.most_damping = most_damping
 
@@ -55,20 +60,22 @@ class Optimiser:
         for _ in range(_BALANCING_ROUNDS):
             amplitude, _ = self.solve(atoms)
             terms = self.tables.project(atoms, mirrored=True).value.conj() * amplitude
-            total, moves = terms.sum(), np.array([-step, step])
+            moves = np.array([-step, step])
             change = terms * (np.exp(2j * atoms.omega * moves) - 1)
             free = (atoms.gamma * step < _LONG) & (
                 self.tables.position(atoms) + moves / step > -0.5
             )
             onset = atoms.onset.copy()
-            while abs(total) > BALANCED and free.any():
-                left = np.where(free, np.abs(total + change), np.inf)
-                way, best = np.unravel_index(np.argmin(left), left.shape)
-                if left[way, best] >= abs(total):
-                    break
-                total += change[way, best]
-                onset[best] += moves[way, best]
-                free[:, best] = False
+            for own in self._groups(atoms):
+                total = terms[own].sum()
+                while abs(total) > BALANCED:
+                    left = np.where(free & own, np.abs(total + change), np.inf)
+                    way, best = np.unravel_index(np.argmin(left), left.shape)
+                    if left[way, best] >= abs(total):
+                        break
+                    total += change[way, best]
+                    onset[best] += moves[way, best]
+                    free[:, best] = False
             if np.array_equal(onset, atoms.onset):
                 break
             atoms = replace(atoms, onset=onset)
@@ -81,12 +88,23 @@ class Optimiser:
         """
         factor = self._factor(overlaps(atoms).gram)
         amplitude = linalg.cho_solve(factor, self.tables.project(atoms).value)
-        mirror = self.tables.project(atoms, mirrored=True).value
-        direction = linalg.cho_solve(factor, mirror)
-        leverage = max(float(np.vdot(mirror, direction).real), 1e-300)
-        pull = complex(np.vdot(mirror, amplitude) + unmodelled) / leverage
-        balanced: Complexes = amplitude - pull / max(1.0, abs(pull) / _MOST_PULL) * direction
+        mirrors = self.tables.project(atoms, mirrored=True).value * self._groups(atoms)
+        directions = linalg.cho_solve(factor, mirrors.T)
+        leverage = mirrors.conj() @ directions + 1e-300 * np.eye(len(mirrors))
+        responses = mirrors.conj() @ amplitude + unmodelled * leverage.diagonal() / leverage.trace()
+        pulls = np.linalg.solve(leverage, responses)
+        pulls /= np.maximum(1, np.abs(pulls) / _MOST_PULL)
+        balanced: Complexes = amplitude - directions @ pulls
         return balanced
+
+    def _groups(self, atoms: Atoms) -> Flags:
+        """Shaped (groups, atoms)."""
+        label = np.zeros_like(atoms.level)
+        if self._grouper:
+            group = self._grouper(atoms.level, atoms.omega / (2 * np.pi))
+            label = group * self.tables.ladder.levels + atoms.level
+        members: Flags = label == np.unique(label)[:, None]
+        return members
 
     def relax(self, atoms: Atoms, iterations: int, *, move_onsets: bool = True) -> Atoms:
         """Move poles, and onsets, downhill."""

@@ -39,15 +39,15 @@ class Grouping:
     levels: tuple[int, ...]
     starts: tuple[float, ...]  # Hz
 
-    def grouped(self, chain: Chain, sample_rate: int) -> Chain:
+    def group_of(self, level: Integers, frequency: Reals) -> Integers:
         """Each filter joins the band of its own level that is nearest to its frequency."""
+        own = level[:, None] == self.levels
+        passed: Integers = np.sum(own & (frequency[:, None] > self.starts), axis=1)
+        return np.maximum(passed - 1, 0)
+
+    def grouped(self, chain: Chain, sample_rate: int) -> Chain:
         frequency = np.abs(np.angle(chain.pole)) / (2 * np.pi) * sample_rate / 2.0**chain.level
-        group = np.zeros_like(chain.group)
-        for level in set(self.levels):
-            inner = np.array(self.starts)[np.array(self.levels) == level][1:]
-            own = chain.level == level
-            group[own] = np.searchsorted(inner, frequency[own])
-        return replace(chain, group=group)
+        return replace(chain, group=self.group_of(chain.level, frequency))
 
 
 @dataclass(frozen=True)
@@ -135,7 +135,9 @@ class Planner:
                 for start in best_edges(losses, *span, counts[level])[0][:-1]
             ]
             points, levels = zip(*starts, strict=True)
-            yield Grouping((*points, len(frequency)), levels, tuple(frequency[list(points)]))
+            yield Grouping(
+                (*points, len(frequency)), levels, tuple(frequency[list(points)].tolist())
+            )
             gains = {level: gain(level) for level in spans}
             if max(gains.values()) == -math.inf:
                 return

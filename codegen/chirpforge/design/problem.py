@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from chirpforge.design.bank import Chain
 from chirpforge.design.fit import fit_chain
+from chirpforge.design.optimise import Grouper
 from chirpforge.design.paper import paper_chain
 from chirpforge.design.rates import Ladder
 from chirpforge.design.score import Score, Scorer
@@ -65,7 +66,9 @@ class Problem:
             )
         return target
 
-    def design_chain(self, index: int, goal: float) -> tuple[Chain, Outcome]:
+    def design_chain(
+        self, index: int, goal: float, grouper: Grouper | None = None
+    ) -> tuple[Chain, Outcome]:
         """A normalised chain that aims for `goal`, and reaches at least `least_match`."""
         target = self.target(index)
         scorer = Scorer(target, self.ladder)
@@ -73,7 +76,7 @@ class Problem:
             chain = paper_chain(target, self.ladder, find_curve_name(self.spec.detector.psd or ""))
             score = scorer(chain)
         else:
-            chain, score = fit_chain(target, self.ladder, scorer, min(1.0, goal))
+            chain, score = fit_chain(target, self.ladder, scorer, min(1.0, goal), grouper)
         if score.match() < self.least_match:
             cause = _shortfall(len(chain), score, target)
             raise CheckError(f"{self.out_of_reach(index, score.match())} {cause}")

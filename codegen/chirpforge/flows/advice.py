@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from chirpforge.design.bank import FilterBank
 from chirpforge.design.problem import Problem
 from chirpforge.design.score import Score
 from chirpforge.progress import log
@@ -28,6 +29,14 @@ def warn_of_latency(problem: Problem, scores: Sequence[Score]) -> None:
         *(index, problem.templates[index], share, latency_ms),
         ", ".join(options) or "little more",
     )
+
+
+def warn_of_idle_tables(bank: FilterBank) -> None:
+    if bank.recombination and len(bank.chains) == bank.templates:
+        log.warning(
+            "no two templates are near enough to share a chain at this filters.match, so "
+            "filters.interpolate only adds cost"
+        )
 
 
 def warn_of_timing(problem: Problem, scores: Sequence[Score]) -> None:

@@ -53,6 +53,7 @@ class BuildResult:
     mflops: float
     mflops_by_part: dict[str, float]
     memory_bits: int
+    memory_by_part: dict[str, int]
     bits_per_filter: float
     input_bits: int
     coefficient_bits: int
@@ -120,6 +121,7 @@ def _summary(blueprint: Blueprint, hardware: Hardware) -> BuildResult:
         mflops=operations.total / 1e6,
         mflops_by_part={part: count / 1e6 for part, count in asdict(operations).items()},
         memory_bits=hardware.design.memory_bits,
+        memory_by_part=hardware.design.memory_by_part,
         bits_per_filter=float(hardware.design.bits_per_filter),
         input_bits=core.widths.input_bits,
         coefficient_bits=core.widths.coefficient_bits,

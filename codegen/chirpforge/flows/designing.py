@@ -17,7 +17,7 @@ from chirpforge.fixed.core import Core, Widths
 from chirpforge.fixed.matches import fixed_matches
 from chirpforge.fixed.quantise import quantise
 from chirpforge.fixed.widths import choose_widths
-from chirpforge.flows.advice import warn_of_latency, warn_of_timing
+from chirpforge.flows.advice import warn_of_idle_tables, warn_of_latency, warn_of_timing
 from chirpforge.parallel import run_all
 from chirpforge.physics.coverage import Coverage, measure_coverage
 from chirpforge.physics.noise import Detector
@@ -65,6 +65,7 @@ class _Designer:
             if not short.any():
                 for warn in (warn_of_latency, warn_of_timing):
                     warn(problem, [outcome.score for outcome in outcomes])
+                warn_of_idle_tables(bank)
                 if loss.max() > spec.fixed.max_loss:
                     log.warning("the given word lengths lose %.2g, over fixed.max_loss", loss.max())
                 return self._assemble(bank, core, outcomes, fixed)

@@ -85,6 +85,7 @@ def standard_cases(blueprint: Blueprint, field_bits: int, seconds: float | None)
     """`seconds` is the length of the noise, and `field_bits` the width of the input port."""
     core, generator = blueprint.core, np.random.default_rng(_SEED)
     period, decimation = 2 ** (core.ladder.levels - 1), 2**core.ladder.output_level
+    lap = _RINGS_ALIGN << (core.ladder.levels - 1)
     short = max(48, 3 * period) + 1
     longest = max(short, _CASE_WORDS // core.templates * decimation)
     count = min(longest, max(64, _SLOW_SAMPLES * period, 3 * blueprint.bank.latency))
@@ -95,7 +96,7 @@ def standard_cases(blueprint: Blueprint, field_bits: int, seconds: float | None)
         return input_words(generator.normal(size=length) + signal, core)[0]
 
     def aligned(length: float) -> int:
-        return math.ceil(length / (_RINGS_ALIGN * period)) * _RINGS_ALIGN * period
+        return math.ceil(length / lap) * lap
 
     steady = Start(past, noise(aligned(filling)))
     length = math.ceil(seconds * core.ladder.sample_rate) if seconds else 2 * count

@@ -1,0 +1,95 @@
+"""The banks that `chirpforge init` offers, at their full size."""
+
+import functools
+import tomllib
+
+import numpy as np
+import pytest
+
+import chirpforge
+from measuring import row, timed_build
+from support import GW170817_H1, data, recovered_shares, template_rows
+
+pytestmark = pytest.mark.banks
+
+
+def initial_psd(frequency):
+    x = frequency.clip(1) / 150
+    return 9e-46 * ((4.49 * x) ** -56 + 0.16 * x**-4.52 + 0.52 + 0.32 * x**2)
+
+
+def advanced_psd(frequency):
+    x = frequency.clip(1) / 215
+    return 1e-49 * (x**-4.14 - 5 * x**-2 + 111 * (1 - x**2 + x**4 / 2) / (1 + x**2 / 2))
+
+
+@pytest.fixture(scope="module")
+def build(tmp_path_factory):
+    @functools.cache
+    def built(preset):
+        spec, folder = (
+            tomllib.loads(chirpforge.preset_spec(preset)),
+            tmp_path_factory.mktemp(preset),
+        )
+        if "strain" in spec["detector"]:
+            spec["detector"]["strain"] = str(data(GW170817_H1))
+        report, seconds, megabytes = timed_build(spec, folder)
+        each = [report["mflops"], *report["mflops_by_part"].values()]
+        print()
+        row(
+            *(f"`{preset}`", report["templates"], report["chains"], report["filters"]),
+            f"{report['coverage']['within_min_match']:.1%}",
+            "{:.3f} = {:.3f} + {:.3f} + {:.3f}".format(*np.divide(each, report["templates"])),
+            *(f"{report['memory_bits'] / 1e6:.2f}", f"{report['min_clock_mhz']:.0f}"),
+            *(round(seconds), round(megabytes)),
+        )
+        assert report["match"]["fixed"] >= spec["filters"]["match"]
+        assert report["coverage"]["within_min_match"] >= 0.99
+        return folder / "out", report
+
+    return built
+
+
+def test_the_papers_initial_ligo_bank_costs_less_than_in_the_paper(build):
+    _, report = build("bank-iligo")
+    assert report["templates"] == pytest.approx(1450, rel=0.05)
+    assert report["chains"] <= 66
+    assert report["mflops"] <= 0.15 * report["templates"]
+    assert report["memory_bits"] <= 3e6
+
+
+def test_a_post_newtonian_bank_has_ten_templates_to_a_chain(build):
+    _, report = build("bank-bns")
+    assert report["templates"] >= 10 * report["chains"]
+
+
+@pytest.mark.parametrize(
+    ("preset", "psd", "f_low"), [("bank-iligo", initial_psd, 40), ("bank-bns", advanced_psd, 30)]
+)
+def test_random_templates_get_their_reported_match(build, preset, psd, f_low, tmp_path):
+    folder, _ = build(preset)
+    rows, phases = template_rows(folder), np.arange(4) * np.pi / 4
+    for template in np.random.default_rng(0).choice(len(rows), 4, replace=False).tolist():
+        shares = recovered_shares(
+            folder, template, psd, (f_low, 1638.4), 4096, 80, phases, tmp_path
+        )
+        expected = float(rows[template]["match_fixed"]) * float(rows[template]["latency_share"])
+        print(f"template {template}: {expected:.4f} reported, and {np.round(shares, 4)} recovered")
+        assert shares == pytest.approx([expected] * len(phases), abs=0.002)
+
+
+def test_a_search_over_masses_finds_gw170817(build):
+    folder, _ = build("bank-gw170817")
+    peak = chirpforge.run(folder, data(GW170817_H1), engine="c").peak
+    found = template_rows(folder)[peak.template]
+    first, second = float(found["mass1"]), float(found["mass2"])
+    chirp_mass = (first * second) ** 0.6 / (first + second) ** 0.2
+    print(f"SNR {peak.snr:.2f} at GPS {peak.time:.4f}, with a chirp mass of {chirp_mass:.4f}")
+    assert peak.snr >= 17
+    assert peak.time == pytest.approx(1187008882.44, abs=0.03)
+    assert chirp_mass == pytest.approx(1.1977, abs=0.003)
+
+
+def test_the_papers_advanced_ligo_bank_builds(build):
+    _, report = build("bank-aligo")
+    assert report["templates"] == pytest.approx(5400, rel=0.05)
