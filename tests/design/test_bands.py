@@ -39,7 +39,7 @@ def test_the_fast_mismatch_is_that_of_a_search_over_each_bands_time():
         np.abs(series[:, a:b].sum(axis=1)).max() ** 2 / POWER[a:b].sum() for a, b in pairwise(edges)
     )
     sketches = Sketches(FREQUENCY, amplitude, phase)
-    fast = mismatches(sketches, np.array([0]), np.array([0, 1]), edges, np.full(3, 1e6))
+    fast = mismatches(sketches, np.array([0]), np.array([0, 1]), edges, np.full(3, 1e9))
     assert 1 - np.sqrt(kept) > 0.02
     assert fast[0] == pytest.approx([0, 1 - np.sqrt(kept)], rel=0.05, abs=1e-9)  # second order
 
