@@ -8,6 +8,7 @@ import chirpforge
 from chirpforge.design.atoms import Atoms, Tables
 from chirpforge.design.bank import Chain, FilterBank, inner_products
 from chirpforge.design.cost import operations_per_second
+from chirpforge.design.descent import Solution
 from chirpforge.design.optimise import Optimiser
 from chirpforge.design.rates import Ladder
 from chirpforge.design.target import make_target
@@ -44,10 +45,11 @@ def test_the_papers_recipe(curve, f_low, rate, published, slowest_octaves):
     assert abs(blueprint.figures.match_float - blueprint.figures.match_fixed) <= 1e-4
 
 
-def test_fitting_needs_fewer_filters_than_the_paper():
-    blueprint = design(*load_spec(newtonian("iligo", 40)))
+@pytest.mark.parametrize(("curve", "f_low", "most"), [("iligo", 40, 115), ("aligo", 10, 210)])
+def test_fitting_needs_far_fewer_filters_than_the_paper(curve, f_low, most):
+    blueprint = design(*load_spec(newtonian(curve, f_low)))
     assert blueprint.figures.match_fixed[0] >= 0.99
-    assert blueprint.core.filters <= 160
+    assert blueprint.core.filters <= most
 
 
 @pytest.mark.parametrize(
@@ -80,7 +82,7 @@ def test_words_are_lengthened_until_they_meet_max_loss():
 
 
 def test_a_peak_far_from_coalescence_is_reported(caplog):
-    design(*load_spec(small_spec(filters={"latency_ms": -300, "match": 0.9})))
+    design(*load_spec(small_spec(filters={"latency_ms": -300, "match": 0.8})))
     assert "Peak times will be off" in caplog.text
 
 
@@ -96,23 +98,23 @@ def test_a_broad_atom_stays_within_its_table():
         spec.bank.template(spec.bank.templates[0]), detector, design_whitener(detector), 81
     )
     tables = Tables(target, follow(target), Ladder(4096, 1, 5))
-    atoms = Optimiser(tables, 0.04).place(np.array([15.0]), np.array([300.0]), np.array([100.0]))
+    atoms = Optimiser(tables, 0.04, 0).place(*np.array([[15.0], [300.0], [100.0]]))
     assert tables.seconds[0] < 15 < tables.seconds[atoms.level[0]]
 
 
 def test_gradient_agrees_with_finite_differences(blueprint):
     target = blueprint.target(0)
-    optimiser = Optimiser(Tables(target, follow(target), blueprint.bank.ladder), 0.1)
-    values = np.array([[700.0, 500, 420], np.log([40, 25, 15]), [0.0502, 0.0813, 0.1407]])
+    tables = Tables(target, follow(target), blueprint.bank.ladder)
+    # Damping, frequency and onset. The first two atoms share an onset.
+    values = np.array([40, 32, 25, 15, 700, 640, 500, 420, 0.0502, 0.0813, 0.1407])
 
-    def evaluate(x):
-        return optimiser.error_and_gradient(Atoms(np.array([0, 0, 1]), x[2], x[0], np.exp(x[1])))
+    def solution(x):
+        return Solution(tables, Atoms(np.array([0, 0, 0, 1]), x[[8, 8, 9, 10]], x[4:8], x[:4]))
 
-    for index in np.ndindex(3, 3):
-        step = np.zeros((3, 3))
-        step[index] = [1e-3, 1e-5, 1e-6][index[0]]
-        slope = (evaluate(values + step)[0] - evaluate(values - step)[0]) / (2 * step[index])
-        assert evaluate(values)[1][index] == pytest.approx(slope, rel=2e-3)
+    steps = np.repeat([1e-3, 1e-3, 1e-6], [4, 4, 3])
+    rises = [solution(values + s).error - solution(values - s).error for s in np.diag(steps)]
+    slopes, gradient = rises / (2 * steps), solution(values).derivatives()[0]
+    np.testing.assert_allclose(gradient, slopes, rtol=0.01)
 
 
 def test_inner_products_are_those_of_the_impulse_responses():

@@ -9,7 +9,8 @@ the search finds atoms that cancel each other yet seem to match the target, and 
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -22,6 +23,7 @@ from chirpforge.design.target import Target
 from chirpforge.design.track import Track
 
 _DECAY_TIMES = 8  # of each atom, over which it is compared with the target
+_FAR = 20  # decay times
 _ROW = 16
 _HELD = 0.35  # a level's table is faithful up to this part of its rate
 
@@ -30,11 +32,14 @@ _REACH = 4
 _KERNEL_TIME = np.linspace(-_REACH, _REACH, 4097)
 _KERNEL = np.sinc(_KERNEL_TIME) * np.kaiser(len(_KERNEL_TIME), 6)
 _KERNEL /= np.trapezoid(_KERNEL, _KERNEL_TIME)
+_KERNEL_SLOPE = np.gradient(_KERNEL, _KERNEL_TIME)
 _SOFT_STEP = integrate.cumulative_trapezoid(_KERNEL, _KERNEL_TIME, initial=0)
 
 
 @dataclass(frozen=True)
 class Atoms:
+    """Atoms with the very same onset share a site. They move together, and run at one level."""
+
     level: Integers
     onset: Reals  # seconds, including the resamplers' delay
     omega: Reals  # radians per second
@@ -46,6 +51,14 @@ class Atoms:
     @property
     def exponent(self) -> Complexes:
         return -self.gamma + 1j * self.omega
+
+    @cached_property
+    def site(self) -> Integers:
+        """Numbered in order of onset."""
+        return np.unique(self.onset, return_inverse=True)[1]
+
+    def site_means(self, values: Reals) -> Reals:
+        return np.bincount(self.site, values) / np.bincount(self.site)
 
     def select(self, chosen: Flags | Integers) -> "Atoms":
         return Atoms(self.level[chosen], self.onset[chosen], self.omega[chosen], self.gamma[chosen])
@@ -65,16 +78,18 @@ class Overlaps:
     gram: Complexes  # <atom j, atom k>
     lag: Reals  # how long atom j has run when atom k starts, or zero
     start: Complexes  # atom j's conjugate at that time, which is 1 if it starts later
-    decay: Complexes  # conj(s_j) + s_k
+    span: Complexes  # -1 / (conj(s_j) + s_k)
 
 
 def overlaps(atoms: Atoms) -> Overlaps:
     conjugate = atoms.exponent.conj()[:, None]
-    # The cap keeps far tails from becoming denormal numbers, which are slow.
-    lag = np.clip(atoms.onset[None, :] - atoms.onset[:, None], 0, 30 / atoms.gamma[:, None])
-    start = np.exp(conjugate * lag)
-    decay = conjugate + conjugate.conj().T
-    return Overlaps(-start * start.conj().T / decay, lag, start, decay)
+    lag = np.maximum(atoms.onset[None, :] - atoms.onset[:, None], 0)
+    # Far tails are left at zero, which saves time and keeps denormal numbers out.
+    near = (lag > 0) & (lag * atoms.gamma[:, None] < _FAR)
+    start = (lag == 0).astype(np.complex128)
+    start[near] = np.exp((conjugate * lag)[near])
+    span = -1 / (conjugate + conjugate.conj().T)
+    return Overlaps(start * start.conj().T * span, lag, start, span)
 
 
 @dataclass(frozen=True)
@@ -82,6 +97,7 @@ class Projections:
     value: Complexes  # <atom, target>
     moment: Complexes  # its derivative by conj(s)
     edge: Complexes  # the target at the atom's onset
+    edge_slope: Complexes  # its derivative by time
 
 
 class Tables:
@@ -116,6 +132,11 @@ class Tables:
     def onset(self, level: Integers, delay: Integers | Reals) -> Reals:
         return self.hidden[level] + (delay - 0.5) * self.step[level]
 
+    def snapped(self, atoms: Atoms) -> Atoms:
+        """Atoms whose onsets lie on their levels' samples."""
+        delay = np.rint(self.position(atoms)).clip(0)
+        return replace(atoms, onset=self.onset(atoms.level, delay))
+
     def chain(self, atoms: Atoms, amplitude: Complexes) -> Chain:
         """The filters for atoms whose onsets lie on their levels' samples."""
         step = self.step[atoms.level]
@@ -130,31 +151,47 @@ class Tables:
         # Each window begins _REACH samples early. These are its first times, from the onset.
         times = (first - position + 0.5)[:, None] + np.arange(-_REACH, _REACH + 1)
         per_sample = atoms.exponent.conj() * step
-        kernel = np.interp(times, _KERNEL_TIME, _KERNEL) * np.exp(per_sample[:, None] * times)
         # The mirrored overlap turns too fast to interpolate, and real filters start sharply anyway.
         rise = np.heaviside(times, 1) if mirrored else np.interp(times, _KERNEL_TIME, _SOFT_STEP)
         held = np.array([len(samples) for samples in self.samples])[atoms.level]
         span = np.minimum(_DECAY_TIMES / (atoms.gamma * step), held) + _ROW
         length = 2 ** np.ceil(np.log2(span)).astype(np.int64)
-        total, moment, edge = np.zeros((3, len(atoms)), np.complex128)
+        sums = np.zeros((2, len(atoms)), np.complex128)
+        heads = np.zeros(times.shape, np.complex128)
         for level, count in sorted(set(zip(atoms.level.tolist(), length.tolist(), strict=True))):
-            group = (atoms.level == level) & (length == count)
+            group = np.flatnonzero((atoms.level == level) & (length == count))
             starts = np.minimum(first[group], held[group])
             windows = sliding_window_view(self._padded[level], count)[starts]
             windows = windows.conj() if mirrored else windows
-            edge[group] = np.sum(windows[:, : times.shape[1]] * kernel[group], axis=1)
+            heads[group] = windows[:, : times.shape[1]]
             windows[:, : times.shape[1]] *= rise[group]
-            total[group], moment[group] = _power_sums(windows, per_sample[group])
-        lead = np.exp(per_sample * times[:, 0]) * step
-        return Projections(total * lead, (moment + times[:, 0] * total) * lead * step, edge)
+            sums[:, group] = _power_sums(windows, per_sample[group])
+        heads *= np.exp(per_sample[:, None] * times)
+        edge = np.sum(heads * np.interp(times, _KERNEL_TIME, _KERNEL), axis=1)
+        slope = -np.sum(heads * np.interp(times, _KERNEL_TIME, _KERNEL_SLOPE), axis=1)
+        early = times[:, 0]
+        total, moment = sums * np.exp(per_sample * early) * step
+        return Projections(
+            value=total,
+            moment=(moment + early * total) * step,
+            edge=edge,
+            edge_slope=(slope - per_sample * edge) / step,
+        )
 
 
 def _power_sums(windows: Complexes, exponent: Complexes) -> tuple[Complexes, Complexes]:
-    """Sums over n of w[n] exp(exponent n), and of n times that, with few calls of exp."""
+    """Sums over n of w[n] exp(exponent n), and of n times that, from two short tables of powers."""
     width = 1 << (windows.shape[1].bit_length() // 2)
     fine, coarse = np.arange(width), np.arange(0, windows.shape[1], width)
-    fine_powers = np.exp(exponent[:, None] * fine)
+    fine_powers = _powers(exponent, width)
     basis = np.stack([fine_powers, fine_powers * fine], axis=2)
     rows = windows.reshape(len(windows), -1, width) @ basis
-    rows *= np.exp(exponent[:, None] * coarse)[:, :, None]
+    rows *= _powers(exponent * width, len(coarse))[:, :, None]
     return rows[:, :, 0].sum(axis=1), (rows[:, :, 0] * coarse + rows[:, :, 1]).sum(axis=1)
+
+
+def _powers(exponent: Complexes, count: int) -> Complexes:
+    """exp(exponent n) for n below `count`."""
+    factors = np.repeat(np.exp(exponent)[:, None], count, axis=1)
+    factors[:, 0] = 1
+    return np.cumprod(factors, axis=1)

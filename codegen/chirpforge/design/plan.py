@@ -47,6 +47,9 @@ class Grouping:
 
     def grouped(self, chain: Chain, sample_rate: int) -> Chain:
         frequency = np.abs(np.angle(chain.pole)) / (2 * np.pi) * sample_rate / 2.0**chain.level
+        # Filters that start together partly cancel, so they stay together.
+        site = np.unique(chain.delay << 4 | chain.level, return_inverse=True)[1]
+        frequency = (np.bincount(site, frequency) / np.bincount(site))[site]
         return replace(chain, group=self.group_of(chain.level, frequency))
 
 

@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from chirpforge.design.balance import Grouper
 from chirpforge.design.bank import Chain
 from chirpforge.design.fit import fit_chain
-from chirpforge.design.optimise import Grouper
 from chirpforge.design.paper import paper_chain
 from chirpforge.design.rates import Ladder
 from chirpforge.design.score import Score, Scorer
