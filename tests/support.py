@@ -104,18 +104,20 @@ def design_psd(frequency):
 
 def lal_waveform(approximant, masses, seconds, band, options=None):
     """The plus polarisation at multiples of 1 / `seconds` Hz."""
+    reference, sign = band[0], 1
     if approximant == "newtonian":  # LAL's inspiral, cut down to its leading order
         approximant, options = "TaylorF2", lal.CreateDict()
+        reference, sign = 0, -1  # the paper's phase is zero at coalescence, where LAL's is pi
         lalsimulation.SimInspiralWaveformParamsInsertPNPhaseOrder(options, 0)
     plus, _ = lalsimulation.SimInspiralChooseFDWaveform(
         *(masses["mass1"] * lal.MSUN_SI, masses["mass2"] * lal.MSUN_SI),
         *(0, 0, masses.get("spin1z", 0), 0, 0, masses.get("spin2z", 0)),
         *(1e6 * lal.PC_SI, 0, 0, 0, 0, 0),
-        *(1 / seconds, *band, band[0]),
+        *(1 / seconds, *band, reference),
         options,
         lalsimulation.GetApproximantFromString(approximant),
     )
-    return np.array(plus.data.data)
+    return sign * np.array(plus.data.data)
 
 
 def injections(approximant, masses, psd, band, rate, seconds, events):
