@@ -9,7 +9,7 @@ from chirpforge.design.bank import Chain, FilterBank
 from chirpforge.design.rates import Ladder
 from chirpforge.emit.hardware import lay_out
 from chirpforge.fixed.core import Widths
-from chirpforge.fixed.quantise import quantise, widths_for
+from chirpforge.fixed.quantise import quantise
 from random_banks import recombined
 
 # Levels, output level, templates, filters in each, and input, coefficient and state bits.
@@ -40,13 +40,32 @@ def random_bank(random, levels, output_level, chains, filters, used_levels):
     return FilterBank(Ladder(1024, output_level, levels), 20, tuple(chain() for _ in range(chains)))
 
 
+def uneven(widths, levels, random):
+    """Up to two bits shorter, by level."""
+
+    def shortened(bits, least):
+        return tuple(np.maximum(least, bits[0] - random.integers(0, 3, levels)).tolist())
+
+    return replace(
+        widths,
+        pole_bits=shortened(widths.pole_bits, 6),
+        weight_bits=shortened(widths.weight_bits, 6),
+        state_bits=shortened(widths.state_bits, 8),
+    )
+
+
 def plain_design(seed):
     random = np.random.default_rng(seed)
     levels = int(random.integers(1, 5))
     drawn = random.integers([0, 1, 1, 4, 6, 8], [levels, 5, 12, 25, 29, 31]).tolist()
     levels, output_level, templates, filters, *bits = CORNERS.get(seed, (levels, *drawn))
     bank = random_bank(random, levels, output_level, templates, filters, levels)
-    return bank, quantise(bank, widths_for(*bits), random.choice([0.02, 1])), 1 + seed % 3
+    peak, widths = random.choice([0.02, 1]), Widths.uniform(*bits)
+    return (
+        bank,
+        quantise(bank, uneven(widths, levels, random) if seed % 2 else widths, peak),
+        1 + seed % 3,
+    )
 
 
 def recombined_design(seed):
@@ -60,10 +79,10 @@ def recombined_design(seed):
     filters = int(random.integers(1, 12)) * lanes
     chains = random_bank(random, *shape, filters, np.flatnonzero(groups))
     bank = recombined(chains, random, templates, groups, longest_shift)
-    widths = Widths(*random.integers([8, 8, 12, 12, 4], [21, 23, 27, 23, 17]).tolist())
+    widths = Widths.uniform(*random.integers([8, 8, 12, 12, 4], [21, 23, 27, 23, 17]).tolist())
     if seed != CLIPPED_SUMS:
-        return bank, quantise(bank, widths, 1), lanes
-    core = quantise(bank, Widths(16, 16, 18, 16, 6), 1)
+        return bank, quantise(bank, uneven(widths, shape[0], random), 1), lanes
+    core = quantise(bank, Widths.uniform(16, 16, 18, 16, 6), 1)
     fraction = core.widths.snr_bits - 1  # which holds an SNR of 1
     return bank, replace(core, recombiner=replace(core.recombiner, group_fraction=fraction)), lanes
 

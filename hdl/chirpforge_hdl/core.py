@@ -12,7 +12,7 @@ from .delays import delays
 from .history import history
 from .input_queue import input_queue
 from .interpolator import interpolator
-from .parameters import Parameters, Table, index_bits, whole_bytes
+from .parameters import Parameters, Table, index_bits, table_names, whole_bytes
 from .primitives import Circuit, Wire, flag, named, signed, unsigned
 from .recombiner import recombiner
 from .resonators import resonators
@@ -123,7 +123,15 @@ class Stage:
     name: str
     block: Callable[..., Circuit]
     links: Mapping[str, str] = field(default_factory=dict)
-    tables: Mapping[str, str] = field(default_factory=dict)  # table names, by argument
+    # Table names, by argument. A memory in segments takes a table for each.
+    tables: Mapping[str, str | tuple[str, ...]] = field(default_factory=dict)
+
+    def contents(self, tables: Mapping[str, Table]) -> dict[str, Table | tuple[Table, ...]]:
+        """By argument."""
+        return {
+            argument: tables[names] if isinstance(names, str) else tuple(tables[n] for n in names)
+            for argument, names in self.tables.items()
+        }
 
     @property
     def nets(self) -> dict[str, str]:
@@ -151,9 +159,13 @@ def stages(design: Parameters) -> list[Stage]:
     ]
     for lane in range(design.lanes):
         links = {**entering(lane), **leaving(lane), "delayed_sample": f"delayed_sample_{lane}"}
-        coefficients = {"pole_table": f"poles_{lane}", "weight_table": f"weights_{lane}"}
+        coefficients = {
+            "pole_tables": table_names("poles", lane, design.pole_segments),
+            "weight_tables": table_names("weights", lane, design.weight_segments),
+        }
+        delay_tables = table_names("delays", lane, design.delay_segments)
         result += [
-            Stage(f"delays_{lane}", delays, links, {"delay_table": f"delays_{lane}"}),
+            Stage(f"delays_{lane}", delays, links, {"delay_tables": delay_tables}),
             Stage(f"resonators_{lane}", resonators, links, coefficients),
         ]
     last = entering(design.lanes)
@@ -184,6 +196,6 @@ def core(ports: Mapping[str, Wire], design: Parameters, tables: Mapping[str, Tab
             if net not in nets:
                 nets[net] = port_signal(port, design)
         signals = {port: nets[net] for port, net in stage.nets.items()}
-        contents = {argument: tables[name] for argument, name in stage.tables.items()}
+        contents = stage.contents(tables)
         instances.append(named(stage.name, stage.block(**signals, design=design, **contents)))
     return instances

@@ -3,7 +3,8 @@
 from myhdl import always, always_comb, always_seq, block
 
 from .parameters import Parameters, Table, index_bits
-from .primitives import Circuit, Wire, flag, named, ram, rom, signed, unsigned
+from .primitives import Circuit, Wire, flag, named, ram, signed, unsigned
+from .segments import split_rom
 
 
 @block
@@ -18,7 +19,7 @@ def delays(
     level_out: Wire,
     delayed_sample: Wire,
     design: Parameters,
-    delay_table: Table,
+    delay_tables: tuple[Table, ...],
 ) -> Circuit:
     """One RAM for each rate. Gives each slot its delayed sample, five clocks after the slot.
 
@@ -43,7 +44,8 @@ def delays(
     for i, level in enumerate(used):
         line = _line(*ports, links[i], links[i + 1], level, design.depths[level])
         lines.append(named(f"level{level}", line))
-    return named("table", rom(clk, slot_in, delay, delay_table)), lines, registers
+    tables = split_rom(clk, slot_in, delay, design.delay_segments, delay_tables)
+    return named("delay", tables), lines, registers
 
 
 @block

@@ -1,6 +1,7 @@
 """Where the memories are in the generated Verilog, for test benches that reach into them."""
 
-from .parameters import Parameters
+from .parameters import Parameters, Segment, table_names
+from .segments import memory_names
 
 DECIMATOR_RINGS = "decimator.past_memory"
 SNR_RINGS = ("interpolator.past_re_memory", "interpolator.past_im_memory")
@@ -12,9 +13,13 @@ def table_paths(design: Parameters) -> dict[str, str]:
     """Each ROM, by the name of its table."""
     paths = {"group_ends": "accumulator.ends_group_memory"}
     for lane in range(design.lanes):
-        paths[f"poles_{lane}"] = f"resonators_{lane}.poles_memory"
-        paths[f"weights_{lane}"] = f"resonators_{lane}.weights_memory"
-        paths[f"delays_{lane}"] = f"delays_{lane}.delay_memory"
+        for stage, word, segments in [
+            ("resonators", "pole", design.pole_segments),
+            ("resonators", "weight", design.weight_segments),
+            ("delays", "delay", design.delay_segments),
+        ]:
+            memories = (f"{stage}_{lane}.{name}" for name in memory_names(word, segments))
+            paths.update(zip(table_names(f"{word}s", lane, segments), memories, strict=True))
     if design.recombines:
         paths["sum_offsets"] = "history.sum_offset_memory"
         paths["chains"] = "recombiner.chain_memory"
@@ -23,8 +28,11 @@ def table_paths(design: Parameters) -> dict[str, str]:
     return paths
 
 
-def state_paths(lane: int) -> tuple[str, str]:
-    return f"resonators_{lane}.stored_re_memory", f"resonators_{lane}.stored_im_memory"
+def state_paths(design: Parameters, lane: int, part: int) -> dict[str, Segment]:
+    """The RAMs of the real parts (0), or of the imaginary parts (1)."""
+    names = memory_names(("state_re", "state_im")[part], design.state_segments)
+    paths = (f"resonators_{lane}.{name}" for name in names)
+    return dict(zip(paths, design.state_segments, strict=True))
 
 
 def delay_paths(lane: int, level: int) -> tuple[str, str]:

@@ -1,6 +1,7 @@
 """What the blocks need to know of a design, and what follows from it."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 # Clocks from a slot being issued until:
 SAMPLE_CLOCKS = 5  # its delayed sample is read
@@ -34,6 +35,31 @@ class Table:
     file: str
 
 
+class Segment(NamedTuple):
+    """The part of a memory that holds some neighbouring levels' words, at their own length."""
+
+    first_level: int
+    first_slot: int
+    slots: int
+    bits: int  # of a stored word, or of each part of a complex one
+    zeros: int  # low bits that are not stored
+
+    @property
+    def stop(self) -> int:
+        return self.first_slot + self.slots
+
+
+def word_bits(segments: tuple[Segment, ...]) -> int:
+    """Of a word that holds any of these, with its zeros."""
+    return max(segment.bits + segment.zeros for segment in segments)
+
+
+def table_names(table: str, lane: int, segments: tuple[Segment, ...]) -> tuple[str, ...]:
+    if len(segments) == 1:
+        return (f"{table}_{lane}",)
+    return tuple(f"{table}_{lane}_level{segment.first_level}" for segment in segments)
+
+
 @dataclass(frozen=True)
 class Parameters:
     """Level k runs at the input rate over 2**k, so a sample is due at levels 0 to `deepest`.
@@ -54,8 +80,10 @@ class Parameters:
     groups: tuple[int, ...]  # of each chain, for each level
     depths: tuple[int, ...]  # of each level's delay memory; zero if it has no filters
     input_bits: int
-    coefficient_bits: int
-    state_bits: int
+    pole_segments: tuple[Segment, ...]
+    weight_segments: tuple[Segment, ...]
+    delay_segments: tuple[Segment, ...]
+    state_segments: tuple[Segment, ...]
     snr_bits: int
     update_bits: int
     sum_bits: int
@@ -100,7 +128,11 @@ class Parameters:
 
     @property
     def delay_bits(self) -> int:
-        return index_bits(max(self.depths))
+        return word_bits(self.delay_segments)
+
+    @property
+    def state_bits(self) -> int:
+        return word_bits(self.state_segments)
 
     @property
     def sums(self) -> int:
@@ -137,8 +169,10 @@ class Parameters:
         return memory_depth(self.levels)
 
     @property
-    def bits_per_filter(self) -> int:
-        return 4 * self.coefficient_bits + self.delay_bits + 2 * self.state_bits
+    def filter_memories(self) -> list[tuple[Segment, int]]:
+        """Each segment of a lane, with the bits that a filter takes in it."""
+        pairs = self.pole_segments + self.weight_segments + self.state_segments
+        return [(s, 2 * s.bits) for s in pairs] + [(s, s.bits) for s in self.delay_segments]
 
     @property
     def memory_bits(self) -> int:
@@ -149,8 +183,9 @@ class Parameters:
     def memory_by_part(self) -> dict[str, int]:
         slots, sums = memory_depth(self.slot_count), memory_depth(self.sums)
         delayed = sum(memory_depth(depth) for depth in self.depths if depth)
+        lane = sum(memory_depth(segment.slots) * bits for segment, bits in self.filter_memories)
         parts = {
-            "filters": slots * (self.lanes * self.bits_per_filter + 1),
+            "filters": self.lanes * lane + slots,
             "delays": self.lanes * delayed * self.input_bits,
             "resampling": self.decimator_rows * DECIMATOR_RING * self.input_bits
             + self.interpolator_rows * INTERPOLATOR_RING * 2 * self.snr_bits,

@@ -168,8 +168,33 @@ def clip(wide: Wire, result: Wire, overflow: Wire) -> Circuit:
 
 
 @block
-def narrow(clk: Wire, wide: Wire, result: Wire, overflow: Wire, shift: int) -> Circuit:
-    """Drops `shift` bits and saturates, in NARROW_CLOCKS clocks."""
+def clip_to(wide: Wire, highest: Wire, result: Wire, overflow: Wire) -> Circuit:
+    """Saturates a signed word to a limit that may change."""
+    bits, lowest = len(result), signed(len(result))
+
+    @always_comb
+    def invert() -> None:
+        lowest.next = ~highest
+
+    @always_comb
+    def saturate() -> None:
+        overflow.next = True
+        if wide > highest:
+            result.next = highest
+        elif wide < lowest:
+            result.next = lowest
+        else:
+            result.next = wide[bits:].signed()
+            overflow.next = False
+
+    return invert, saturate
+
+
+@block
+def narrow(
+    clk: Wire, wide: Wire, result: Wire, overflow: Wire, shift: int, highest: Wire = None
+) -> Circuit:
+    """Drops `shift` bits and saturates, in NARROW_CLOCKS clocks. `highest` is read in the last."""
     size, half = len(wide), shift - 1
     rounded = signed(max(size - shift + 1, len(result)))
     clipped, clipping = signed(len(result)), flag()
@@ -182,4 +207,6 @@ def narrow(clk: Wire, wide: Wire, result: Wire, overflow: Wire, shift: int) -> C
         result.next = clipped
         overflow.next = clipping
 
-    return rounding, named("limit", clip(rounded, clipped, clipping))
+    if highest is None:
+        return rounding, named("limit", clip(rounded, clipped, clipping))
+    return rounding, named("limit", clip_to(rounded, highest, clipped, clipping))

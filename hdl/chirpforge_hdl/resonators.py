@@ -2,7 +2,7 @@
 
 from myhdl import always, always_seq, block
 
-from .parameters import SAMPLE_CLOCKS, STATE_CLOCKS, Parameters, Table
+from .parameters import NARROW_CLOCKS, SAMPLE_CLOCKS, STATE_CLOCKS, Parameters, Table, word_bits
 from .primitives import (
     Circuit,
     Wire,
@@ -11,11 +11,10 @@ from .primitives import (
     flag,
     named,
     narrow,
-    ram,
-    rom,
     signed,
     unsigned,
 )
+from .segments import segment_limit, split_complex_rom, split_ram
 
 
 @block
@@ -35,26 +34,26 @@ def resonators(
     partial_im_out: Wire,
     saturated_out: Wire,
     design: Parameters,
-    pole_table: Table,
-    weight_table: Table,
+    pole_tables: tuple[Table, ...],
+    weight_tables: tuple[Table, ...],
 ) -> Circuit:
     """One lane: y = pole * y + weight * x for one filter a clock, on six multipliers.
 
     Ten clocks after a slot arrives, its new state joins the partial sum. The next lane runs one
     clock behind this one.
     """
-    part, whole = design.coefficient_bits, 2 * design.coefficient_bits
+    pole_bits, weight_bits = word_bits(design.pole_segments), word_bits(design.weight_segments)
     pole_shift, weight_shift = design.pole_shift, design.weight_shift
     read_slot, write_slot, write = unsigned(design.slot_bits), unsigned(design.slot_bits), flag()
-    poles, weights = unsigned(whole), unsigned(whole)
-    pole_re, pole_im, weight_re, weight_im = (signed(part) for _ in range(4))
+    read_pole_re, read_pole_im, pole_re, pole_im = (signed(pole_bits) for _ in range(4))
+    read_weight_re, read_weight_im, weight_re, weight_im = (signed(weight_bits) for _ in range(4))
     stored_re, stored_im, old_re, old_im, new_re, new_im = (
         signed(design.state_bits) for _ in range(6)
     )
-    re_re, re_im, im_re, im_im = (signed(part + design.state_bits) for _ in range(4))
-    feedback_re, feedback_im = (signed(part + design.state_bits + 1) for _ in range(2))
+    re_re, re_im, im_re, im_im = (signed(pole_bits + design.state_bits) for _ in range(4))
+    feedback_re, feedback_im = (signed(pole_bits + design.state_bits + 1) for _ in range(2))
     weighted_re, weighted_im, drive_re, drive_im = (
-        signed(part + design.input_bits) for _ in range(4)
+        signed(weight_bits + design.input_bits) for _ in range(4)
     )
     update_re, update_im = signed(design.update_bits), signed(design.update_bits)
     overflow_re, overflow_im = flag(), flag()
@@ -62,10 +61,10 @@ def resonators(
     @always(clk.posedge)
     def operands() -> None:
         """Clock 5. The first sample after reset finds every state zero."""
-        pole_re.next = poles[part:].signed()
-        pole_im.next = poles[whole:part].signed()
-        weight_re.next = weights[part:].signed()
-        weight_im.next = weights[whole:part].signed()
+        pole_re.next = read_pole_re
+        pole_im.next = read_pole_im
+        weight_re.next = read_weight_re
+        weight_im.next = read_weight_im
         if fresh:
             old_re.next = 0
             old_im.next = 0
@@ -103,19 +102,32 @@ def resonators(
         if saturated_in or (write and (overflow_re or overflow_im)):
             saturated_out.next = True
 
-    reading, slots = SAMPLE_CLOCKS - 2, design.slot_count
+    reading, states = SAMPLE_CLOCKS - 2, design.state_segments
+    if len(states) == 1:
+        highest = None
+        slots = [named("to_write", delayed(clk, read_slot, write_slot, STATE_CLOCKS - reading))]
+    else:
+        highest, limit_slot = signed(design.state_bits), unsigned(design.slot_bits)
+        limiting = STATE_CLOCKS - NARROW_CLOCKS
+        slots = [
+            named("to_limit", delayed(clk, read_slot, limit_slot, limiting - reading)),
+            named("to_write", delayed(clk, limit_slot, write_slot, NARROW_CLOCKS)),
+            named("range", segment_limit(clk, limit_slot, highest, states)),
+        ]
+    poles = read_pole_re, read_pole_im, design.pole_segments, pole_tables
+    weights = read_weight_re, read_weight_im, design.weight_segments, weight_tables
     return (
         named("to_read", delayed(clk, slot_in, read_slot, reading)),
-        named("to_write", delayed(clk, read_slot, write_slot, STATE_CLOCKS - reading)),
+        slots,
         named("valid", delayed_flag(clk, rst, valid_in, write, STATE_CLOCKS)),
-        named("pole", rom(clk, read_slot, poles, pole_table)),
-        named("weight", rom(clk, read_slot, weights, weight_table)),
-        named("state_re", ram(clk, write, write_slot, new_re, read_slot, stored_re, slots)),
-        named("state_im", ram(clk, write, write_slot, new_im, read_slot, stored_im, slots)),
+        named("pole", split_complex_rom(clk, read_slot, *poles)),
+        named("weight", split_complex_rom(clk, read_slot, *weights)),
+        named("state_re", split_ram(clk, write, write_slot, new_re, read_slot, stored_re, states)),
+        named("state_im", split_ram(clk, write, write_slot, new_im, read_slot, stored_im, states)),
         operands,
         multiply,
         add,
-        named("re", narrow(clk, update_re, new_re, overflow_re, design.state_shift)),
-        named("im", narrow(clk, update_im, new_im, overflow_im, design.state_shift)),
+        named("re", narrow(clk, update_re, new_re, overflow_re, design.state_shift, highest)),
+        named("im", narrow(clk, update_im, new_im, overflow_im, design.state_shift, highest)),
         pass_on,
     )

@@ -67,7 +67,7 @@ def test_a_match_out_of_reach_names_the_best_and_the_limit(change, cause):
 
 def test_short_given_words_are_made_up_for_with_filters(caplog):
     blueprint = design(*load_spec(small_spec(fixed={"state_bits": 13, "input_bits": 11})))
-    assert blueprint.core.widths.state_bits == 13
+    assert blueprint.core.widths.state_bits == (13,) * blueprint.core.ladder.levels
     assert blueprint.figures.match_fixed.min() >= 0.97
     assert "over fixed.max_loss" in caplog.text
 

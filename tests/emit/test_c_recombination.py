@@ -17,7 +17,7 @@ from chirpforge.model.integer import IntegerModel
 from random_banks import recombined
 
 SANITISED = "-O1 -Werror -fsanitize=address,undefined -fno-sanitize-recover=all"
-USUAL = Widths(16, 16, 20, 16, 10)
+USUAL = Widths.uniform(16, 16, 20, 16, 10)
 
 
 def random_core(groups, output_level=0, templates=7, longest_shift=9, widths=USUAL, chains=3):
@@ -62,8 +62,8 @@ CORNERS = {
     "no groups at the output": {"groups": [2, 1, 0, 3], "output_level": 2},
     "one word in all": {"groups": [1], "templates": 1, "chains": 1, "longest_shift": 0},
     "output at the slowest": {"groups": [2, 3], "output_level": 1, "longest_shift": 0},
-    "narrowest words": {"groups": [2, 0, 2], "widths": Widths(4, 6, 8, 8, 3)},
-    "widest words": {"groups": [3, 2, 2], "widths": Widths(24, 28, 30, 30, 18)},
+    "narrowest words": {"groups": [2, 0, 2], "widths": Widths.uniform(4, 6, 8, 8, 3)},
+    "widest words": {"groups": [3, 2, 2], "widths": Widths.uniform(24, 28, 30, 30, 18)},
 }
 
 

@@ -3,9 +3,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from chirpforge.fixed.core import to_complex
+from chirpforge.fixed.core import Widths, to_complex
 from chirpforge.fixed.error import error_budget
-from chirpforge.fixed.quantise import quantise, round_poles, widths_for
+from chirpforge.fixed.quantise import quantise
+from chirpforge.fixed.rounding import round_poles
 from chirpforge.model.conditioner import input_words
 from chirpforge.model.integer import IntegerModel
 from chirpforge.model.reference import FloatModel
@@ -32,7 +33,7 @@ def overflows(core, samples):
 @pytest.mark.parametrize("input_bits", [10, 16])
 def test_headroom_holds_an_snr_of_100_and_not_of_1000(blueprint, input_bits):
     peak = blueprint.figures.peak_amplitude.max()
-    core = quantise(blueprint.bank, widths_for(input_bits, 16, 18), peak)
+    core = quantise(blueprint.bank, Widths.uniform(input_bits, 16, 18), peak)
     noise = np.random.default_rng(0).normal(size=4096)
     for template in range(2):
         signal = blueprint.target(template).whitened_signal(4096, 512)
@@ -51,7 +52,7 @@ def test_headroom_holds_the_signal_that_suits_each_filter_best(blueprint):
 
 @pytest.mark.parametrize("bits", [(16, 9, 22), (16, 20, 14), (9, 20, 22)])
 def test_each_predicted_error_is_the_measured_one(blueprint, bits):
-    core = quantise(blueprint.bank, widths_for(*bits), blueprint.figures.peak_amplitude.max())
+    core = quantise(blueprint.bank, Widths.uniform(*bits), blueprint.figures.peak_amplitude.max())
     noise = np.random.default_rng(1).normal(size=60 * 1024)
     fixed = to_complex(IntegerModel(core).process(input_words(noise, core)[0]), core.snr_fraction)
     error = np.abs(fixed.T - FloatModel(blueprint.bank).process(noise))[:, 2048:] ** 2

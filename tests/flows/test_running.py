@@ -39,7 +39,7 @@ def wide_build(blueprint, tmp_path_factory):
     """What `run` needs of a build, with 300 recombined templates."""
     groups = [1] * blueprint.bank.ladder.levels
     bank = recombined(blueprint.bank, np.random.default_rng(0), 300, groups, 9)
-    wide = replace(blueprint, bank=bank, core=quantise(bank, Widths(16, 16, 20, 18, 12), 1))
+    wide = replace(blueprint, bank=bank, core=quantise(bank, Widths.uniform(16, 16, 20, 18, 12), 1))
     folder = tmp_path_factory.mktemp("wide")
     (folder / "design.h5").write_bytes(design_bytes(wide))
     (folder / "c").mkdir()
@@ -105,8 +105,8 @@ def test_a_failed_run_leaves_earlier_files(build_copy, small_strain, tmp_path):
 
 
 def test_a_missing_table_or_compiler_is_named(build_copy, small_strain, monkeypatch):
-    (build_copy / "rtl/small_delays_0.hex").unlink()
-    with pytest.raises(chirpforge.InputError, match=r"small_delays_0\.hex is missing"):
+    min((build_copy / "rtl").glob("small_delays_0*.hex")).unlink()
+    with pytest.raises(chirpforge.InputError, match=r"small_delays_0\w*\.hex is missing"):
         chirpforge.run(build_copy, small_strain, engine="verilog")
     monkeypatch.setenv("CC", "no-such-compiler")
     with pytest.raises(chirpforge.InputError, match="package gcc"):

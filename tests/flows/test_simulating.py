@@ -42,7 +42,8 @@ def run_sim_folder(build, stimulus, claims=None, **options):
 def test_an_altered_table_fails(build_copy, simulator):
     """The last slot has the longest delay, which outlasts the stimuli."""
     need(simulator)
-    flip(build_copy / "rtl/small_poles_0.hex", -1, 16)
+    table = max((build_copy / "rtl").glob("small_poles_0*.hex"))
+    flip(table, -1, 1024)
     result = command("sim", build_copy, "--simulator", simulator, "--json", "--waves")
     assert result.returncode == 1
     report = json.loads(result.stdout)
@@ -51,7 +52,7 @@ def test_an_altered_table_fails(build_copy, simulator):
     assert re.search(
         rf"sample \d+, template \d: the Verilog gives {pair} .* {pair}", details["noise"]
     )
-    assert "small_poles_0.hex" in details["tables"]
+    assert table.name in details["tables"]
     assert Path(report["waves"]).stat().st_size > 1000
 
 
@@ -151,10 +152,11 @@ def test_the_sim_folder_runs_by_itself(build_copy, tmp_path):
     (tmp_path / "chirpforge.py").write_text("raise ImportError('the folder must not need this')")
     environment = os.environ | {"PYTHONPATH": str(tmp_path)}
     assert run_sim_folder(build_copy, "input gaps", env=environment).returncode == 0
-    flip(build_copy / "rtl/small_weights_0.hex", 0, 1)
+    table = min((build_copy / "rtl").glob("small_weights_0*.hex"))
+    flip(table, 0, 1)
     result = run_sim_folder(build_copy, "input gaps", env=environment)
     assert result.returncode != 0
-    assert "FAIL  tables: word 0 of small_weights_0.hex" in result.stdout
+    assert f"FAIL  tables: word 0 of {table.name}" in result.stdout
 
 
 def test_the_float_bound_is_close_enough_to_fail(small_build):

@@ -46,8 +46,10 @@ def test_a_long_fir_is_a_convolution_in_any_blocks(length):
 
 def test_integer_arithmetic_on_a_case_worked_on_paper():
     """y = (1/2 + i/4) y + 3 x[n-1], in steps of one, with an 8-bit state."""
-    rate = Rate(0, 0, np.array([0]), np.array([1]), np.array([[64, 32]]), np.array([[3, 0]]))
-    core = Core(Ladder(64, 0, 1), 1, Widths(8, 8, 8, 18), HALF_BAND, 16, 0, 0, (rate,), None)
+    rate = Rate(0, 0, 0, np.array([0]), np.array([1]), np.array([[64, 32]]), np.array([[3, 0]]))
+    core = Core(
+        Ladder(64, 0, 1), 1, Widths.uniform(8, 8, 8, 18), HALF_BAND, 16, 0, 0, (rate,), None
+    )
     model = IntegerModel(core)
     # 3, then 1.5 + 0.75i, then 0.75 + 1i, then 0.25 + 0.75i
     assert model.process(np.array([1, 0, 0, 0, 0]))[:, 0].tolist() == [

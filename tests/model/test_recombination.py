@@ -31,7 +31,7 @@ def test_terms_do_what_delayed_and_weighted_filters_would(bank):
 
 @pytest.mark.parametrize(("snr_bits", "term_bits"), [(22, 6), (13, 16)])
 def test_the_recombiners_predicted_error_is_the_measured_one(bank, snr_bits, term_bits):
-    core = quantise(bank, Widths(16, 20, 24, snr_bits, term_bits), 1)
+    core = quantise(bank, Widths.uniform(16, 20, 24, snr_bits, term_bits), 1)
     noise = np.random.default_rng(1).normal(size=30 * 1024)
     fixed = to_complex(IntegerModel(core).process(input_words(noise, core)[0]), core.snr_fraction)
     error = np.mean(np.abs(fixed.T - FloatModel(bank).process(noise))[:, 2048:] ** 2, axis=1)
@@ -40,7 +40,7 @@ def test_the_recombiners_predicted_error_is_the_measured_one(bank, snr_bits, ter
 
 
 def test_advancing_leaves_the_models_as_processing_does(bank):
-    core = quantise(bank, Widths(16, 16, 18, 16, 10), 1)
+    core = quantise(bank, Widths.uniform(16, 16, 18, 16, 10), 1)
     noise = np.random.default_rng(2).normal(size=2001)
     for make, samples in [
         (lambda: IntegerModel(core), input_words(noise, core)[0]),

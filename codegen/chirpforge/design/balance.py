@@ -73,7 +73,8 @@ class Balancer:
 
     def _groups(self, atoms: Atoms) -> Flags:
         """Shaped (groups, atoms)."""
-        label = np.zeros_like(atoms.level)
+        # The top level's part aliases at the output rate, so it cannot cancel that of the others.
+        label = np.minimum(atoms.level, 1)
         if self._grouper:
             frequency = atoms.site_means(atoms.omega / (2 * np.pi))[atoms.site]
             label = self._grouper(atoms.level, frequency) * self._tables.ladder.levels + atoms.level

@@ -75,7 +75,11 @@ def _preloads(core: Core, design: Parameters, start: Memories) -> list[Preload]:
     preloads.append(Preload([hierarchy.DECIMATOR_RINGS], np.concatenate(samples)))
     for part, ring in enumerate(hierarchy.SNR_RINGS):
         states = by_lane(core, design, [level[:, part] for level in start.states])
-        preloads += [Preload([hierarchy.state_paths(n)[part]], s) for n, s in enumerate(states)]
+        preloads += [
+            Preload([path], words[segment.first_slot : segment.stop])
+            for lane, words in enumerate(states)
+            for path, segment in hierarchy.state_paths(design, lane, part).items()
+        ]
         snr = np.array(start.snr)[design.output_level + 1 :, :, :, part].swapaxes(1, 2)
         padding = (0, 0), (0, 0), (INTERPOLATOR_RING - snr.shape[2], 0)
         preloads.append(Preload([ring], np.pad(snr, padding).ravel()))

@@ -20,6 +20,7 @@ class _Level:
     depth: int
     first_group: int
     decimator_gain: int
+    state_bits: int
     sum_gain: int
 
 
@@ -75,8 +76,8 @@ def _levels(core: Core) -> list[_Level]:
     first_word = first_group = 0
     for level, rate in enumerate(core.rates):
         decimator_gain = 2 ** core.decimator_gain(level) if level + 1 < ladder.levels else 0
-        gains = decimator_gain, 2 ** core.sum_shift(level)
-        levels.append(_Level(ladder.rate(level), first_word, rate.depth, first_group, *gains))
+        scales = decimator_gain, core.widths.state_bits[level], 2 ** core.sum_shift(level)
+        levels.append(_Level(ladder.rate(level), first_word, rate.depth, first_group, *scales))
         first_word += rate.depth
         first_group += core.chains * core.groups(level)
     return levels
@@ -130,8 +131,9 @@ def _types(core: Core, rings: list[_Ring]) -> dict[str, str]:
     widths = core.widths
     return {
         "sample": _signed_type(widths.input_bits),
-        "coefficient": _signed_type(widths.coefficient_bits),
-        "state": _signed_type(widths.state_bits),
+        "pole": _signed_type(max(widths.pole_bits)),
+        "weight": _signed_type(core.weight_bits),
+        "state": _signed_type(max(widths.state_bits)),
         "snr": _signed_type(widths.snr_bits),
         "term": _signed_type(widths.term_bits),
         "delay": _index_type(max(rate.depth for rate in core.rates) - 1),

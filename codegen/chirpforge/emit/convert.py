@@ -30,8 +30,15 @@ class Module:
     body: str
 
 
-def file_parameter(table_argument: str) -> str:
-    return table_argument.removesuffix("_table").upper() + "_FILE"
+def file_parameters(stage: Stage) -> dict[str, str]:
+    """The name of each table, by the Verilog parameter that gives its file."""
+    tables = {}
+    for argument, given in stage.tables.items():
+        names = (given,) if isinstance(given, str) else given
+        parameter = argument.rpartition("_table")[0].upper() + "_FILE"
+        for number, name in enumerate(names):
+            tables[parameter if len(names) == 1 else f"{parameter}_{number}"] = name
+    return tables
 
 
 def shape(port: str, design: Parameters) -> str:
@@ -47,10 +54,8 @@ def convert(stage: Stage, design: Parameters, tables: dict[str, tuple[int, ...]]
 
 def _convert(stage: Stage, design: Parameters, tables: dict[str, tuple[int, ...]]) -> Module:
     signals = {port: port_signal(port, design) for port in stage.nets}
-    contents = {
-        argument: Table(tables[name], file_parameter(argument))
-        for argument, name in stage.tables.items()
-    }
+    files = file_parameters(stage).items()
+    contents = stage.contents({name: Table(tables[name], parameter) for parameter, name in files})
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.simplefilter("error", myhdl.ToVerilogWarning)
         instance = stage.block(*signals.values(), design, *contents.values())

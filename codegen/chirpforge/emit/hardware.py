@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from chirpforge.arrays import Integers
+from chirpforge.arrays import Integers, Reals
 from chirpforge.errors import CheckError
 from chirpforge.fixed.core import Core, Recombiner
-from chirpforge_hdl.parameters import Parameters, index_bits, memory_depth
+from chirpforge.fixed.storage import cheapest_lengths, memory_cost, segments
+from chirpforge_hdl.parameters import Parameters, Segment, index_bits, memory_depth, table_names
 
 _MOST_LANES = 64
 
@@ -27,18 +28,33 @@ class Hardware:
 
 
 def lay_out(core: Core, clock_mhz: float) -> Hardware:
-    """Use the fewest lanes with which each period's samples are finished before the next period."""
+    design = fewest_lanes(core, clock_mhz)
+    return Hardware(design, _tables(core, design), _min_clock_mhz(core, design))
+
+
+def fewest_lanes(core: Core, clock_mhz: float) -> Parameters:
+    """With which each period's samples are finished before the next period."""
     least = np.inf
     for lanes in range(1, _MOST_LANES + 1):
         design = _parameters(core, lanes)
-        needed = design.worst_clocks * core.ladder.sample_rate / design.period / 1e6
-        if needed <= clock_mhz:
-            return Hardware(design, _tables(core, design), needed)
-        least = min(least, needed)
+        least = min(least, _min_clock_mhz(core, design))
+        if least <= clock_mhz:
+            return design
     raise CheckError(
         f"core.clock_mhz = {clock_mhz:g} cannot keep up with the input, with any number of lanes "
         f"up to {_MOST_LANES}: the least clock that can is {least:.6g} MHz"
     )
+
+
+def bits_per_filter(core: Core, design: Parameters) -> float:
+    """The mean that is stored, for pole, weight, delay and state."""
+    used = by_lane(core, design, [np.ones(len(rate), np.int64) for rate in core.rates])
+    total = sum(bits * used[:, s.first_slot : s.stop].sum() for s, bits in design.filter_memories)
+    return float(total / core.filters)
+
+
+def _min_clock_mhz(core: Core, design: Parameters) -> float:
+    return design.worst_clocks * core.ladder.sample_rate / design.period / 1e6
 
 
 def _group_slots(core: Core, level: int, lanes: int) -> Integers:
@@ -66,20 +82,44 @@ def sum_offsets(core: Core, level: int) -> Integers:
     return np.cumsum(depths) - depths
 
 
+def _segments(
+    slots: Sequence[int], bits: Sequence[int], zeros: Sequence[int] | None = None
+) -> tuple[Segment, ...]:
+    runs = [(run.start, sum(slots[run])) for run in segments(bits)]
+    return tuple(
+        Segment(level, sum(slots[:level]), count, bits[level], zeros[level] if zeros else 0)
+        for level, count in runs
+    )
+
+
+def _delay_bits(core: Core, slots: Sequence[int]) -> tuple[int, ...]:
+    needed = [index_bits(rate.depth) for rate in core.rates]
+    choices = np.unique(needed)
+
+    def cost(run: slice) -> Reals:
+        return np.where(choices >= max(needed[run]), memory_cost(sum(slots[run]), choices), np.inf)
+
+    return cheapest_lengths(len(slots), choices, cost)
+
+
 def _parameters(core: Core, lanes: int) -> Parameters:
     widths, levels = core.widths, range(core.ladder.levels)
     terms = core.recombiner.terms if core.recombiner else ()
+    slots = tuple(max(1, int(_group_slots(core, level, lanes).sum())) for level in levels)
+    pole_zeros = [max(widths.pole_bits) - bits for bits in widths.pole_bits]
     return Parameters(
         templates=core.templates,
         chains=core.chains,
         lanes=lanes,
         output_level=core.ladder.output_level,
-        slots=tuple(max(1, int(_group_slots(core, level, lanes).sum())) for level in levels),
+        slots=slots,
         groups=tuple(map(core.groups, levels)),
         depths=tuple(rate.depth for rate in core.rates),
         input_bits=widths.input_bits,
-        coefficient_bits=widths.coefficient_bits,
-        state_bits=widths.state_bits,
+        pole_segments=_segments(slots, widths.pole_bits, pole_zeros),
+        weight_segments=_segments(slots, widths.weight_bits, [r.weight_zeros for r in core.rates]),
+        delay_segments=_segments(slots, _delay_bits(core, slots)),
+        state_segments=_segments(slots, widths.state_bits),
         snr_bits=widths.snr_bits,
         update_bits=core.update_bits,
         sum_bits=core.sum_bits,
@@ -113,14 +153,17 @@ def by_lane(core: Core, design: Parameters, values: Sequence[Integers]) -> Integ
 
 
 def _tables(core: Core, design: Parameters) -> dict[str, Memory]:
-    bits, tables = design.coefficient_bits, {}
-    for name, width, values in [
-        ("poles", 2 * bits, [_packed(rate.pole, bits) for rate in core.rates]),
-        ("weights", 2 * bits, [_packed(rate.weight, bits) for rate in core.rates]),
-        ("delays", design.delay_bits, [rate.delay for rate in core.rates]),
+    tables = {}
+    for table, split, values in [
+        ("poles", design.pole_segments, [rate.pole for rate in core.rates]),
+        ("weights", design.weight_segments, [rate.weight for rate in core.rates]),
+        ("delays", design.delay_segments, [rate.delay[:, None] for rate in core.rates]),
     ]:
-        for lane, words in enumerate(by_lane(core, design, values)):
-            tables[f"{name}_{lane}"] = _memory(width, words)
+        parts = [by_lane(core, design, part) for part in zip(*(v.T for v in values), strict=True)]
+        for lane, words in enumerate(np.stack(parts, axis=-1)):
+            for name, segment in zip(table_names(table, lane, split), split, strict=True):
+                own = words[segment.first_slot : segment.stop] >> segment.zeros
+                tables[name] = _memory(len(parts) * segment.bits, _packed(own, segment.bits))
     last_slots = [
         _first_slots(core, design, level) + _group_slots(core, level, design.lanes) - 1
         for level in range(design.levels)
@@ -148,6 +191,8 @@ def _memory(bits: int, words: Integers) -> Memory:
     return Memory(bits, tuple(padded.tolist()))
 
 
-def _packed(pairs: Integers, bits: int) -> Integers:
-    unsigned = pairs & ((1 << bits) - 1)
-    return unsigned[..., 1] << bits | unsigned[..., 0]
+def _packed(parts: Integers, bits: int) -> Integers:
+    """The last axis in one word, with its first entry lowest."""
+    unsigned = parts & ((1 << bits) - 1)
+    words: Integers = np.sum(unsigned << bits * np.arange(parts.shape[-1]), axis=-1)
+    return words

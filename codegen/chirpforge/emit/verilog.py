@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from chirpforge.emit.convert import Module, Port, convert, file_parameter, shape
+from chirpforge.emit.convert import Module, Port, convert, file_parameters, shape
 from chirpforge.emit.facts import Facts
 from chirpforge.emit.hardware import Hardware, Memory
 from chirpforge.emit.render import render
@@ -34,7 +34,7 @@ def verilog_files(facts: Facts, hardware: Hardware, clock_mhz: float) -> dict[st
     instances, wires, outputs = [], {}, set()
     for stage in stages(design):
         module = f"{name}_{stage.block.__name__}"
-        tables = {file_parameter(key): table_file(name, t) for key, t in stage.tables.items()}
+        tables = {key: table_file(name, table) for key, table in file_parameters(stage).items()}
         if module not in modules:
             modules[module] = convert(stage, design, words)
             files[f"{module}.v"] = render(

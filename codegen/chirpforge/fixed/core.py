@@ -4,7 +4,7 @@ Words are two's complement. A word with `fraction` bits stands for its integer t
 Every narrowing adds half a step, shifts right, and saturates.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,18 +13,40 @@ from chirpforge.arrays import Complexes, Integers
 from chirpforge.design.bank import Chain, FilterBank, Recombination, Terms
 from chirpforge.design.rates import Ladder
 
+LEAST_SNR_BITS = 18  # without a recombiner
+
 
 @dataclass(frozen=True)
 class Widths:
+    """Of each real or imaginary part, as stored. Tuples are by level."""
+
     input_bits: int
-    coefficient_bits: int
-    state_bits: int
+    pole_bits: tuple[int, ...]
+    weight_bits: tuple[int, ...]
+    state_bits: tuple[int, ...]
     snr_bits: int  # also of stored group sums
-    term_bits: int = 0  # of the recombination's weights
+    term_bits: int  # of the recombination's weights
+
+    @classmethod
+    def uniform(
+        cls, sample: int, coefficient: int, state: int, snr: int = 0, term: int = 0
+    ) -> "Widths":
+        snr = snr or max(state, LEAST_SNR_BITS)
+        return cls(sample, (coefficient,), (coefficient,), (state,), snr, term)
+
+    def for_levels(self, levels: int) -> "Widths":
+        """With the last entry of each tuple repeated as needed."""
+        by_level = self.pole_bits, self.weight_bits, self.state_bits
+        pole, weight, state = (bits + bits[-1:] * (levels - len(bits)) for bits in by_level)
+        return replace(self, pole_bits=pole, weight_bits=weight, state_bits=state)
+
+    @property
+    def coefficient_bits(self) -> int:
+        return max(self.pole_bits + self.weight_bits)
 
     def __str__(self) -> str:
         return (
-            f"{self.coefficient_bits}-bit coefficients, {self.state_bits}-bit states and "
+            f"{self.coefficient_bits}-bit coefficients, {max(self.state_bits)}-bit states and "
             f"{self.input_bits}-bit input"
         )
 
@@ -35,6 +57,7 @@ class Rate:
 
     sample_fraction: int  # samples are in standard deviations of the whitened input
     state_fraction: int  # states are in units of SNR
+    weight_zeros: int  # low bits that are zero in every weight, and are not stored
     group: Integers  # the sum that it joins: chain * groups at this level + group in the chain
     delay: Integers
     pole: Integers  # (filters, 2): real and imaginary parts
@@ -104,7 +127,14 @@ class Core:
 
     @property
     def pole_fraction(self) -> int:
-        return self.widths.coefficient_bits - 1
+        """Shorter poles than the longest have zeros in their low bits."""
+        return max(self.widths.pole_bits) - 1
+
+    @property
+    def weight_bits(self) -> int:
+        """Of a word that holds any weight, with its zeros."""
+        stored = zip(self.widths.weight_bits, self.rates, strict=True)
+        return max(bits + rate.weight_zeros for bits, rate in stored)
 
     # state = narrow((pole * state << pole_shift) + (weight * sample << weight_shift), state_shift)
 
@@ -151,14 +181,14 @@ class Core:
     @property
     def update_bits(self) -> int:
         widths = self.widths
-        feedback = widths.coefficient_bits + widths.state_bits + 1 + self.pole_shift
-        drive = widths.coefficient_bits + widths.input_bits + self.weight_shift
+        feedback = max(widths.pole_bits) + max(widths.state_bits) + 1 + self.pole_shift
+        drive = self.weight_bits + widths.input_bits + self.weight_shift
         return max(feedback, drive) + 1
 
     @property
     def sum_bits(self) -> int:
         most = max(int(np.bincount(rate.group, minlength=1).max()) for rate in self.rates)
-        return self.widths.state_bits + most.bit_length()
+        return max(self.widths.state_bits) + most.bit_length()
 
     @property
     def term_sum_bits(self) -> int:

@@ -61,7 +61,7 @@ def error_budget(bank: FilterBank, core: Core, template: int) -> ErrorBudget:
         if core.recombiner:
             words = core.recombiner.terms[level].weight[template]
             term = np.abs(to_complex(words, core.recombiner.weight_fraction))
-            stored_steps = term * 2.0**-core.recombiner.group_fraction
+            stored_steps = term[np.unique(actual.group)] * 2.0**-core.recombiner.group_fraction
             arithmetic += np.sum(stored_steps**2) / 6
             worst += np.sum(stored_steps) / math.sqrt(2)
         state_steps = state_step * term[actual.group]

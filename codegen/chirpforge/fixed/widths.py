@@ -1,89 +1,81 @@
 """Choosing the word lengths that the spec leaves open."""
 
-from bisect import bisect_left
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from chirpforge.design.bank import FilterBank
-from chirpforge.fixed.core import Widths
-from chirpforge.fixed.error import ErrorBudget, error_budget
-from chirpforge.fixed.quantise import quantise, snr_whole_bits, widths_for
+from chirpforge.design.bank import Chain, FilterBank
+from chirpforge.fixed.allocate import Allocator
+from chirpforge.fixed.core import LEAST_SNR_BITS, Widths
+from chirpforge.fixed.scales import Scales, snr_whole_bits
 from chirpforge.spec import COEFFICIENT_BITS, INPUT_BITS, STATE_BITS, FixedSection
 
 _USUAL_INPUT_BITS = 16
-_AMPLE_STATE_BITS = 24
 _SNR_BITS = range(12, 29)
 _TERM_BITS = range(6, 19)
 
 
 def choose_widths(
-    bank: FilterBank, wanted: FixedSection, peak_amplitude: float, allowed_loss: float
+    bank: FilterBank,
+    wanted: FixedSection,
+    peak_amplitude: float,
+    allowed_loss: float,
+    slots: Sequence[int],
 ) -> Widths:
-    """The shortest words whose predicted losses fit their shares of `allowed_loss`."""
+    """The cheapest words whose predicted losses fit their shares of `allowed_loss`.
+
+    `slots` is the number of words that each level has in one lane's memories.
+    """
     # The input's step also sets that of the decimators, whose rounding adds a few times as much.
     input_bits = wanted.input_bits or _shortest(
         range(_USUAL_INPUT_BITS, INPUT_BITS.stop),
         lambda bits: 4.0 ** (8 - bits) / 24 <= 0.05 * wanted.max_loss,
     )
-    # The templates of one chain have nearly the same errors.
-    probes = list({bank.chain_number(t): t for t in range(bank.templates)}.values())
-
-    def worst(widths: Widths, part: Callable[[ErrorBudget], float]) -> float:
-        core = quantise(bank, widths, peak_amplitude)
-        return max(part(error_budget(bank, core, template)) for template in probes) / 4
-
-    def ample(coefficient_bits: int, state_bits: int) -> Widths:
-        widths = widths_for(input_bits, coefficient_bits, state_bits)
-        if bank.recombination:
-            return replace(widths, snr_bits=_AMPLE_STATE_BITS, term_bits=_TERM_BITS[-1])
-        return widths
-
-    # A recombined template is not at its chain's best fit, so it feels these at first order too.
-    coefficient_share = 0.06 if bank.recombination else 0.3
-    coefficient_bits = wanted.coefficient_bits or _shortest(
-        COEFFICIENT_BITS,
-        lambda bits: (
-            worst(ample(bits, _AMPLE_STATE_BITS), lambda e: e.coefficients)
-            <= coefficient_share * allowed_loss
-        ),
-    )
-
-    def arithmetic(bits: int) -> float:
-        return worst(ample(coefficient_bits, bits), lambda e: e.arithmetic)
-
-    # What short input words cost in the decimators, no longer state can win back.
-    floor, share = arithmetic(STATE_BITS[-1]), 0.25 if bank.recombination else 0.55
-    state_bits = wanted.state_bits or _shortest(
-        STATE_BITS, lambda bits: arithmetic(bits) - floor <= share * allowed_loss
-    )
-    if not bank.recombination:
-        return widths_for(input_bits, coefficient_bits, state_bits)
-
-    # Every template stores SNR words and terms, so these are kept short too.
-    levels = range(bank.ladder.levels)
-    roundings = len(levels) - bank.ladder.output_level + sum(map(bank.groups, levels)) / 4
-    whole = snr_whole_bits(bank)
+    levels, whole = range(bank.ladder.levels), snr_whole_bits(bank)
+    roundings: float = len(levels) - bank.ladder.output_level
+    if bank.recombination:
+        # Every template stores SNR words and terms, so these are kept short too.
+        roundings += sum(map(bank.groups, levels)) / 4
+        snr_share, filter_share, least_snr_bits = 0.25, 0.6, 0
+    else:
+        snr_share, filter_share = 0.05, 0.95
+        least_snr_bits = max(LEAST_SNR_BITS, wanted.state_bits or 0)
     snr_bits = _shortest(
-        _SNR_BITS, lambda bits: roundings * 4.0 ** (whole - bits) / 24 <= allowed_loss / 4
+        _SNR_BITS, lambda bits: roundings * 4.0 ** (whole - bits) / 24 <= snr_share * allowed_loss
     )
-    largest = max(np.abs(terms.weight).max(initial=0) for terms in bank.recombination.terms)
-    term_range = 2.0 ** np.ceil(np.log2(largest))
-    term_bits = _shortest(
-        _TERM_BITS, lambda bits: (term_range * 2.0 ** (1 - bits)) ** 2 / 12 <= 0.1 * allowed_loss
+    snr_bits = max(snr_bits, least_snr_bits)
+
+    coefficients = _choices(wanted.coefficient_bits, COEFFICIENT_BITS)
+    states = _choices(wanted.state_bits, STATE_BITS)
+    choices = {"state": states, "pole": coefficients, "weight": coefficients}
+    filter_share *= sum(len(choice) > 1 for choice in choices.values()) / len(choices)
+    filters = Chain.joined(bank.chains)
+    scales = Scales(filters, len(levels), input_bits, snr_bits - whole, peak_amplitude)
+    lengths = Allocator(bank, scales, slots).shortest(choices, filter_share * allowed_loss)
+    term_bits = min(_term_bits(bank, 0.1 * allowed_loss), coefficients[-1])
+    return Widths(
+        input_bits, lengths["pole"], lengths["weight"], lengths["state"], snr_bits, term_bits
     )
-    chosen = Widths(input_bits, coefficient_bits, state_bits, snr_bits, term_bits)
-    return with_lengths(chosen, coefficient_bits, state_bits) if wanted.coefficient_bits else chosen
 
 
 def with_lengths(widths: Widths, coefficient_bits: int, state_bits: int) -> Widths:
     """The same design's words at other given lengths. Terms count as coefficients."""
-    if not widths.term_bits:
-        return widths_for(widths.input_bits, coefficient_bits, state_bits)
     term_bits = min(widths.term_bits, coefficient_bits)
-    return Widths(widths.input_bits, coefficient_bits, state_bits, widths.snr_bits, term_bits)
+    snr_bits = widths.snr_bits if term_bits else 0
+    return Widths.uniform(widths.input_bits, coefficient_bits, state_bits, snr_bits, term_bits)
+
+
+def _term_bits(bank: FilterBank, allowed_loss: float) -> int:
+    if not bank.recombination:
+        return 0
+    largest = max(np.abs(terms.weight).max(initial=0) for terms in bank.recombination.terms)
+    reach = 2.0 ** np.ceil(np.log2(largest))
+    return _shortest(_TERM_BITS, lambda bits: (reach * 2.0 ** (1 - bits)) ** 2 / 12 <= allowed_loss)
+
+
+def _choices(given: int | None, possible: range) -> range:
+    return range(given, given + 1) if given else possible
 
 
 def _shortest(choices: range, fits: Callable[[int], bool]) -> int:
-    return choices[bisect_left(choices[:-1], True, key=fits)]
+    return next(filter(fits, choices), choices[-1])

@@ -8,7 +8,7 @@ import numpy as np
 
 from chirpforge.blueprint import Blueprint
 from chirpforge.design.cost import operations_per_second
-from chirpforge.emit.hardware import Hardware, lay_out
+from chirpforge.emit.hardware import Hardware, bits_per_filter, lay_out
 from chirpforge.emit.project import project_files
 from chirpforge.flows.designing import design
 from chirpforge.flows.inputs import PathLike, SpecSource, load_spec, plain_errors
@@ -122,10 +122,10 @@ def _summary(blueprint: Blueprint, hardware: Hardware) -> BuildResult:
         mflops_by_part={part: count / 1e6 for part, count in asdict(operations).items()},
         memory_bits=hardware.design.memory_bits,
         memory_by_part=hardware.design.memory_by_part,
-        bits_per_filter=float(hardware.design.bits_per_filter),
+        bits_per_filter=bits_per_filter(core, hardware.design),
         input_bits=core.widths.input_bits,
         coefficient_bits=core.widths.coefficient_bits,
-        state_bits=core.widths.state_bits,
+        state_bits=max(core.widths.state_bits),
         lanes=hardware.design.lanes,
         min_clock_mhz=hardware.min_clock_mhz,
     )

@@ -12,6 +12,7 @@ from chirpforge.design.interpolate import interpolated_bank
 from chirpforge.design.problem import Outcome, Problem
 from chirpforge.design.rates import ladder_for
 from chirpforge.design.whitener import design_whitener
+from chirpforge.emit.hardware import fewest_lanes
 from chirpforge.errors import CheckError
 from chirpforge.fixed.core import Core, Widths
 from chirpforge.fixed.matches import fixed_matches
@@ -25,7 +26,8 @@ from chirpforge.progress import bar, log
 from chirpforge.spec import Spec, bank_templates
 
 _ATTEMPTS = 4
-_MOST_EXTRA_BITS = 8
+_WIDTH_ATTEMPTS = 10
+_ANY_WIDTHS = Widths.uniform(16, 16, 18, 18, 12)  # the lanes do not depend on word lengths
 # In an interpolated bank each level costs every template an interpolator, so the slowest must hold
 # frequencies up to at least this many times f_low.
 _LEAST_SLOW_BAND = 1.25
@@ -103,19 +105,21 @@ class _Designer:
         floats = np.array([outcome.score.match() for outcome in outcomes])
         shares = np.array([outcome.score.latency_share for outcome in outcomes])
         allowed = min(wanted.max_loss, self._spare_match())
+        slots = fewest_lanes(quantise(bank, _ANY_WIDTHS, peak), self._spec.core.clock_mhz).slots
         tried: dict[Widths, tuple[float, Core, Reals]] = {}
-        for extra_bits in range(_MOST_EXTRA_BITS):
-            widths = choose_widths(bank, wanted, peak, allowed / 4**extra_bits)
-            if widths in tried:
-                continue
-            core = quantise(bank, widths, peak)
-            fixed = fixed_matches(self._problem, bank, core, shares)
-            # Rounding can also gain a little match by luck. Words that short are no better.
-            change = float(np.max(np.abs(floats - fixed)))
+        aim = allowed
+        for _ in range(_WIDTH_ATTEMPTS):
+            widths = choose_widths(bank, wanted, peak, aim, slots)
+            if widths not in tried:
+                core = quantise(bank, widths, peak)
+                fixed = fixed_matches(self._problem, bank, core, shares)
+                # Rounding can also gain a little match by luck. Words that short are no better.
+                tried[widths] = float(np.max(np.abs(floats - fixed))), core, fixed
+            change, core, fixed = tried[widths]
             log.debug("%r change the match by %.2g", widths, change)
             if change <= allowed:
                 return core, fixed
-            tried[widths] = change, core, fixed
+            aim *= max(0.25, 0.75 * (allowed / change) ** 2)
         # Something else sets the loss, so take the shortest words that do nearly as well as any.
         least = min(change for change, _, _ in tried.values())
         _, core, fixed = next(entry for entry in tried.values() if entry[0] <= 1.5 * least)

@@ -139,7 +139,8 @@ class IntegerModel:
         updates += 1 << (core.state_shift - 1)
         real, imaginary = rate.pole.T << core.pole_shift
         times_real, times_imaginary = np.array([real, imaginary]), np.array([-imaginary, real])
-        highest = np.full((2, len(rate)), 2 ** (core.widths.state_bits - 1) - 1)
+        bits = core.widths.state_bits[level]
+        highest = np.full((2, len(rate)), 2 ** (bits - 1) - 1)
         state, lowest, shift = self._states[level], ~highest, np.array(core.state_shift)
         for update in updates:
             update += times_real * state[0]
@@ -148,7 +149,7 @@ class IntegerModel:
             state = np.minimum(np.maximum(update, lowest), highest)
         self._states[level] = state
 
-        running = np.cumsum(self._saturate(updates, core.widths.state_bits), axis=2)
+        running = np.cumsum(self._saturate(updates, bits), axis=2)
         edges = np.searchsorted(rate.group, np.arange(groups + 1))
         sums = np.diff(np.insert(running, 0, 0, axis=2)[:, :, edges], axis=2)
         return sums.transpose(0, 2, 1)

@@ -12,7 +12,7 @@ from chirpforge.blueprint import Blueprint
 from chirpforge.design.bank import FilterBank, Recombination, Terms
 from chirpforge.fixed.core import Core
 from chirpforge.fixed.error import error_budget
-from chirpforge.fixed.quantise import LOUDEST_SNR
+from chirpforge.fixed.scales import LOUDEST_SNR
 from chirpforge.model.conditioner import input_words
 from chirpforge.model.integer import IntegerModel, Memories
 from chirpforge.model.reference import FloatModel

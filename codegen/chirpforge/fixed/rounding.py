@@ -1,0 +1,56 @@
+"""Rounding one chain's coefficients so that it changes little, and its gain not at all."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from chirpforge.arrays import Complexes, Integers, Reals
+from chirpforge.design.bank import Chain, inner_products
+
+_REFIT_RIDGE = 1e-3
+
+
+def round_poles(pole: Complexes, fraction: Integers | int) -> Complexes:
+    """The nearest values that keep at least half of each pole's distance from the unit circle."""
+    steps = np.arange(-2, 3)
+    neighbours = (steps[:, None] + 1j * steps).ravel()
+    scale = np.reshape(2.0**fraction, (-1, 1))
+    choices = (np.round(pole[:, None] * scale) + neighbours) / scale
+    stable = np.abs(choices) <= (1 + np.abs(pole)[:, None]) / 2
+    distance = np.where(stable, np.abs(choices - pole[:, None]), np.inf)
+    nearest: Complexes = choices[np.arange(len(pole)), np.argmin(distance, axis=1)]
+    return nearest
+
+
+def with_rounded_poles(chain: Chain, fractions: Integers) -> Chain:
+    """Round the poles, then refit the weights to what each group did before."""
+    rounded = replace(chain, pole=round_poles(chain.pole, fractions[chain.level]))
+    weight, before, after = np.zeros_like(chain.weight), 0.0, 0.0
+    for members in chain.members():
+        old, new, level = chain.select(members), rounded.select(members), chain.level[members[0]]
+        gram = inner_products(new, new)
+        ridge = np.diag(_REFIT_RIDGE * gram.diagonal())
+        refitted = np.linalg.solve(gram + ridge, (inner_products(new, old) + ridge) @ old.weight)
+        weight[members] = refitted
+        before += np.vdot(old.weight, inner_products(old, old) @ old.weight).real / 2**level
+        after += np.vdot(refitted, gram @ refitted).real / 2**level
+    return replace(rounded, weight=weight * math.sqrt(before / after))
+
+
+def with_rounded_weights(chain: Chain, steps: Reals) -> Chain:
+    """To each level's step. A few that are near a tie go the other way, to keep the gain."""
+    step, slope = steps[chain.level], np.zeros_like(chain.weight)
+    for members in chain.members():
+        own = chain.select(members)
+        slope[members] = inner_products(own, own) @ own.weight / 2.0**own.level
+    exact, gains = (chain.weight / step).view(np.float64), (slope * step).view(np.float64)
+    words = np.rint(exact)
+    errors = words - exact
+    excess = gains @ errors
+    for part in np.argsort(-np.abs(errors), kind="stable")[: len(words) // 4]:
+        move = -np.sign(errors[part])
+        if abs(excess + move * gains[part]) < abs(excess):
+            excess += move * gains[part]
+            words[part] += move
+    return replace(chain, weight=words.view(np.complex128) * step)

@@ -1,0 +1,47 @@
+"""What a memory costs on the device, and where it pays to split one into segments by level."""
+
+from collections.abc import Callable, Sequence
+from itertools import accumulate, groupby
+
+import numpy as np
+
+from chirpforge.arrays import Integers, Reals
+
+BLOCK_BITS = 18432
+_BLOCK_SHAPES = np.array([(16384, 1), (8192, 2), (4096, 4), (2048, 9), (1024, 18), (512, 36)])
+_MOST_LOGIC_BITS = 2048  # synthesis makes smaller memories from LUTs
+_LOGIC_PRICE = 3  # an ECP5 has about three bits of block RAM for each bit in its LUTs
+_SEGMENT_LOGIC_BITS = 16 * 32  # the LUTs that decode a segment's address and choose its word
+
+
+def memory_cost(words: int, bits: Integers) -> Reals:
+    """In bits of block RAM, for each width. Of two that fill the same blocks, the narrower wins."""
+    depths, widths = _BLOCK_SHAPES.T
+    blocks = np.min(np.ceil(words / depths) * np.ceil(bits[:, None] / widths), axis=1)
+    stored = words * bits
+    taken = np.where(stored <= _MOST_LOGIC_BITS, _LOGIC_PRICE * stored, blocks * BLOCK_BITS)
+    return np.asarray(taken + stored + _LOGIC_PRICE * _SEGMENT_LOGIC_BITS, np.float64)
+
+
+def segments(bits: Sequence[int]) -> list[slice]:
+    """Neighbouring levels with words of one length share a memory."""
+    stops = list(accumulate(len(list(run)) for _, run in groupby(bits)))
+    return list(map(slice, [0, *stops], stops))
+
+
+def cheapest_lengths(
+    levels: int, choices: Integers, cost: Callable[[slice], Reals]
+) -> tuple[int, ...]:
+    """A length for each level. `cost` is that of one segment, for each of the choices."""
+    # For each number of levels, the best two ways that end in different lengths.
+    best: list[list[tuple[float, tuple[int, ...]]]] = [[(0.0, ())]]
+    for stop in range(1, levels + 1):
+        ending_in: dict[int, tuple[float, tuple[int, ...]]] = {}
+        for start in range(stop):
+            for bits, own in zip(choices.tolist(), cost(slice(start, stop)).tolist(), strict=True):
+                for before, lengths in best[start]:
+                    if lengths[-1:] != (bits,):
+                        way = before + own, lengths + (bits,) * (stop - start)
+                        ending_in[bits] = min(way, ending_in.get(bits, way))
+        best.append(sorted(ending_in.values())[:2])
+    return best[-1][0][1]
