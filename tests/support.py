@@ -22,6 +22,7 @@ GW170817_H1 = "strain/H-H1_GWOSC_4KHZ_R1-1187008867-32.hdf5"
 GW150914_H1 = "strain/H-H1_LOSC_4_V2-1126259446-32.hdf5"
 GW150914_L1 = "strain/L-L1_LOSC_4_V2-1126259446-32.hdf5"
 GW150914 = {"mass1": 38.804, "mass2": 33.354, "spin1z": -0.01, "spin2z": -0.01}
+SMALL_BANK = "banks/H1L1-SMALL_TEST_BANK-1129383017-1371600"
 START = 1_000_000_000
 
 
@@ -66,6 +67,11 @@ def interpolated_spec(**sections):
     spec["detector"]["f_high"] = 300.0  # within what `peak_between_samples` can read at this rate
     spec["filters"]["interpolate"] = True
     return spec
+
+
+def spec_with(bank, **sections):
+    """The small spec, with this whole [bank] section."""
+    return small_spec(**sections) | {"bank": bank}
 
 
 def write_spec(path, spec):

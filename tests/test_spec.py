@@ -3,11 +3,10 @@ from pathlib import Path
 import pytest
 
 from chirpforge import InputError
-from chirpforge.physics.noise import Detector, named_curve
-from chirpforge.spec import Spec, bank_templates, parse_spec
+from chirpforge.flows import designing
+from chirpforge.flows.inputs import load_spec
+from chirpforge.spec import Spec, parse_spec
 from support import small_spec
-
-DETECTOR = Detector(named_curve("iligo", (40, 2000)), 4096, 40, 2000)
 
 
 def problems(table):
@@ -21,7 +20,7 @@ def test_defaults():
     spec = parse_spec(table, Path(), "spec")
     assert spec.detector.band == (30, 1638.4)
     assert (spec.output_rate, spec.filters.match, spec.filters.latency_ms) == (2048, 0.99, 20)
-    assert str(bank_templates(spec, DETECTOR)[0]) == "TaylorF2 2 + 1.4"
+    assert str(spec.bank.template(spec.bank.templates[0])) == "TaylorF2 2 + 1.4"
 
 
 def test_every_problem_is_named_at_once():
@@ -62,7 +61,7 @@ def test_every_problem_is_named_at_once():
         ({"detector": "aligo"}, "detector", "should be a table"),
         ({"bank": {"templates": []}}, "bank.templates", "at least one"),
         ({"bank": {"templates": {"mass1": 1}}}, "bank.templates", "list"),
-        ({"bank": {"file": "bank.hdf"}}, "bank.file", "not supported"),
+        ({"bank": {"file": "bank.hdf"}}, "bank.file", "names no file"),
         ({"filters": {"output_rate": 2048}}, "filters.output_rate", "sample rate"),
         ({"filters": {"latency_ms": -60_000}}, "bank.templates[0]", "filters.latency_ms"),
         ({"core": {"input": "strain"}}, "core.input", "not supported"),
@@ -91,13 +90,14 @@ def ranged(f_low=30, **bank):
     return {"detector": {"psd": "aligo", "f_low": f_low}, "bank": {"mass_range": [1, 3]} | bank}
 
 
-def test_a_mass_range_is_placed_with_its_own_settings():
-    table = ranged(waveform="Newtonian", min_match=0.98) | {"filters": {"interpolate": True}}
-    templates = bank_templates(parse_spec(table, Path(), "spec"), DETECTOR)
+def test_a_mass_range_is_placed_with_its_own_settings(monkeypatch):
+    monkeypatch.setattr(designing._Designer, "blueprint", lambda self: self._templates)
+    table = ranged(40, waveform="Newtonian", min_match=0.98)
+    table["detector"] |= {"psd": "iligo", "f_high": 2000}
+    templates = designing.design(*load_spec(table))
     assert len(templates) == pytest.approx(1773, rel=0.003)  # the paper's, recomputed
     table["bank"]["chirp_mass_range"] = [2, 9]
-    templates = bank_templates(parse_spec(table, Path(), "spec"), DETECTOR)
-    assert templates[0].mass1 == pytest.approx(2 * 2**0.2, rel=0.005)
+    assert designing.design(*load_spec(table))[0].mass1 == pytest.approx(2 * 2**0.2, rel=0.005)
 
 
 @pytest.mark.parametrize("table", [small_spec(), ranged(chirp_mass_range=[1.1, 1.3])])
@@ -110,8 +110,8 @@ def test_a_spec_survives_storage(table):
 @pytest.mark.parametrize(
     ("table", "key", "words"),
     [
-        (ranged(templates=[{"mass1": 1, "mass2": 1}]), "bank", "has both"),
-        (ranged() | {"bank": {}}, "bank", "has neither"),
+        (ranged(templates=[{"mass1": 1, "mass2": 1}]), "bank", "has templates and mass_range"),
+        (ranged() | {"bank": {}}, "bank", "has none"),
         (small_spec(bank={"min_match": 0.97}), "bank.min_match", "only with bank.mass_range"),
         (small_spec(bank={"chirp_mass_range": [1, 2]}), "bank.chirp_mass_range", "only with"),
         (ranged(mass_range=[3, 1]), "bank.mass_range", "did you mean [1, 3]"),

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 import chirpforge
+from chirpforge.flows.inputs import load_build
 from measuring import row, timed_build
-from support import GW170817_H1, data, recovered_shares, template_rows
+from support import GW170817_H1, SMALL_BANK, data, recovered_shares, template_rows
 
 pytestmark = pytest.mark.banks
 
@@ -93,3 +94,31 @@ def test_a_search_over_masses_finds_gw170817(build):
 def test_the_papers_advanced_ligo_bank_builds(build):
     _, report = build("bank-aligo")
     assert report["templates"] == pytest.approx(5400, rel=0.05)
+
+
+def test_a_real_bank_reaches_its_match_from_either_file(tmp_path):
+    detector, chains = {"asd": str(data("psd/aligo_O3actual_L1.txt")), "f_low": 30.0}, []
+    for form in ("hdf", "xml.gz"):
+        spec = {
+            "detector": detector,
+            "bank": {"waveform": "IMRPhenomD", "file": str(data(f"{SMALL_BANK}.{form}"))},
+            "filters": {"match": 0.98},
+            "core": {"split": True},
+        }
+        report, seconds, megabytes = timed_build(spec, tmp_path)
+        print()
+        row(
+            *(report["templates"], report["filters"], f"{report['match']['fixed']:.4f}"),
+            *(f"{report['bits_per_filter']:.0f}", f"{report['memory_bits'] / 1e6:.2f}"),
+            *(report["cores"], round(seconds), round(megabytes)),
+        )
+        assert report["templates"] == 1038
+        assert report["match"]["fixed"] >= 0.98
+        assert report["fixed_point_loss"] <= 1e-4
+        chains.append({})
+        for design in (tmp_path / "out").rglob("design.h5"):
+            built = load_build(design.parent)
+            for template, chain in zip(built.templates, built.core.rounded.chains, strict=True):
+                chains[-1][template] = [column.tolist() for column in vars(chain).values()]
+    assert len(chains[0]) == 1038
+    assert chains[0] == chains[1]

@@ -1,6 +1,6 @@
 """A finished design: all that `design.h5` stores."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from chirpforge.arrays import Reals
 from chirpforge.design.bank import FilterBank
@@ -8,8 +8,9 @@ from chirpforge.design.target import Target, make_target
 from chirpforge.design.whitener import Whitener
 from chirpforge.fixed.core import Core
 from chirpforge.physics.coverage import Coverage
+from chirpforge.physics.custom import CUSTOM
 from chirpforge.physics.noise import Detector
-from chirpforge.physics.waveform import Template
+from chirpforge.physics.waveform import NEWTONIAN, Template
 from chirpforge.spec import Spec
 
 
@@ -40,6 +41,8 @@ class Blueprint:
         return self.bank.latency / self.detector.sample_rate
 
     def target(self, template: int) -> Target:
-        return make_target(
-            self.templates[template], self.detector, self.whitener, self.bank.latency
-        )
+        """A user's function is not stored, so a Newtonian chirp then stands in for it."""
+        binary = self.templates[template]
+        if str(binary.waveform) == CUSTOM:
+            binary = replace(binary, waveform=NEWTONIAN)
+        return make_target(binary, self.detector, self.whitener, self.bank.latency)

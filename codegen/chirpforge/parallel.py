@@ -1,28 +1,121 @@
-"""Independent jobs on all cores."""
+"""Independent jobs on all cores, or on a Dask cluster. Results do not depend on the workers."""
 
+import contextlib
+import functools
+import hashlib
+import logging
 import signal
+import threading
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, TypeVar
+from concurrent.futures import CancelledError
+from importlib import metadata
+from itertools import islice
+from pathlib import Path
+from typing import Any, Protocol, TypeVar
 
 import joblib
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
-_Result = TypeVar("_Result")
+from chirpforge.errors import CheckError, InputError
+from chirpforge.progress import log
+
+Result = TypeVar("Result")
+Job = tuple[Any, ...]  # a function's arguments
 _LEAST_JOBS = 5  # starting the workers takes as long as a few short jobs
+_CONNECT_SECONDS = 10
+_MOST_SUBMITTED = 1000  # jobs that a scheduler holds at once
+_ONE_AT_A_TIME = threading.Lock()  # thread limits and LAL's settings belong to the whole process
 
 
-def run_all(function: Callable[..., _Result], jobs: Sequence[tuple[Any, ...]]) -> Iterator[_Result]:
-    """The result for each tuple of arguments, in order. It does not depend on the core count."""
-    workers = min(joblib.cpu_count(), len(jobs)) if len(jobs) >= _LEAST_JOBS else 1
+class Workers(Protocol):
+    def __call__(
+        self, function: Callable[..., Result], jobs: Sequence[Job]
+    ) -> Iterator[tuple[int, Result]]:
+        """Each job's number and result, as they are finished."""
+
+
+def on_all_cores(
+    function: Callable[..., Result], jobs: Sequence[Job]
+) -> Iterator[tuple[int, Result]]:
     pool = joblib.Parallel(
-        workers, return_as="generator", batch_size=1, max_nbytes=None, initializer=_defer_interrupts
+        joblib.cpu_count() if len(jobs) >= _LEAST_JOBS else 1,
+        return_as="generator_unordered",
+        batch_size=1,
+        max_nbytes=None,
+        initializer=_defer_interrupts,
     )
-    yield from pool(joblib.delayed(_on_one_thread)(function, *job) for job in jobs)
+    yield from pool(joblib.delayed(_run)(function, n, job) for n, job in enumerate(jobs))
 
 
-def _on_one_thread(function: Callable[..., _Result], *arguments: Any) -> _Result:
-    with threadpool_limits(1):
-        return function(*arguments)
+@contextlib.contextmanager
+def workers_at(scheduler: str | None) -> Iterator[Workers]:
+    """Those of a Dask scheduler, or without an address, this machine's cores."""
+    if scheduler is None:
+        yield on_all_cores
+        return
+    try:
+        import distributed
+    except ImportError:
+        raise InputError("a scheduler needs Dask: pip install 'chirpforge[dask]'") from None
+    try:
+        client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {scheduler!r}: {error}") from None
+    chatter = logging.getLogger("distributed")
+    level = chatter.level
+    chatter.setLevel(logging.CRITICAL)  # it logs tracebacks for the faults that are reported here
+    try:
+        with client:
+            if not client.nthreads():
+                log.warning("%s has no workers yet, so the build waits for some", scheduler)
+            yield functools.partial(_on_cluster, client)
+    finally:
+        chatter.setLevel(level)
+
+
+@functools.cache
+def code_version() -> str:
+    """Of all the code that a job's result depends on."""
+    digest = hashlib.sha256(metadata.version("lalsuite").encode())
+    for source in sorted(Path(__file__).parent.rglob("*.py")):
+        digest.update(source.read_bytes())
+    return digest.hexdigest()
+
+
+def _on_cluster(
+    client: Any, function: Callable[..., Result], jobs: Sequence[Job]
+) -> Iterator[tuple[int, Result]]:
+    import distributed
+
+    futures = (
+        client.submit(functools.partial(_run, function, n, job, code_version()), pure=False)
+        for n, job in enumerate(jobs)
+    )
+    try:
+        running = distributed.as_completed(list(islice(futures, _MOST_SUBMITTED)), loop=client.loop)
+        for future in running:
+            yield future.result()
+            running.update(list(islice(futures, 1)))
+    except ImportError as error:
+        raise InputError(f"the scheduler and its workers need this Python setup: {error}") from None
+    except distributed.KilledWorker:
+        raise CheckError("one job has killed several Dask workers: give them more memory") from None
+    except (CancelledError, OSError, distributed.client.ClosedClientError):
+        raise CheckError("the Dask scheduler was lost. Build again to go on from here") from None
+
+
+def _run(
+    function: Callable[..., Result], number: int, job: Job, version: str | None = None
+) -> tuple[int, Result]:
+    if version and version != code_version():
+        raise InputError("a Dask worker has another version of Chirpforge or LALSuite")
+    with _ONE_AT_A_TIME, _thread_pools().limit(limits=1):
+        return number, function(*job)
+
+
+@functools.cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
 
 
 def _defer_interrupts() -> None:

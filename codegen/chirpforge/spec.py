@@ -10,26 +10,34 @@ from pydantic import (
     BaseModel,
     ConfigDict,
     Field,
+    PlainValidator,
     SerializerFunctionWrapHandler,
     ValidationError,
+    field_serializer,
     model_serializer,
 )
-from pydantic_core import ErrorDetails
+from pydantic_core import ErrorDetails, PydanticCustomError
 
 from chirpforge.errors import InputError
-from chirpforge.physics.noise import Detector, curve_names, find_curve_name
-from chirpforge.physics.placement import place
+from chirpforge.physics.custom import CUSTOM, CustomWaveform
+from chirpforge.physics.noise import curve_names, find_curve_name
 from chirpforge.physics.region import mass_region
-from chirpforge.physics.waveform import NEWTONIAN, Template, find_waveform_name, waveform_names
+from chirpforge.physics.waveform import (
+    NEWTONIAN,
+    Template,
+    Waveform,
+    find_waveform_name,
+    waveform_names,
+)
 
 INPUT_BITS = range(4, 25)
 COEFFICIENT_BITS = range(6, 29)
 STATE_BITS = range(8, 31)
-DEVICE_MEMORY_BITS = {"ecp5-85": 208 * 18 * 1024}
 _SAMPLE_RATES = [2**n for n in range(6, 15)]
 _OUTPUT_RATES = [2**n for n in range(4, 15)]
 _LONGEST_SECONDS = 100_000
-_NOT_YET = {("bank", "file")}
+_SOURCE_KEYS = ("templates", "mass_range", "file")
+_RINGDOWN_END = 0.3  # a frequency times the total mass, above which no approximant has signal
 _RANGE_KEYS = ("mass_range", "chirp_mass_range")
 _PLACEMENT_KEYS = (*_RANGE_KEYS, "min_match")
 
@@ -60,10 +68,18 @@ class TemplateEntry(_Section):
     mass2: _Mass
     spin1z: Annotated[float, Field(ge=-1, le=1)] = 0.0
     spin2z: Annotated[float, Field(ge=-1, le=1)] = 0.0
+    f_lower: Annotated[float, Field(ge=0)] = 0.0
+
+
+def _name_or_function(waveform: Any) -> Any:
+    if isinstance(waveform, str) or callable(waveform):
+        return waveform
+    raise PydanticCustomError("waveform", "should be a name, or in Python a function")
 
 
 class BankSection(_Section):
-    waveform: str = "TaylorF2"
+    waveform: Annotated[Any, PlainValidator(_name_or_function)] = "TaylorF2"
+    file: str | None = None
     templates: Annotated[list[TemplateEntry], Field(min_length=1)] = []
     mass_range: list[_Mass] | None = None
     chirp_mass_range: list[Annotated[float, Field(gt=0)]] | None = None
@@ -71,17 +87,23 @@ class BankSection(_Section):
 
     @model_serializer(mode="wrap")
     def _keys_in_use(self, serialise: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        """A bank is listed or placed, and the other kind's keys would not be read back."""
-        unused = _PLACEMENT_KEYS if self.mass_range is None else ("templates",)
-        return {key: value for key, value in serialise(self).items() if key not in unused}
+        """A bank is of one kind, and the other kinds' keys would not be read back."""
+        unused = () if self.mass_range else _PLACEMENT_KEYS
+        return {k: value for k, value in serialise(self).items() if k not in unused and value != []}
+
+    @field_serializer("waveform")
+    def _waveform_name(self, waveform: Any) -> str:
+        return CUSTOM if callable(waveform) else str(waveform)
 
     @property
-    def waveform_name(self) -> str:
-        """The waveform, in its own letter case."""
-        return find_waveform_name(self.waveform) or self.waveform
+    def source(self) -> Waveform:
+        """The user's function, or the waveform's name in its own letter case."""
+        if callable(self.waveform):
+            return CustomWaveform(self.waveform)
+        return find_waveform_name(self.waveform) or str(self.waveform)
 
-    def template(self, entry: TemplateEntry) -> Template:
-        return Template(self.waveform_name, entry.mass1, entry.mass2, entry.spin1z, entry.spin2z)
+    def template(self, entry: TemplateEntry, waveform: str | None = None) -> Template:
+        return Template(waveform or self.source, **dict(entry))
 
 
 class FiltersSection(_Section):
@@ -146,14 +168,29 @@ def parse_spec(table: Mapping[str, Any], folder: Path, source: str) -> Spec:
     return spec
 
 
-def bank_templates(spec: Spec, detector: Detector) -> tuple[Template, ...]:
-    """The templates that the spec lists, or those placed over its mass range."""
-    bank = spec.bank
-    if bank.mass_range is None:
-        return tuple(bank.template(entry) for entry in bank.templates)
-    return place(
-        bank.waveform_name, bank.mass_range, bank.chirp_mass_range, bank.min_match, detector
-    )
+def template_problem(template: Template, spec: Spec) -> str | None:
+    """Why no chain can be designed for it, if that is plain from its parameters."""
+    f_low, f_high = spec.detector.band
+    start, seconds = template.start(f_low), template.duration_bound(f_low)
+    begins = f"{'f_low' if start == f_low else 'its f_lower'} ({start:g} Hz)"
+    end = min(template.cutoff_frequency, _RINGDOWN_END / template.total_seconds)
+    if template.waveform == NEWTONIAN and (template.spin1z or template.spin2z):
+        return "has spins, which the Newtonian waveform cannot hold"
+    if template.f_lower >= f_high:
+        return f"starts at {begins}, above f_high ({f_high:g} Hz)"
+    if end <= start and template.waveform != NEWTONIAN:
+        return f"ends at {end:.3g} Hz, below {begins}"
+    if seconds > _LONGEST_SECONDS:
+        return f"lasts {seconds:.3g} s from {begins}, and the limit is {_LONGEST_SECONDS} s"
+    if seconds < -spec.filters.latency_ms / 1000:
+        return f"lasts only {seconds:.3g} s from {begins}, less than filters.latency_ms warns by"
+    return None
+
+
+def unknown_waveform(name: str) -> str:
+    if name == CUSTOM:
+        return f"{name!r} stands for a function, which only Python can pass as bank.waveform"
+    return f"{name!r} is no LALSimulation approximant{suggestion(name, waveform_names())}"
 
 
 def suggestion(word: str, choices: list[str] | tuple[str, ...]) -> str:
@@ -187,8 +224,6 @@ def _describe(detail: ErrorDetails) -> str:
         return "needs at least one entry"
     if kind != "extra_forbidden":
         return f"{detail['msg'].removeprefix('Input ')}, not {detail['input']!r}"
-    if key in _NOT_YET:
-        return "is not supported by this version: give bank.templates or bank.mass_range"
     model: type[_Section] = Spec
     for part in key[:-1]:
         model = (_section_type(model, part) if isinstance(part, str) else None) or model
@@ -237,13 +272,9 @@ def _conflicts(spec: Spec, failed: set[_Key], folder: Path) -> Iterator[_Problem
             yield ("detector", "f_low"), f"should be below f_high ({f_high:g} Hz)"
     if filters.output_rate not in [None, *(r for r in _OUTPUT_RATES if r <= max(rate, 64))]:
         yield ("filters", "output_rate"), "should be a power of two from 16 to the sample rate"
-    for key, wanted in [
-        (("core", "input"), spec.core.input == "strain"),
-        (("core", "split"), spec.core.split),
-    ]:
-        if wanted:
-            yield key, "this setting is not supported by this version"
-    yield from _bank_conflicts(spec, failed)
+    if spec.core.input == "strain":
+        yield ("core", "input"), "this setting is not supported by this version"
+    yield from _bank_conflicts(spec, failed, folder)
 
 
 def _noise_conflicts(
@@ -271,17 +302,22 @@ def _noise_conflicts(
         yield ("detector", "channel"), "applies only to a strain file"
 
 
-def _bank_conflicts(spec: Spec, failed: set[_Key]) -> Iterator[_Problem]:
+def _bank_conflicts(spec: Spec, failed: set[_Key], folder: Path) -> Iterator[_Problem]:
     bank = spec.bank
-    if not find_waveform_name(bank.waveform):
-        hint = suggestion(bank.waveform, waveform_names())
-        yield ("bank", "waveform"), f"{bank.waveform!r} is no LALSimulation approximant{hint}"
-    listed = bool(bank.templates) or _has_failed(("bank", "templates"), failed)
-    placed = bank.mass_range is not None or _has_failed(("bank", "mass_range"), failed)
-    if listed == placed and ("bank",) not in failed:
-        found = "both" if listed else "neither"
-        yield ("bank",), f"needs exactly one of templates and mass_range, and has {found}"
-    if placed:
+    if isinstance(bank.waveform, str) and not find_waveform_name(bank.waveform):
+        yield ("bank", "waveform"), unknown_waveform(bank.waveform)
+    given = [
+        key
+        for key in _SOURCE_KEYS
+        if getattr(bank, key) != BankSection.model_fields[key].default
+        or _has_failed(("bank", key), failed)
+    ]
+    if len(given) != 1 and ("bank",) not in failed:
+        found = " and ".join(given) or "none"
+        yield ("bank",), f"needs exactly one of templates, mass_range and file, and has {found}"
+    if bank.file is not None and not (folder / bank.file).is_file():
+        yield ("bank", "file"), f"{bank.file!r} names no file"
+    if "mass_range" in given:
         yield from _range_conflicts(spec, failed)
     else:
         for name in _PLACEMENT_KEYS:
@@ -292,10 +328,7 @@ def _bank_conflicts(spec: Spec, failed: set[_Key]) -> Iterator[_Problem]:
         key = ("bank", "templates", index)
         if not {"mass1", "mass2"} <= entry.model_fields_set or ("detector", "f_low") in failed:
             continue
-        template = bank.template(entry)
-        if template.waveform == NEWTONIAN and (entry.spin1z or entry.spin2z):
-            yield key, "has spins, which the Newtonian waveform cannot hold"
-        elif problem := _length_problem(template, spec):
+        if problem := template_problem(bank.template(entry), spec):
             yield key, problem
 
 
@@ -317,7 +350,7 @@ def _range_conflicts(spec: Spec, failed: set[_Key]) -> Iterator[_Problem]:
     if ("detector", "f_low") in failed:
         return
     for which, masses in [("lightest", region.light_corner), ("heaviest", region.heavy_corner)]:
-        if problem := _length_problem(Template(bank.waveform_name, *masses), spec):
+        if problem := template_problem(Template(bank.source, *masses), spec):
             binary = f"{masses[0]:.4g} + {masses[1]:.4g}"
             yield ("bank", "mass_range"), f"its {which} binary, {binary}, {problem}"
 
@@ -329,16 +362,4 @@ def _limits_problem(limits: list[float]) -> str | None:
         return f"is reversed; did you mean {limits[::-1]}?"
     if limits[0] == limits[1]:
         return "is empty: widen it, or list the binary in bank.templates"
-    return None
-
-
-def _length_problem(template: Template, spec: Spec) -> str | None:
-    f_low = spec.detector.f_low
-    seconds = template.duration_bound(f_low)
-    if template.cutoff_frequency <= f_low:
-        return f"ends at {template.cutoff_frequency:.3g} Hz, below f_low ({f_low:g} Hz)"
-    if seconds > _LONGEST_SECONDS:
-        return f"lasts {seconds:.3g} s from f_low, and the limit is {_LONGEST_SECONDS} s"
-    if seconds < -spec.filters.latency_ms / 1000:
-        return f"lasts only {seconds:.3g} s from f_low, less than filters.latency_ms warns by"
     return None

@@ -181,24 +181,37 @@ class Parameters:
 
     @property
     def memory_by_part(self) -> dict[str, int]:
-        slots, sums = memory_depth(self.slot_count), memory_depth(self.sums)
-        delayed = sum(memory_depth(depth) for depth in self.depths if depth)
-        lane = sum(memory_depth(segment.slots) * bits for segment, bits in self.filter_memories)
+        parts = self.memories.items()
+        return {part: sum(words * bits for words, bits in shapes) for part, shapes in parts}
+
+    @property
+    def memories(self) -> dict[str, list[tuple[int, int]]]:
+        """The depth and width of every RAM and ROM, by the part of the work that it serves."""
+        lane = [(s.slots, 2 * s.bits) for s in self.pole_segments + self.weight_segments]
+        lane += [(s.slots, s.bits) for s in self.delay_segments + 2 * self.state_segments]
         parts = {
-            "filters": self.lanes * lane + slots,
-            "delays": self.lanes * delayed * self.input_bits,
-            "resampling": self.decimator_rows * DECIMATOR_RING * self.input_bits
-            + self.interpolator_rows * INTERPOLATOR_RING * 2 * self.snr_bits,
-            "recombination": 0,
-            "buffers": memory_depth(self.templates) * 2 * self.snr_bits
-            + (self.period * whole_bytes(self.input_bits) if self.period > 1 else 0),
+            "filters": [*self.lanes * lane, (self.slot_count, 1)],
+            "delays": self.lanes * [(depth, self.input_bits) for depth in self.depths if depth],
+            "resampling": [
+                (self.decimator_rows * DECIMATOR_RING, self.input_bits),
+                *2 * [(self.interpolator_rows * INTERPOLATOR_RING, self.snr_bits)],
+            ],
+            "recombination": [],
+            "buffers": 2 * [(self.templates, self.snr_bits)],
         }
-        if not self.recombines:
-            return parts | {"buffers": parts["buffers"] + sums * 2 * self.sum_bits}
-        history = memory_depth(sum(self.ring_sizes)) * 2 * self.snr_bits + sums * self.offset_bits
-        chains = memory_depth(self.templates) * index_bits(self.chains)
-        terms = memory_depth(self.terms) * (self.age_bits + 2 * self.term_bits)
-        return parts | {"recombination": history + chains + terms}
+        if self.period > 1:
+            parts["buffers"].append((self.period, whole_bytes(self.input_bits)))
+        if self.recombines:
+            parts["recombination"] = [
+                *2 * [(sum(self.ring_sizes), self.snr_bits)],
+                (self.sums, self.offset_bits),
+                (self.templates, index_bits(self.chains)),
+                (self.terms, self.age_bits),
+                (self.terms, 2 * self.term_bits),
+            ]
+        else:
+            parts["buffers"] += 2 * [(self.sums, self.sum_bits)]
+        return {part: [(memory_depth(n), bits) for n, bits in own] for part, own in parts.items()}
 
     @property
     def reset_clocks(self) -> int:

@@ -14,6 +14,7 @@ from chirpforge.design.rates import Ladder
 from chirpforge.design.target import make_target
 from chirpforge.design.track import follow
 from chirpforge.design.whitener import design_whitener
+from chirpforge.emit.hardware import bits_per_filter, fewest_lanes
 from chirpforge.flows.designing import design
 from chirpforge.flows.inputs import load_spec
 from chirpforge.model.reference import FloatModel
@@ -50,6 +51,8 @@ def test_fitting_needs_far_fewer_filters_than_the_paper(curve, f_low, most):
     blueprint = design(*load_spec(newtonian(curve, f_low)))
     assert blueprint.figures.match_fixed[0] >= 0.99
     assert blueprint.core.filters <= most
+    assert abs(blueprint.figures.match_float - blueprint.figures.match_fixed) <= 1e-4
+    assert bits_per_filter(blueprint.core, fewest_lanes(blueprint.core, 50)) <= 96
 
 
 @pytest.mark.parametrize(
@@ -93,7 +96,7 @@ def test_a_low_latency_share_is_reported_with_what_waiting_would_give(caplog):
 
 
 def test_a_broad_atom_stays_within_its_table():
-    spec, detector = load_spec(newtonian("aligo", 40))
+    spec, detector, _ = load_spec(newtonian("aligo", 40))
     target = make_target(
         spec.bank.template(spec.bank.templates[0]), detector, design_whitener(detector), 81
     )

@@ -98,10 +98,11 @@ def init(preset: str, output: str | None, as_json: bool) -> int:
 @chirpforge.command()
 @click.argument("spec")
 @click.option("-o", "--output", metavar="DIR", required=True, help="The build folder.")
+@click.option("--scheduler", metavar="ADDRESS", help="Design on this Dask cluster.")
 @_json_option
-def build(spec: str, output: str, as_json: bool) -> int:
+def build(spec: str, output: str, scheduler: str | None, as_json: bool) -> int:
     """Design and quantise SPEC, and generate Verilog and C."""
-    result = building.build(spec, output)
+    result = building.build(spec, output, scheduler=scheduler)
     return _report(result, show.build_text(result), as_json)
 
 

@@ -15,8 +15,8 @@ def build_text(result: BuildResult) -> str:
         + "s" * (result.chains > 1),
         "match": f"{result.match.fixed:.5f} in fixed point, {result.match.float:.5f} in float",
         "fixed-point loss": f"{result.fixed_point_loss:.1e}",
-        "word lengths": f"{result.input_bits}-bit input, {result.coefficient_bits}-bit "
-        f"coefficients, {result.state_bits}-bit states",
+        "word lengths": f"{result.input_bits}-bit input, and up to {result.coefficient_bits}-bit "
+        f"coefficients and {result.state_bits}-bit states",
         "latency": f"{result.latency_ms:.2f} ms, with a share of {result.latency_share:.4f}",
         "output-rate loss": f"up to {result.output_rate_loss:.4f}",
         "arithmetic": f"{result.mflops:.4g} MFLOPS{_shares(result.mflops_by_part)}",
@@ -25,6 +25,8 @@ def build_text(result: BuildResult) -> str:
         "clock": f"at least {result.min_clock_mhz:.4g} MHz, with {result.lanes} lane"
         + "s" * (result.lanes > 1),
     }
+    if result.cores > 1:
+        rows["cores"] = f"{result.cores}, in core0 to core{result.cores - 1}"
     if coverage := result.coverage:
         rows["coverage"] = (
             f"{coverage.within_min_match:.1%} of {coverage.injections} random signals lie within "

@@ -85,6 +85,12 @@ class Recombination:
     chain: Integers  # the one that each template is made from
     terms: tuple[Terms, ...]  # one for each level
 
+    def only(self, templates: Integers) -> tuple[Integers, "Recombination"]:
+        """The chains that these templates need, and the tables for a bank of just those."""
+        chains, numbers = np.unique(self.chain[templates], return_inverse=True)
+        terms = tuple(Terms(t.shift[templates], t.weight[templates]) for t in self.terms)
+        return chains, Recombination(numbers, terms)
+
 
 @dataclass(frozen=True)
 class FilterBank:
@@ -111,6 +117,12 @@ class FilterBank:
             recombination = replace(recombination, terms=recombination.terms[: slowest + 1])
         ladder = replace(self.ladder, levels=slowest + 1)
         return replace(self, ladder=ladder, recombination=recombination)
+
+    def only(self, templates: Integers) -> "FilterBank":
+        whole = self.recombination
+        chains, recombination = whole.only(templates) if whole else (templates, None)
+        kept = tuple(self.chains[number] for number in chains)
+        return replace(self, chains=kept, recombination=recombination)
 
     def chain_number(self, template: int) -> int:
         return int(self.recombination.chain[template]) if self.recombination else template

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from chirpforge.arrays import Integers
+from chirpforge.arrays import Complexes, Integers
 from chirpforge.design.bank import Chain, FilterBank, Recombination, Terms
 from chirpforge.design.network import Network
 from chirpforge.design.plan import Family, Grouping, Planner
@@ -12,7 +12,7 @@ from chirpforge.design.problem import Outcome, Problem
 from chirpforge.design.recombine import GroupedChain, Recipe
 from chirpforge.design.score import Score
 from chirpforge.design.track import peak_amplitude
-from chirpforge.parallel import run_all
+from chirpforge.parallel import Workers
 from chirpforge.progress import bar, log
 
 # Of the allowed loss, the part that chains take. Longer chains would reach farther.
@@ -27,11 +27,15 @@ class _Made:
     """A chain, and the templates that it does serve."""
 
     chain: Chain
-    recipes: dict[int, Recipe]
-    outcomes: dict[int, Outcome]
+    templates: Integers
+    shifts: Integers  # (templates, groups)
+    weights: Complexes
+    outcomes: tuple[Outcome, ...]
 
 
-def interpolated_bank(problem: Problem, wanted: float) -> tuple[FilterBank, list[Outcome]]:
+def interpolated_bank(
+    problem: Problem, wanted: float, workers: Workers
+) -> tuple[FilterBank, list[Outcome]]:
     """Every template reaches the match `wanted`, or has a chain of its own."""
     planner = Planner(problem)
     goal = 1 - _CHAIN_SHARE * (1 - wanted)
@@ -41,15 +45,18 @@ def interpolated_bank(problem: Problem, wanted: float) -> tuple[FilterBank, list
     with bar("designing chains and tables", len(left), "template") as progress:
         while len(left):
             families = planner.cover(grouping, left, allowance)
-            jobs = [(problem, grouping, family, goal, wanted) for family in reversed(families)]
-            for result in run_all(_make_family, jobs):
+            jobs = [
+                (problem.only([family.head, *family.others]), grouping, family, goal, wanted)
+                for family in reversed(families)
+            ]
+            for _, result in workers(_make_family, jobs):
                 made.append(result)
-                left = left[~np.isin(left, list(result.recipes))]
-                progress.update(len(result.recipes))
+                left = left[~np.isin(left, result.templates)]
+                progress.update(len(result.templates))
             log.debug("%d chains leave %d templates", len(families), len(left))
             allowance *= _RETRY
-    made.sort(key=lambda result: min(result.recipes))
-    outcomes = {index: outcome for result in made for index, outcome in result.outcomes.items()}
+    made.sort(key=lambda result: result.templates.min())
+    outcomes = {i: own for m in made for i, own in zip(m.templates, m.outcomes, strict=True)}
     return _assemble(problem, made), [outcomes[index] for index in sorted(outcomes)]
 
 
@@ -119,14 +126,17 @@ def _make_family(
 
     fits = {index: fit for index, fit in fits.items() if fit[1].match() >= wanted}
     count = len(chain.members())
-    recipes = {head: Recipe(np.zeros(count, np.int64), np.ones(count, np.complex128))}
+    recipes = [Recipe(np.zeros(count, np.int64), np.ones(count, np.complex128))]
+    recipes += [recipe for recipe, _ in fits.values()]
     # The heaviest template has the largest samples, so it speaks for all.
     heaviest = max([head, *fits], key=lambda index: problem.templates[index].chirp_seconds)
     peak = max(outcome.peak_amplitude, peak_amplitude(problem.target(heaviest)))
     return _Made(
         chain,
-        recipes | {index: recipe for index, (recipe, _) in fits.items()},
-        {head: outcome} | {index: Outcome(score, peak) for index, (_, score) in fits.items()},
+        np.array([head, *fits]),
+        np.array([recipe.shift for recipe in recipes]),
+        np.array([recipe.weight for recipe in recipes]),
+        (outcome, *(Outcome(score, peak) for _, score in fits.values())),
     )
 
 
@@ -139,8 +149,7 @@ def _assemble(problem: Problem, made: list[_Made]) -> FilterBank:
     terms = tuple(Terms(np.zeros(s, np.int64), np.zeros(s, np.complex128)) for s in shapes)
     chain_of, chains = np.zeros(count, np.int64), []
     for number, result in enumerate(made):
-        rows, chain = list(result.recipes), result.chain
-        shifts, weights = map(np.array, zip(*result.recipes.values(), strict=True))
+        rows, chain, shifts, weights = result.templates, result.chain, result.shifts, result.weights
         chain_of[rows] = number
         delay, group = chain.delay.copy(), chain.group.copy()
         for members, shift, weight in zip(chain.members(), shifts.T, weights.T, strict=True):

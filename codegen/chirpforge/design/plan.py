@@ -65,7 +65,7 @@ class Planner:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._ladder = problem, problem.ladder
         self._sketches = _sketch(problem)
-        self._log_duration = np.log([t.chirp_seconds for t in problem.templates]) * -5 / 3
+        self._log_duration = np.log([t.chirp_seconds for t in problem.templates.values()]) * -5 / 3
         self.order: Integers = np.argsort(self._log_duration, kind="stable")
         self.typical = int(self.order[len(self.order) // 2])
 
@@ -193,7 +193,7 @@ def _sketch(problem: Problem) -> Sketches:
     frequency = np.geomspace(detector.f_low, detector.f_high, count)
     amplitude, phase = np.zeros((2, len(problem.templates), count))
     with bar("comparing templates", len(problem.templates), "template") as progress:
-        for index, template in enumerate(problem.templates):
+        for index, template in problem.templates.items():
             try:
                 amplitude[index], phase[index] = phasing(template, frequency, detector.f_low)
             except InputError as error:

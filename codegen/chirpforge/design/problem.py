@@ -1,8 +1,9 @@
 """What all the chains of one design share, and the design of one chain."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
 
 from chirpforge.design.balance import Grouper
 from chirpforge.design.bank import Chain
@@ -14,6 +15,7 @@ from chirpforge.design.target import Target, Targets
 from chirpforge.design.track import peak_amplitude
 from chirpforge.design.whitener import Whitener
 from chirpforge.errors import CheckError, InputError
+from chirpforge.physics.custom import CustomWaveform
 from chirpforge.physics.noise import Detector, find_curve_name
 from chirpforge.physics.waveform import Template
 from chirpforge.spec import Spec
@@ -30,13 +32,37 @@ class Outcome:
 
 
 @dataclass(frozen=True)
+class OwnChain:
+    chain: Chain
+    outcome: Outcome
+
+
+@dataclass(frozen=True)
 class Problem:
     spec: Spec
     detector: Detector
     whitener: Whitener
     ladder: Ladder
     latency: int  # input samples
-    templates: tuple[Template, ...]
+    templates: Mapping[int, Template]  # by their numbers in the bank
+
+    def only(self, indices: Iterable[int]) -> "Problem":
+        """What a job needs, so that its size does not grow with the bank."""
+        bank = self.spec.bank.model_copy(update={"templates": self.spec.bank.templates[:1]})
+        templates = {int(index): self.templates[index] for index in indices}
+        return replace(self, spec=self.spec.model_copy(update={"bank": bank}), templates=templates)
+
+    def fingerprint(self) -> tuple[Any, ...]:
+        """All that a chain depends on. The templates' numbers are no part of it."""
+        band = self.detector.f_low, self.detector.f_high
+        templates = [
+            replace(t, waveform=t.waveform.fingerprint(t.parameters, (t.start(band[0]), band[1])))
+            if isinstance(t.waveform, CustomWaveform)
+            else t
+            for t in self.templates.values()
+        ]
+        settings = self.spec.filters, self.spec.detector.psd
+        return settings, self.detector, self.whitener, self.ladder, self.latency, templates
 
     @property
     def least_match(self) -> float:
@@ -45,12 +71,16 @@ class Problem:
 
     def key(self, index: int) -> str:
         """A template as the user would look for it."""
+        if self.spec.bank.file:
+            return f"row {index} of {self.spec.bank.file}"
         return f"bank.templates[{index}]" if self.spec.bank.templates else f"template {index}"
 
     def targets(self, indices: Iterable[int]) -> Targets:
         """One grid for these templates."""
-        f_low = self.detector.f_low
-        longest = max((self.templates[i] for i in indices), key=lambda t: t.duration_bound(f_low))
+        templates = [self.templates[index] for index in indices]
+        f_lower = min(template.f_lower for template in templates)
+        from_the_lowest = (replace(template, f_lower=f_lower) for template in templates)
+        longest = max(from_the_lowest, key=lambda t: t.duration_bound(self.detector.f_low))
         return Targets(longest, self.detector, self.whitener, self.latency)
 
     def target(self, index: int, targets: Targets | None = None) -> Target:
@@ -87,6 +117,12 @@ class Problem:
             f"filters.match = {self.spec.filters.match:g} is out of reach for {self.key(index)} "
             f"({self.templates[index]}): the best match found is {best:.5f}."
         )
+
+
+def own_chain(problem: Problem, goal: float) -> OwnChain:
+    """The job for a problem with one template."""
+    (index,) = problem.templates
+    return OwnChain(*problem.design_chain(index, goal))
 
 
 def _shortfall(filters: int, score: Score, target: Target) -> str:

@@ -2,9 +2,12 @@
 
 import io
 import json
+from collections.abc import Sequence
 from dataclasses import asdict
 from importlib import metadata, resources
+from typing import Any
 
+from chirpforge.arrays import Integers
 from chirpforge.blueprint import Blueprint
 from chirpforge.emit.bench import bench_vectors
 from chirpforge.emit.c import c_files
@@ -16,6 +19,8 @@ from chirpforge.emit.verilog import table_file, verilog_files
 from chirpforge_hdl.core import PORTS
 from chirpforge_sim import vectors
 
+TOP_FILES = "templates.csv", "coverage.csv", "whitener.json"
+
 
 def project_files(blueprint: Blueprint, hardware: Hardware) -> dict[str, bytes]:
     """Contents, by path within the folder."""
@@ -26,16 +31,27 @@ def project_files(blueprint: Blueprint, hardware: Hardware) -> dict[str, bytes]:
         "myhdl": _myhdl_files(facts, hardware),
         "sim": _sim_files(),
     }
-    texts = {"templates.csv": _template_table(blueprint), "whitener.json": _whitener(blueprint)}
-    if coverage := blueprint.coverage:
-        columns = asdict(coverage)
-        rows = zip(*columns.values(), strict=True)
-        texts["coverage.csv"] = csv_text([dict(zip(columns, row, strict=True)) for row in rows])
+    texts = {"whitener.json": _whitener(blueprint)}
     for folder, files in folders.items():
         texts |= {f"{folder}/{name}": text for name, text in files.items()}
     archive = io.BytesIO()
     vectors.save(bench_vectors(blueprint, hardware), archive)
-    return {"sim/vectors.npz": archive.getvalue()} | {n: text.encode() for n, text in texts.items()}
+    others = bank_tables(blueprint) | {"sim/vectors.npz": archive.getvalue()}
+    return others | {name: text.encode() for name, text in texts.items()}
+
+
+def bank_tables(blueprint: Blueprint, shares: Sequence[Integers] = ()) -> dict[str, bytes]:
+    """`shares` is each core's templates, if the bank is split."""
+    rows = _template_rows(blueprint)
+    for core, templates in enumerate(shares):
+        for place, index in enumerate(templates):
+            rows[index] |= {"core": core, "template_in_core": place}
+    tables = {"templates.csv": rows}
+    if coverage := blueprint.coverage:
+        columns = asdict(coverage)
+        signals = zip(*columns.values(), strict=True)
+        tables["coverage.csv"] = [dict(zip(columns, row, strict=True)) for row in signals]
+    return {name: csv_text(table).encode() for name, table in tables.items()}
 
 
 def _package_copy(package: str, folder: str) -> dict[str, str]:
@@ -72,15 +88,16 @@ def _sim_files() -> dict[str, str]:
     return files | _package_copy("chirpforge_sim", "chirpforge_sim")
 
 
-def _template_table(blueprint: Blueprint) -> str:
+def _template_rows(blueprint: Blueprint) -> list[dict[str, Any]]:
     figures, bank = blueprint.figures, blueprint.bank
-    rows = [
+    return [
         {
             "mass1": template.mass1,
             "mass2": template.mass2,
             "spin1z": template.spin1z,
             "spin2z": template.spin2z,
-            "waveform": template.waveform,
+            "f_lower": template.start(blueprint.detector.f_low),
+            "waveform": str(template.waveform),
             "chain": bank.chain_number(index),
             "filters": len(bank.chains[bank.chain_number(index)]),
             "match_float": figures.match_float[index],
@@ -90,7 +107,6 @@ def _template_table(blueprint: Blueprint) -> str:
         }
         for index, template in enumerate(blueprint.templates)
     ]
-    return csv_text(rows)
 
 
 def _whitener(blueprint: Blueprint) -> str:

@@ -6,10 +6,16 @@ import numpy as np
 
 from chirpforge.arrays import Integers, Reals
 from chirpforge.design.bank import FilterBank
+from chirpforge.fixed.rounding import pole_sensitivities
 from chirpforge.fixed.scales import Scales, fraction_for
-from chirpforge.fixed.storage import BLOCK_BITS, cheapest_lengths, memory_cost, segments
+from chirpforge.fixed.storage import (
+    BLOCK_BITS,
+    MULTIPLIER_BITS,
+    cheapest_lengths,
+    memory_cost,
+    segments,
+)
 
-_MULTIPLIER_BITS = 18
 _WIDE_OPERAND_COST = 4 * BLOCK_BITS  # four more multipliers, which are as scarce as block RAMs
 _LOG_PRICES = 0.0, 25.0  # of a unit of loss, in bits of memory
 _BISECTIONS = 12
@@ -75,7 +81,7 @@ class Allocator:
         words = sum(self._slots[run])
         # States have a RAM for each part.
         memory = 2 * memory_cost(words, bits) if kind == "state" else memory_cost(words, 2 * bits)
-        return memory + _WIDE_OPERAND_COST * (bits > _MULTIPLIER_BITS)
+        return memory + _WIDE_OPERAND_COST * (bits > MULTIPLIER_BITS)
 
     def _total_cost(self, lengths: Lengths) -> float:
         return sum(
@@ -117,7 +123,7 @@ def _gains(bank: FilterBank) -> dict[str, Reals]:
                 terms = bank.recombination.terms[level].weight[template]
                 state = memory * np.abs(terms[own.group]) ** 2
             weight = excess * state / 2**level
-            pole = weight * np.abs(own.weight * memory) ** 2  # once the weight has been refitted
+            pole = weight / memory * pole_sensitivities(own)
             gains[:, row, level] = state.sum(), pole.sum(), weight.sum()
     return dict(zip(KINDS, gains, strict=True))
 

@@ -71,6 +71,20 @@ class Rate:
         """Samples that the delay memory holds."""
         return int(self.delay.max(initial=-1)) + 1
 
+    def only(self, chains: Integers, groups: int) -> "Rate":
+        """The filters of these chains, each of which has this many groups."""
+        starts, stops = np.searchsorted(self.group, [chains * groups, (chains + 1) * groups])
+        sizes = stops - starts
+        kept = np.arange(sizes.sum()) + np.repeat(stops - np.cumsum(sizes), sizes)
+        group = self.group[kept] - np.repeat(chains - np.arange(len(chains)), sizes) * groups
+        return replace(
+            self,
+            group=group,
+            delay=self.delay[kept],
+            pole=self.pole[kept],
+            weight=self.weight[kept],
+        )
+
 
 @dataclass(frozen=True)
 class TermWords:
@@ -116,6 +130,16 @@ class Core:
         longest = np.zeros((self.chains, self.groups(level)), np.int64)
         np.maximum.at(longest, self.recombiner.chain, self.recombiner.terms[level].shift)
         return longest.ravel() + 1
+
+    def only(self, templates: Integers) -> "Core":
+        """The same words for just these templates, which are in rising order."""
+        chains, recombiner = templates, self.recombiner
+        if recombiner:
+            chains, numbers = np.unique(recombiner.chain[templates], return_inverse=True)
+            terms = (TermWords(t.shift[templates], t.weight[templates]) for t in recombiner.terms)
+            recombiner = replace(recombiner, chain=numbers, terms=tuple(terms))
+        rates = tuple(rate.only(chains, self.groups(k)) for k, rate in enumerate(self.rates))
+        return replace(self, chains=len(chains), rates=rates, recombiner=recombiner)
 
     @property
     def filters(self) -> int:

@@ -10,35 +10,40 @@ from chirpforge.design.recombine import GroupedChain, Recipe
 from chirpforge.design.score import Scorer
 from chirpforge.fixed.core import Core
 from chirpforge.fixed.error import error_budget
-from chirpforge.parallel import run_all
+from chirpforge.parallel import Workers
 from chirpforge.progress import bar
 
 
-def fixed_matches(problem: Problem, bank: FilterBank, core: Core, latency_shares: Reals) -> Reals:
+def fixed_matches(
+    problem: Problem, bank: FilterBank, core: Core, latency_shares: Reals, workers: Workers
+) -> Reals:
+    numbers = np.array([bank.chain_number(template) for template in range(core.templates)])
+    ends = np.cumsum(np.bincount(numbers))
+    families = np.split(np.argsort(numbers, kind="stable"), ends[:-1])
+    jobs = [(problem.only(f), bank.only(f), core.only(f), latency_shares[f]) for f in families]
     matches = np.zeros(core.templates)
-    jobs = [(problem, bank, core, chain, latency_shares) for chain in range(core.chains)]
     with bar("scoring the rounded filters", core.templates, "template") as progress:
-        for family in run_all(_family_matches, jobs):
-            matches[list(family)] = list(family.values())
-            progress.update(len(family))
+        for number, found in workers(_family_matches, jobs):
+            matches[families[number]] = found
+            progress.update(len(found))
     return matches
 
 
 def _family_matches(
-    problem: Problem, bank: FilterBank, core: Core, number: int, latency_shares: Reals
-) -> dict[int, float]:
-    chain, recombination = core.rounded.chains[number], core.rounded.recombination
+    problem: Problem, bank: FilterBank, core: Core, latency_shares: Reals
+) -> list[float]:
+    """Of a bank with one chain."""
+    (chain,), recombination = core.rounded.chains, core.rounded.recombination
+    targets = problem.targets(problem.templates)
     if not recombination:
-        scores = {number: Scorer(problem.target(number), problem.ladder)(chain)}
+        scores = [Scorer(targets(t), problem.ladder)(chain) for t in problem.templates.values()]
     else:
-        indices = np.flatnonzero(recombination.chain == number).tolist()
-        targets, scores = problem.targets(indices), {}
-        grouped = GroupedChain(chain, Network(targets.bands, problem.ladder))
+        grouped, scores = GroupedChain(chain, Network(targets.bands, problem.ladder)), []
         firsts = [members[0] for members in chain.members()]
         columns = [(recombination.terms[chain.level[j]], chain.group[j]) for j in firsts]
-        for index in indices:
-            shift = np.array([terms.shift[index, group] for terms, group in columns])
-            weight = np.array([terms.weight[index, group] for terms, group in columns])
-            target = targets(problem.templates[index])
-            scores[index] = grouped.score(Recipe(shift, weight), target, latency_shares[index])
-    return {i: s.match(error_budget(bank, core, i).added_noise) for i, s in scores.items()}
+        for row, template in enumerate(problem.templates.values()):
+            shift = np.array([terms.shift[row, group] for terms, group in columns])
+            weight = np.array([terms.weight[row, group] for terms, group in columns])
+            target = targets(template)
+            scores.append(grouped.score(Recipe(shift, weight), target, latency_shares[row]))
+    return [s.match(error_budget(bank, core, row).added_noise) for row, s in enumerate(scores)]

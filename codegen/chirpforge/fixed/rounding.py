@@ -38,6 +38,23 @@ def with_rounded_poles(chain: Chain, fractions: Integers) -> Chain:
     return replace(rounded, weight=weight * math.sqrt(before / after))
 
 
+def pole_sensitivities(filters: Chain) -> Reals:
+    """The energy of the error from a unit change in each pole, once weights have been refitted.
+
+    The filters share a level.
+    """
+    gram = inner_products(filters, filters) * (filters.group[:, None] == filters.group)
+    left, right = filters.pole.conj()[:, None], filters.pole
+    lag = np.maximum(filters.delay[:, None] - filters.delay, 0)
+    # Each response's inner product with each derivative by a pole.
+    cross = gram * (lag / np.where(right == 0, 1, right) + left / (1 - left * right))
+    refits = np.linalg.solve(gram + np.diag(_REFIT_RIDGE * gram.diagonal()), cross)
+    squared = np.abs(filters.pole) ** 2
+    left_over = (1 + squared) / (1 - squared) ** 3 - np.sum(cross.conj() * refits, axis=0).real
+    energies: Reals = np.abs(filters.weight) ** 2 * left_over
+    return energies
+
+
 def with_rounded_weights(chain: Chain, steps: Reals) -> Chain:
     """To each level's step. A few that are near a tie go the other way, to keep the gain."""
     step, slope = steps[chain.level], np.zeros_like(chain.weight)

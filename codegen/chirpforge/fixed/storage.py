@@ -8,18 +8,24 @@ import numpy as np
 from chirpforge.arrays import Integers, Reals
 
 BLOCK_BITS = 18432
+MULTIPLIER_BITS = 18
 _BLOCK_SHAPES = np.array([(16384, 1), (8192, 2), (4096, 4), (2048, 9), (1024, 18), (512, 36)])
 _MOST_LOGIC_BITS = 2048  # synthesis makes smaller memories from LUTs
 _LOGIC_PRICE = 3  # an ECP5 has about three bits of block RAM for each bit in its LUTs
 _SEGMENT_LOGIC_BITS = 16 * 32  # the LUTs that decode a segment's address and choose its word
 
 
-def memory_cost(words: int, bits: Integers) -> Reals:
-    """In bits of block RAM, for each width. Of two that fill the same blocks, the narrower wins."""
+def block_rams(words: int, bits: Integers) -> Reals:
+    """For each width. None, for a memory that is small enough to be made of logic."""
     depths, widths = _BLOCK_SHAPES.T
     blocks = np.min(np.ceil(words / depths) * np.ceil(bits[:, None] / widths), axis=1)
-    stored = words * bits
-    taken = np.where(stored <= _MOST_LOGIC_BITS, _LOGIC_PRICE * stored, blocks * BLOCK_BITS)
+    return np.where(words * bits <= _MOST_LOGIC_BITS, 0.0, blocks)
+
+
+def memory_cost(words: int, bits: Integers) -> Reals:
+    """In bits of block RAM, for each width. Of two that fill the same blocks, the narrower wins."""
+    blocks, stored = block_rams(words, bits), words * bits
+    taken = np.where(blocks > 0, blocks * BLOCK_BITS, _LOGIC_PRICE * stored)
     return np.asarray(taken + stored + _LOGIC_PRICE * _SEGMENT_LOGIC_BITS, np.float64)
 
 

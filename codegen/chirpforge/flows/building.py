@@ -3,19 +3,23 @@
 import builtins
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from chirpforge.blueprint import Blueprint
 from chirpforge.design.cost import operations_per_second
+from chirpforge.emit.fitting import excess
 from chirpforge.emit.hardware import Hardware, bits_per_filter, lay_out
-from chirpforge.emit.project import project_files
+from chirpforge.emit.project import TOP_FILES, bank_tables, project_files
 from chirpforge.flows.designing import design
 from chirpforge.flows.inputs import PathLike, SpecSource, load_spec, plain_errors
+from chirpforge.flows.resuming import resumable
+from chirpforge.flows.splitting import part, shares
 from chirpforge.io.design_file import FILE_NAME, design_bytes
 from chirpforge.io.folder import check_writable, install, recover
+from chirpforge.parallel import workers_at
 from chirpforge.progress import log
-from chirpforge.spec import DEVICE_MEMORY_BITS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,33 +67,40 @@ class BuildResult:
 
 
 @plain_errors()
-def build(spec: SpecSource, output: PathLike) -> BuildResult:
+def build(spec: SpecSource, output: PathLike, *, scheduler: str | None = None) -> BuildResult:
     """Design, quantise and generate into the folder `output`.
 
     `spec` is a TOML file, or a mapping with the same keys whose paths are relative to the working
-    folder. If anything fails, an earlier build in `output` stays whole.
+    folder. `scheduler` is the address of a Dask cluster to design on. If anything fails, an earlier
+    build in `output` stays whole, and the next build goes on from the chains that were finished.
     """
-    checked, detector = load_spec(spec)
+    checked, detector, listed = load_spec(spec)
     folder = Path(output)
     recover(folder)
-    check_writable(folder, [FILE_NAME])
-    log.info("designing %s", checked.name)
-    return write_build(design(checked, detector), folder, {})
+    check_writable(folder, [FILE_NAME, "templates.csv"])
+    with workers_at(scheduler) as workers, resumable(workers, folder) as chain_workers:
+        log.info("designing %s", checked.name)
+        return write_build(design(checked, detector, listed, workers, chain_workers), folder, {})
 
 
 def write_build(blueprint: Blueprint, folder: Path, extras: dict[str, bytes]) -> BuildResult:
     settings = blueprint.spec.core
-    hardware = lay_out(blueprint.core, settings.clock_mhz)
-    needed, available = hardware.design.memory_bits, DEVICE_MEMORY_BITS[settings.device]
-    if needed > available:
-        log.warning(
-            "the core needs %.2f Mbit of memory, and the %s has %.2f Mbit",
-            *(needed / 1e6, settings.device, available / 1e6),
-        )
-    log.info("generating %s", folder)
-    files = project_files(blueprint, hardware) | {FILE_NAME: design_bytes(blueprint)}
-    install(folder, files | extras)
-    return _summary(blueprint, hardware)
+    split = shares(blueprint) if settings.split else []
+    cores, files = {"": blueprint}, {}
+    if len(split) > 1:
+        cores = {f"core{n}/": part(blueprint, templates) for n, templates in enumerate(split)}
+        files = bank_tables(blueprint, split)
+    built = []
+    for prefix, own in cores.items():
+        hardware = lay_out(own.core, settings.clock_mhz)
+        if cause := excess(hardware.design, settings.device):
+            log.warning("the core %s. With core.split = true it becomes several", cause)
+        log.info("generating %s", folder / prefix)
+        contents = project_files(own, hardware) | {FILE_NAME: design_bytes(own)}
+        files |= {prefix + name: data for name, data in contents.items()}
+        built.append((own, hardware))
+    install(folder, files | extras, [FILE_NAME, *TOP_FILES])
+    return _summary(blueprint, built)
 
 
 def _coverage(blueprint: Blueprint) -> BankCoverage | None:
@@ -103,29 +114,36 @@ def _coverage(blueprint: Blueprint) -> BankCoverage | None:
     )
 
 
-def _summary(blueprint: Blueprint, hardware: Hardware) -> BuildResult:
-    figures, core = blueprint.figures, blueprint.core
-    operations = operations_per_second(blueprint.bank)
+def _summary(blueprint: Blueprint, cores: list[tuple[Blueprint, Hardware]]) -> BuildResult:
+    figures, widths = blueprint.figures, blueprint.core.widths
+    mflops = _totals([asdict(operations_per_second(own.bank)) for own, _ in cores])
+    memory = _totals([hardware.design.memory_by_part for _, hardware in cores])
+    filters = [own.core.filters for own, _ in cores]
+    bits = [bits_per_filter(own.core, hardware.design) for own, hardware in cores]
     return BuildResult(
         name=blueprint.spec.name,
-        cores=1,
-        templates=core.templates,
-        chains=len(blueprint.bank.chains),
-        filters=core.filters,
+        cores=len(cores),
+        templates=blueprint.core.templates,
+        chains=sum(own.core.chains for own, _ in cores),
+        filters=sum(filters),
         match=Match(float=float(figures.match_float.min()), fixed=float(figures.match_fixed.min())),
         latency_share=float(figures.latency_share.min()),
         fixed_point_loss=float(np.max(figures.match_float - figures.match_fixed, initial=0)),
         output_rate_loss=float(figures.output_rate_loss.max()),
         latency_ms=1000 * blueprint.latency_seconds,
         coverage=_coverage(blueprint),
-        mflops=operations.total / 1e6,
-        mflops_by_part={part: count / 1e6 for part, count in asdict(operations).items()},
-        memory_bits=hardware.design.memory_bits,
-        memory_by_part=hardware.design.memory_by_part,
-        bits_per_filter=bits_per_filter(core, hardware.design),
-        input_bits=core.widths.input_bits,
-        coefficient_bits=core.widths.coefficient_bits,
-        state_bits=max(core.widths.state_bits),
-        lanes=hardware.design.lanes,
-        min_clock_mhz=hardware.min_clock_mhz,
+        mflops=sum(mflops.values()) / 1e6,
+        mflops_by_part={name: count / 1e6 for name, count in mflops.items()},
+        memory_bits=sum(memory.values()),
+        memory_by_part=memory,
+        bits_per_filter=float(np.average(bits, weights=filters)),
+        input_bits=widths.input_bits,
+        coefficient_bits=widths.coefficient_bits,
+        state_bits=max(widths.state_bits),
+        lanes=max(hardware.design.lanes for _, hardware in cores),
+        min_clock_mhz=max(hardware.min_clock_mhz for _, hardware in cores),
     )
+
+
+def _totals(parts: list[dict[str, Any]]) -> dict[str, Any]:
+    return {name: sum(own[name] for own in parts) for name in parts[0]}

@@ -7,9 +7,9 @@ from threadpoolctl import threadpool_limits
 
 from chirpforge.arrays import Reals
 from chirpforge.blueprint import Blueprint, Figures
-from chirpforge.design.bank import Chain, FilterBank
+from chirpforge.design.bank import FilterBank
 from chirpforge.design.interpolate import interpolated_bank
-from chirpforge.design.problem import Outcome, Problem
+from chirpforge.design.problem import Outcome, OwnChain, Problem, own_chain
 from chirpforge.design.rates import ladder_for
 from chirpforge.design.whitener import design_whitener
 from chirpforge.emit.hardware import fewest_lanes
@@ -19,11 +19,13 @@ from chirpforge.fixed.matches import fixed_matches
 from chirpforge.fixed.quantise import quantise
 from chirpforge.fixed.widths import choose_widths
 from chirpforge.flows.advice import warn_of_idle_tables, warn_of_latency, warn_of_timing
-from chirpforge.parallel import run_all
+from chirpforge.parallel import Workers, on_all_cores
 from chirpforge.physics.coverage import Coverage, measure_coverage
 from chirpforge.physics.noise import Detector
+from chirpforge.physics.placement import place
+from chirpforge.physics.waveform import Template
 from chirpforge.progress import bar, log
-from chirpforge.spec import Spec, bank_templates
+from chirpforge.spec import Spec
 
 _ATTEMPTS = 4
 _WIDTH_ATTEMPTS = 10
@@ -33,9 +35,20 @@ _ANY_WIDTHS = Widths.uniform(16, 16, 18, 18, 12)  # the lanes do not depend on w
 _LEAST_SLOW_BAND = 1.25
 
 
-def design(spec: Spec, detector: Detector) -> Blueprint:
+def design(
+    spec: Spec,
+    detector: Detector,
+    listed: tuple[Template, ...],
+    workers: Workers = on_all_cores,
+    chain_workers: Workers | None = None,
+) -> Blueprint:
+    """Unless templates are `listed`, they are placed. Any `chain_workers` design the chains."""
     # One thread is faster on matrices this small, and gives the same result on any core count.
     with threadpool_limits(1):
+        bank = spec.bank
+        if bank.mass_range:
+            ranges = bank.mass_range, bank.chirp_mass_range
+            listed = place(bank.source, *ranges, bank.min_match, detector)
         lowest = detector.f_low * (_LEAST_SLOW_BAND if spec.filters.interpolate else 1)
         problem = Problem(
             spec,
@@ -43,15 +56,17 @@ def design(spec: Spec, detector: Detector) -> Blueprint:
             design_whitener(detector),
             ladder_for(detector.sample_rate, spec.output_rate, lowest),
             math.floor(spec.filters.latency_ms * detector.sample_rate / 1000 + 1e-9),
-            bank_templates(spec, detector),
+            dict(enumerate(listed)),
         )
-        return _Designer(problem).blueprint()
+        return _Designer(problem, workers, chain_workers or workers).blueprint()
 
 
 class _Designer:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, workers: Workers, chain_workers: Workers) -> None:
         self._problem, self._spec = problem, problem.spec
-        self._own_chains: dict[int, tuple[Chain, Outcome]] = {}
+        self._workers, self._chain_workers = workers, chain_workers
+        self._templates = tuple(problem.templates.values())
+        self._own_chains: dict[int, OwnChain] = {}
 
     def blueprint(self) -> Blueprint:
         problem, spec = self._problem, self._spec
@@ -87,16 +102,17 @@ class _Designer:
         """`margins` is the match that each template sets aside for rounding."""
         problem, goals = self._problem, np.minimum(1, self._spec.filters.match + margins)
         if self._spec.filters.interpolate:
-            bank, outcomes = interpolated_bank(problem, float(goals.max()))
+            bank, outcomes = interpolated_bank(problem, float(goals.max()), self._chain_workers)
             return bank.without_idle_levels(), outcomes
-        jobs = [(index, goal) for index, goal in enumerate(goals) if index not in self._own_chains]
+        left = [index for index in problem.templates if index not in self._own_chains]
+        jobs = [(problem.only([index]), float(goals[index])) for index in left]
         with bar("designing chains", len(jobs), "chain") as progress:
-            for (index, _), own in zip(jobs, run_all(problem.design_chain, jobs), strict=True):
-                self._own_chains[index] = own
+            for number, own in self._chain_workers(own_chain, jobs):
+                self._own_chains[left[number]] = own
                 progress.update()
-        chains, results = zip(*(self._own_chains[i] for i in range(len(goals))), strict=True)
-        bank = FilterBank(problem.ladder, problem.latency, chains)
-        return bank.without_idle_levels(), list(results)
+        made = [self._own_chains[index] for index in problem.templates]
+        bank = FilterBank(problem.ladder, problem.latency, tuple(own.chain for own in made))
+        return bank.without_idle_levels(), [own.outcome for own in made]
 
     def _quantise(self, bank: FilterBank, outcomes: list[Outcome]) -> tuple[Core, Reals]:
         """The core, and each template's match through it."""
@@ -105,14 +121,15 @@ class _Designer:
         floats = np.array([outcome.score.match() for outcome in outcomes])
         shares = np.array([outcome.score.latency_share for outcome in outcomes])
         allowed = min(wanted.max_loss, self._spare_match())
-        slots = fewest_lanes(quantise(bank, _ANY_WIDTHS, peak), self._spec.core.clock_mhz).slots
+        clock_mhz = math.inf if self._spec.core.split else self._spec.core.clock_mhz
+        slots = fewest_lanes(quantise(bank, _ANY_WIDTHS, peak), clock_mhz).slots
         tried: dict[Widths, tuple[float, Core, Reals]] = {}
         aim = allowed
         for _ in range(_WIDTH_ATTEMPTS):
             widths = choose_widths(bank, wanted, peak, aim, slots)
             if widths not in tried:
                 core = quantise(bank, widths, peak)
-                fixed = fixed_matches(self._problem, bank, core, shares)
+                fixed = fixed_matches(self._problem, bank, core, shares, self._workers)
                 # Rounding can also gain a little match by luck. Words that short are no better.
                 tried[widths] = float(np.max(np.abs(floats - fixed))), core, fixed
             change, core, fixed = tried[widths]
@@ -150,7 +167,7 @@ class _Designer:
             peak_amplitude=np.array([outcome.peak_amplitude for outcome in outcomes]),
         )
         return Blueprint(
-            *(self._spec, problem.detector, problem.whitener, problem.templates),
+            *(self._spec, problem.detector, problem.whitener, self._templates),
             *(bank, core, figures, self._coverage()),
         )
 
@@ -159,4 +176,4 @@ class _Designer:
         if not bank.mass_range:
             return None
         ranges = bank.mass_range, bank.chirp_mass_range
-        return measure_coverage(problem.templates, *ranges, bank.min_match, problem.detector)
+        return measure_coverage(self._templates, *ranges, bank.min_match, problem.detector)

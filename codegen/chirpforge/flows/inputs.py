@@ -9,6 +9,7 @@ from typing import Any
 
 from chirpforge.blueprint import Blueprint
 from chirpforge.errors import InputError
+from chirpforge.flows.listing import listed_templates
 from chirpforge.io.curves import read_curve
 from chirpforge.io.design_file import FILE_NAME, read_design
 from chirpforge.io.folder import recover
@@ -21,6 +22,7 @@ from chirpforge.physics.noise import (
     find_curve_name,
     named_curve,
 )
+from chirpforge.physics.waveform import Template
 from chirpforge.spec import DetectorSection, Spec, parse_spec
 
 PathLike = str | os.PathLike[str]
@@ -37,7 +39,8 @@ def plain_errors() -> Iterator[None]:
         raise InputError(f"{where}{error.strerror or error}") from error
 
 
-def load_spec(source: SpecSource) -> tuple[Spec, Detector]:
+def load_spec(source: SpecSource) -> tuple[Spec, Detector, tuple[Template, ...]]:
+    """Also the templates, unless they are to be placed."""
     if isinstance(source, Mapping):
         table, folder, label = source, Path(), "the spec"
     else:
@@ -53,11 +56,13 @@ def load_spec(source: SpecSource) -> tuple[Spec, Detector]:
         noise = _noise(section, key, folder)
     except InputError as error:
         raise InputError(f"detector.{key}: {error}") from None
-    return spec, Detector(noise, section.sample_rate, *section.band)
+    return spec, Detector(noise, section.sample_rate, *section.band), listed_templates(spec, folder)
 
 
 def load_build(folder: PathLike) -> Blueprint:
     recover(Path(folder))
+    if not (Path(folder) / FILE_NAME).exists() and (Path(folder) / "core0" / FILE_NAME).exists():
+        raise InputError(f"{folder} is split into cores: give one, such as {Path(folder, 'core0')}")
     return read_design(Path(folder) / FILE_NAME)
 
 

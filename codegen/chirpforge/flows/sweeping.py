@@ -73,13 +73,13 @@ def sweep(
     ]:
         if len(given) == 0 or not all(bits in allowed for bits in given):
             raise InputError(f"{name} bits should be one or more of {allowed[0]} to {allowed[-1]}")
-    checked, detector = load_spec(spec)
+    checked, detector, listed = load_spec(spec)
     if output is not None:
         check_writable(Path(output), [])
     # The spec's own word lengths must not stop the sweep that would show them to be too short.
     free = checked.fixed.model_copy(update={"coefficient_bits": None, "state_bits": None})
     log.info("designing %s", checked.name)
-    blueprint = design(checked.model_copy(update={"fixed": free}), detector)
+    blueprint = design(checked.model_copy(update={"fixed": free}), detector, listed)
     return sweep_blueprint(blueprint, output, coefficient_bits, state_bits)
 
 

@@ -1,14 +1,13 @@
 """Noise curves in text files: a column of frequencies, and one or more of values."""
 
 import re
-import unicodedata
 from pathlib import Path
 
 import numpy as np
 
 from chirpforge.arrays import Reals
 from chirpforge.errors import InputError
-from chirpforge.io.text import read_text
+from chirpforge.io.text import plain_number_text, read_text
 from chirpforge.physics.noise import NoiseCurve, usable_curve
 
 # Real detectors' ASDs lie in the first range and their PSDs in the second, with room to spare.
@@ -73,8 +72,7 @@ def _read_table(path: Path) -> Reals:
 
 def _fields(line: str) -> list[str]:
     """Commas are decimal marks only where something else parts the columns."""
-    line = unicodedata.normalize("NFKC", line)
-    line = re.sub(r"[#%].*|[\"']", "", line).replace("\N{MINUS SIGN}", "-").strip(" \t,;\x1a")
+    line = re.sub(r"[#%].*|[\"']", "", plain_number_text(line)).strip(" \t,;\x1a")
     spaced = line.split()
     if ";" in line or (len(spaced) > 1 and not any(f[0] == "," or f[-1] == "," for f in spaced)):
         return [field.replace(",", ".") for field in re.split(r"\s*;\s*|\s+", line)]

@@ -46,17 +46,19 @@ def check_writable(folder: Path, names: Iterable[str]) -> None:
         )
 
 
-def install(folder: Path, files: dict[str, bytes]) -> None:
-    """A generated file that has since been edited is kept, under a name ending in .edited."""
+def install(folder: Path, files: dict[str, bytes], outdated: Iterable[str] = ()) -> None:
+    """A generated file that has since been edited is kept, under a name ending in .edited.
+
+    Of the last build's files in the top folder, only those that are `outdated` or replaced go.
+    """
     folder.mkdir(parents=True, exist_ok=True)
     with _locked(folder):
         _undo(folder)
         check_writable(folder, files)
         before = _read_manifest(folder)
         # Old files in the top folder, such as the demo's spec, may be this build's source.
-        staying = {
-            name: before.pop(name) for name in sorted(before - files.keys()) if "/" not in name
-        }
+        unclaimed = sorted(before.keys() - {*files, *outdated})
+        staying = {name: before.pop(name) for name in unclaimed if "/" not in name}
         manifest = staying | {name: _digest(data) for name, data in sorted(files.items())}
         edited = _edited(folder, before, manifest)
         spared = {_spare_name(folder, name): data for name, data in edited.items()}

@@ -1,6 +1,7 @@
 """Reading text files, however they were saved."""
 
 import codecs
+import unicodedata
 from pathlib import Path
 
 from chirpforge.errors import InputError
@@ -28,3 +29,8 @@ def read_text(path: Path, errors: str = "strict") -> str:
     if "\0" in text:
         raise InputError(f"{path} is not a text file, or is UTF-16 without a byte-order mark")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def plain_number_text(text: str) -> str:
+    """With the digits, spaces and minus signs of word processors made plain."""
+    return unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")

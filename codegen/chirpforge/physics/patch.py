@@ -12,7 +12,7 @@ from chirpforge.arrays import Reals
 from chirpforge.physics.metric import frequency_grid, noise_weights, phase_coordinates
 from chirpforge.physics.noise import Detector
 from chirpforge.physics.region import EQUAL_CHIRP_SHARE, MassRegion, component_masses
-from chirpforge.physics.waveform import Template, phasing
+from chirpforge.physics.waveform import Template, Waveform, phasing
 
 Vectors = NDArray[np.complex64]
 
@@ -41,7 +41,7 @@ class Patch:
 
     def __init__(
         self,
-        waveform: str,
+        waveform: Waveform,
         region: MassRegion,
         chirps: tuple[float, float],
         detector: Detector,

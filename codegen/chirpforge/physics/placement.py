@@ -14,7 +14,7 @@ from chirpforge.physics.metric import chirp_mass_of, chirp_parameter, newtonian_
 from chirpforge.physics.noise import Detector
 from chirpforge.physics.patch import Patch
 from chirpforge.physics.region import EQUAL_CHIRP_SHARE, MassRegion, component_masses, mass_region
-from chirpforge.physics.waveform import NEWTONIAN, Template
+from chirpforge.physics.waveform import NEWTONIAN, Template, Waveform
 
 MOST_TEMPLATES = 200_000
 _SLAB_RATIO = 1.3  # of chirp masses, over which amplitudes are alike
@@ -33,7 +33,7 @@ _Span = tuple[float, float]
 
 
 def place(
-    waveform: str,
+    waveform: Waveform,
     mass_range: Sequence[float],
     chirp_mass_range: Sequence[float] | None,
     min_match: float,
@@ -87,7 +87,7 @@ def _check_size(count: float) -> None:
 
 
 def _slabs(
-    waveform: str, region: MassRegion, mismatch: float, detector: Detector
+    waveform: Waveform, region: MassRegion, mismatch: float, detector: Detector
 ) -> list[tuple[_Span, float]]:
     """Spans of chirp mass to cover in turn, each with an estimate of its templates."""
     steps = math.ceil(math.log(region.most_chirp / region.least_chirp, _SLAB_RATIO))

@@ -6,7 +6,7 @@ Transforms follow numpy and LAL: u(f) is the integral of u(t) exp(-2 pi i f t).
 import contextlib
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import lal
@@ -17,7 +17,9 @@ from scipy.interpolate import CubicSpline
 
 from chirpforge.arrays import Complexes, Integers, Reals
 from chirpforge.errors import InputError
+from chirpforge.physics.custom import CustomWaveform
 
+Waveform = str | CustomWaveform
 NEWTONIAN = "newtonian"
 _DISTANCE = 1e6 * lal.PC_SI
 _MOST_UNIFORM_BINS = 2**23  # longer waveforms are evaluated only at the frequencies in use
@@ -35,14 +37,22 @@ _POINTWISE_CUTOFFS = {
 class Template:
     """A binary: detector-frame solar masses and dimensionless aligned spins."""
 
-    waveform: str
+    waveform: Waveform
     mass1: float
     mass2: float
     spin1z: float = 0.0
     spin2z: float = 0.0
+    f_lower: float = 0.0  # Hz; it starts here, or at the detector's f_low if that is higher
 
     def __str__(self) -> str:
         return f"{self.waveform} {self.mass1:g} + {self.mass2:g}"
+
+    def start(self, f_low: float) -> float:
+        return max(self.f_lower, f_low)
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return {name: getattr(self, name) for name in ("mass1", "mass2", "spin1z", "spin2z")}
 
     @property
     def total_seconds(self) -> float:
@@ -56,14 +66,14 @@ class Template:
     @property
     def final_frequency(self) -> float:
         """Inspiral-only approximants end at the innermost stable orbit, as in LAL and PyCBC."""
-        if "TaylorF2" in self.waveform:
+        if "TaylorF2" in str(self.waveform):
             return 1 / (6**1.5 * math.pi * self.total_seconds)
         return math.inf
 
     @property
     def cutoff_frequency(self) -> float:
         """Where the waveform is known to be zero: its inspiral's end, or past its ringdown."""
-        after_ringdown = _POINTWISE_CUTOFFS.get(self.waveform, math.inf) / self.total_seconds
+        after_ringdown = _POINTWISE_CUTOFFS.get(str(self.waveform), math.inf) / self.total_seconds
         return min(self.final_frequency, after_ringdown)
 
     def newtonian_phase(self, frequency: Reals) -> Reals:
@@ -76,10 +86,10 @@ class Template:
         return time
 
     def duration_bound(self, frequency: float) -> float:
-        """An overestimate of the seconds from `frequency` to coalescence."""
+        """An overestimate of the seconds from `frequency`, or its own start, to coalescence."""
         masses = self.mass1 * lal.MSUN_SI, self.mass2 * lal.MSUN_SI
         inspiral = lalsimulation.SimInspiralChirpTimeBound(
-            frequency, *masses, self.spin1z, self.spin2z
+            self.start(frequency), *masses, self.spin1z, self.spin2z
         )
         return float(inspiral + lalsimulation.SimInspiralMergeTimeBound(*masses))
 
@@ -104,7 +114,14 @@ def find_waveform_name(text: str) -> str | None:
 
 def spectrum(template: Template, bins: Integers, period: int, f_low: float) -> Complexes:
     """The waveform at `bins / period` Hz: rising, from `f_low` up. `period` exceeds its length."""
-    frequency = bins / period
+    f_low, frequency = template.start(f_low), bins / period
+    if skipped := int(np.searchsorted(frequency, f_low)):
+        values = np.zeros(len(bins), np.complex128)
+        if skipped < len(bins):
+            values[skipped:] = spectrum(template, bins[skipped:], period, f_low)
+        return values
+    if isinstance(template.waveform, CustomWaveform):
+        return template.waveform(frequency, template.parameters)
     if template.waveform == NEWTONIAN:
         chirp: Complexes = frequency ** (-7 / 6) * np.exp(1j * template.newtonian_phase(frequency))
         return chirp
@@ -126,13 +143,23 @@ def phasing(template: Template, frequency: Reals, f_low: float) -> tuple[Reals, 
     """The amplitude and unwrapped phase of `spectrum`, at rising frequencies from `f_low` up.
 
     Past the waveform's end the amplitude is zero, and the phase goes on in a straight line.
+    Before its own start, the phase is carried back at leading order.
     """
+    f_low = template.start(f_low)
+    if skipped := int(np.count_nonzero(frequency < template.f_lower)):
+        points = np.union1d([f_low], frequency[skipped:])
+        amplitude, phase = phasing(template, points, f_low)
+        place, held = np.searchsorted(points, frequency), np.maximum(frequency, f_low)
+        earlier = template.newtonian_phase(frequency) - template.newtonian_phase(held)
+        return amplitude[place] * (frequency == held), phase[place] + earlier
     if template.waveform == NEWTONIAN:
         return frequency ** (-7 / 6), template.newtonian_phase(frequency)
     if template.cutoff_frequency <= f_low:
         raise InputError(f"{template} ends below f_low ({f_low:g} Hz)")
     # So long that the phase turns by well under half a cycle from bin to bin.
     period = 2 ** math.ceil(math.log2(3 * template.duration_bound(f_low) + 2))
+    if isinstance(template.waveform, CustomWaveform):
+        return _pointwise_phasing(template, frequency, period, f_low)
     with _lal_errors(template, f_low):
         pointwise = _is_pointwise(template, frequency[-1] * period)
         route = _pointwise_phasing if pointwise else _uniform_phasing
@@ -241,6 +268,9 @@ def _pointwise_spectrum(template: Template, frequency: Reals, f_low: float) -> C
     inside = frequency <= template.cutoff_frequency
     if inside.any():
         rising, places = np.unique(frequency[inside], return_inverse=True)
+        if isinstance(template.waveform, CustomWaveform):
+            values[inside] = template.waveform(rising, template.parameters)[places]
+            return values
         points = lal.CreateREAL8Vector(len(rising))
         points.data = rising
         plus, _ = lalsimulation.SimInspiralChooseFDWaveformSequence(
@@ -277,8 +307,9 @@ def _uniform_spectrum(template: Template, period: float, f_low: float, f_high: f
 @lru_cache(maxsize=2**16)
 def _late_peak(template: Template) -> float:
     """Seconds by which the amplitude peaks after the approximant's own t = 0, or zero."""
-    if "Taylor" in template.waveform and not _in_frequency_domain(template):
+    if "Taylor" in str(template.waveform) and not _in_frequency_domain(template):
         return 0.0  # these stop at t = 0
+    template = replace(template, f_lower=0.0)
     f_low = min(0.008 / template.total_seconds, template.final_frequency / 4)
     f_high = min(0.3 / template.total_seconds, template.final_frequency)
     period = 2.0 ** math.ceil(math.log2(4 * template.duration_bound(f_low)))

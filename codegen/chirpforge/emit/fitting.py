@@ -1,0 +1,47 @@
+"""Whether a core fits its device."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from chirpforge.fixed.storage import MULTIPLIER_BITS, block_rams
+from chirpforge_hdl.parameters import Parameters, word_bits
+
+
+@dataclass(frozen=True)
+class Resources:
+    block_rams: int  # of 18 kbit
+    multipliers: int  # of 18 by 18 bits
+
+
+DEVICES = {"ecp5-85": Resources(208, 156)}
+
+
+def resources(design: Parameters) -> Resources:
+    def multipliers(*operands: int) -> int:
+        return int(np.prod(np.ceil(np.divide(operands, MULTIPLIER_BITS))))
+
+    memories = [memory for part in design.memories.values() for memory in part]
+    lane = 4 * multipliers(word_bits(design.pole_segments), design.state_bits)
+    lane += 2 * multipliers(word_bits(design.weight_segments), design.input_bits)
+    resampling = multipliers(design.input_bits) + 2 * multipliers(design.snr_bits)
+    return Resources(
+        sum(int(block_rams(words, np.array([bits]))[0]) for words, bits in memories),
+        design.lanes * lane + resampling + 4 * multipliers(design.term_bits, design.snr_bits),
+    )
+
+
+def excess(design: Parameters, device: str) -> str | None:
+    """What the core needs and the device lacks, in words."""
+    needed, available = resources(design), DEVICES[device]
+    if needed.block_rams > available.block_rams:
+        return (
+            f"needs about {needed.block_rams} block RAMs for its {design.memory_bits / 1e6:.2f} "
+            f"Mbit of memory, and the {device} has {available.block_rams}"
+        )
+    if needed.multipliers > available.multipliers:
+        return (
+            f"needs about {needed.multipliers} multipliers, and the {device} has "
+            f"{available.multipliers}"
+        )
+    return None

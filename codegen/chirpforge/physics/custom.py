@@ -1,0 +1,62 @@
+"""A waveform function that the user passes from Python."""
+
+import hashlib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from chirpforge.arrays import Complexes, Reals
+from chirpforge.errors import InputError
+
+CUSTOM = "custom"
+_PROBES = 64
+_FAINT = 1e-3  # of the greatest amplitude
+_LATEST_SECONDS = 0.5  # after coalescence
+
+
+@dataclass(frozen=True)
+class CustomWaveform:
+    function: Callable[..., Any]
+
+    def __str__(self) -> str:
+        return CUSTOM
+
+    def __call__(self, frequency: Reals, binary: Mapping[str, float]) -> Complexes:
+        call = f"bank.waveform(f, {', '.join(f'{k}={v:g}' for k, v in binary.items())})"
+        try:
+            values = np.array(self.function(frequency.copy(), **binary), np.complex128)
+        except Exception as error:  # the user's code may raise anything
+            raise InputError(f"{call} raised {type(error).__name__}: {error}") from error
+        if values.shape != frequency.shape:
+            raise InputError(f"{call} gave the shape {values.shape}, for {frequency.shape}")
+        if not (finite := np.isfinite(values)).all():
+            raise InputError(f"{call} is not finite at {frequency[~finite][0]:g} Hz")
+        return values
+
+    def check(self, binary: Mapping[str, float], band: tuple[float, float], seconds: float) -> None:
+        """The signal must lie within `seconds` before t = 0, or the design's grid would fold it."""
+        frequency, nudge = np.geomspace(*band, _PROBES), 1 / (64 * (seconds + 1))
+        values, beside = self(frequency, binary), self(frequency + nudge, binary)
+        if not values.any():
+            raise InputError(f"bank.waveform is zero from {band[0]:g} to {band[1]:g} Hz")
+        strong = np.abs(values) > _FAINT * np.abs(values).max()
+        time = -np.angle(beside * values.conj())[strong] / (2 * np.pi * nudge)
+        # The median passes over the phase jumps between the beats of several modes.
+        earliest, middle = np.median(time[:3]), np.median(time)
+        if max(earliest, middle) > min(_LATEST_SECONDS, seconds / 10):
+            raise InputError(
+                f"bank.waveform's signal comes {max(earliest, middle):.3g} s after t = 0, which "
+                "should be coalescence. Transforms follow numpy: is this the complex conjugate?"
+            )
+        if -earliest > 1.15 * seconds + 1:
+            raise InputError(
+                f"bank.waveform's signal starts {-earliest:.3g} s before t = 0, which should be "
+                f"coalescence. A binary with these masses takes at most {seconds:.3g} s"
+            )
+
+    def fingerprint(self, binary: Mapping[str, float], band: tuple[float, float]) -> str:
+        """Changes with the function's values, wherever in the user's code they come from."""
+        values = self(np.geomspace(*band, 64 * _PROBES), binary)
+        return hashlib.sha256(values.tobytes()).hexdigest()

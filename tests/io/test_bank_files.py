@@ -1,0 +1,120 @@
+import gzip
+
+import h5py
+import numpy as np
+import pytest
+
+from chirpforge import InputError
+from chirpforge.flows.inputs import load_spec
+from chirpforge.physics.waveform import Template
+from support import SMALL_BANK, command, data, spec_with, write_spec
+
+CSV = "mass1,mass2,spin1z,f_lower,approximant\n12.5,10,-0.25,40,TaylorF2\n30,20.25,0,0,\n"
+EXPECTED = Template("TaylorF2", 12.5, 10, -0.25, 0, 40), Template("IMRPhenomD", 30, 20.25)
+XML = """<?xml version='1.0' encoding='utf-8'?>
+<LIGO_LW><Table Name="sngl_inspiralgroup:sngl_inspiral:table">
+<Column Type="{id}" Name="sngl_inspiralgroup:sngl_inspiral:event_id"/>
+<Column Type="real_4" Name="sngl_inspiralgroup:sngl_inspiral:mass1"/>
+<Column Type="real_4" Name="sngl_inspiralgroup:sngl_inspiral:mass2"/>
+<Column Type="real_4" Name="sngl_inspiralgroup:sngl_inspiral:alpha6"/>
+<Stream Name="sngl_inspiralgroup:sngl_inspiral:table" Type="Local" Delimiter=",">
+    {first},12.3,10,40,
+    {second},30,20.25,0
+</Stream></Table></LIGO_LW>"""
+NEW_IDS = XML.format(id="int_8s", first=0, second=1)
+OLD_IDS = XML.format(
+    id="ilwd:char", first='"sngl_inspiral:event_id:0"', second='"sngl_inspiral:event_id:1"'
+)
+
+
+def templates(path):
+    return load_spec(spec_with({"waveform": "IMRPhenomD", "file": str(path)}))[2]
+
+
+def saved(folder, contents):
+    (folder / "bank").write_bytes(contents.encode() if isinstance(contents, str) else contents)
+    return folder / "bank"
+
+
+@pytest.mark.parametrize(
+    "contents",
+    [
+        CSV,
+        CSV.replace("\n", "\r\n").encode("utf-16"),
+        "My bank, 2026\n\n" + CSV.upper().replace(",", ";").replace(".", ",") + ";;;;\n",
+        "# " + CSV.replace(",", "  ").replace("mass1", "Mass_1(Msun)"),
+        CSV.replace(",", "\t").replace("TaylorF2", '"SPAtmplt"'),
+    ],
+)
+def test_csv(tmp_path, contents):
+    assert templates(saved(tmp_path, contents)) == EXPECTED
+
+
+def test_pycbc_hdf5(tmp_path):
+    with h5py.File(tmp_path / "bank.hdf", "w") as file:
+        for name in ("mass1", "mass2", "spin1z", "spin2z", "f_lower"):
+            file[name] = np.array([getattr(t, name) for t in EXPECTED], np.float32)
+        file["approximant"], file["template_hash"] = np.array([b"TaylorF2", b""]), [5, 6]
+    assert templates(tmp_path / "bank.hdf") == EXPECTED
+
+
+@pytest.mark.parametrize("contents", [NEW_IDS, OLD_IDS, gzip.compress(OLD_IDS.encode())])
+def test_ligo_lw(tmp_path, contents):
+    nearest_float32 = 12.30000019073486328125
+    first = Template("IMRPhenomD", nearest_float32, 10, f_lower=40)
+    assert templates(saved(tmp_path, contents)) == (first, EXPECTED[1])
+
+
+def test_both_forms_of_a_real_bank_hold_the_same_templates():
+    hdf5, xml = (templates(data(f"{SMALL_BANK}.{form}")) for form in ("hdf", "xml.gz"))
+    assert hdf5 != xml
+    assert len(set(hdf5)) == 1038
+    assert set(hdf5) == set(xml)
+
+
+@pytest.mark.parametrize(
+    ("contents", "words"),
+    [
+        ("", "no CSV header"),
+        ("mass1,mass2\n", "no templates"),
+        ("mass1,mass2\n1,4,1,4\n", "line 2: there are 4 values for 2 columns"),
+        ("mass1,mass2,m1\n1,1,1\n", "two columns for mass1"),
+        ("mass1,mass2,spin1x\n9,9,0.5\n", "spin1x is 0.5"),
+        (NEW_IDS[:300], "damaged"),
+        (gzip.compress(NEW_IDS.encode())[:-20], "damaged"),
+        (NEW_IDS.replace("sngl_inspiral", "sim_inspiral"), "0 sngl_inspiral tables"),
+        (NEW_IDS.replace("mass2", "eta"), "no column mass2"),
+        (b"\x89HDF\r\n\x1a\n" + bytes(40), "damaged"),
+    ],
+)
+def test_a_bad_file_is_named(tmp_path, contents, words):
+    with pytest.raises(InputError, match=f"(?s)bank.*{words}"):
+        templates(saved(tmp_path, contents))
+
+
+def test_every_bad_row_is_named_before_any_work(tmp_path):
+    rows = {
+        "12,10": None,
+        "-1,10": "mass1 should be greater than or equal to 0.01, not -1.0",
+        "12,nan": "mass2 should be a valid number, not 'nan'",
+        "12,": "mass2 is missing",
+        "12,10,1.5": "spin1z should be less than or equal to 1, not 1.5",
+        "900,900": "IMRPhenomD 900 + 900 ends at 22.6 Hz, below f_low (30 Hz)",
+        "30,30,0,80,TaylorF2": "TaylorF2 30 + 30 ends at 73.3 Hz, below its f_lower (80 Hz)",
+        "1,1,0,500": "IMRPhenomD 1 + 1 starts at its f_lower (500 Hz), above f_high (409.6 Hz)",
+        "12,10,0,0,TailorF2": "'TailorF2' is no LALSimulation approximant; did you mean TaylorF2?",
+    }
+    saved(tmp_path, "\n".join([CSV.split()[0], *rows]))
+    spec = write_spec(tmp_path / "spec.toml", spec_with({"waveform": "IMRPhenomD", "file": "bank"}))
+    result = command("build", spec, "-o", tmp_path / "out")
+    assert result.returncode == 2
+    causes = enumerate(rows.values())
+    expected = [f"  row {row} (line {row + 2}): {cause}" for row, cause in causes if cause]
+    assert result.stderr.splitlines()[1:] == expected
+    assert not (tmp_path / "out").exists()
+
+
+def test_an_approximant_that_lal_refuses_is_named_at_once(tmp_path):
+    path = saved(tmp_path, "mass1,mass2,spin1z,approximant\n12,10\n12,10,0.5,EOBNRv2\n")
+    with pytest.raises(InputError, match=r"row 1 \(line 3\): LALSimulation cannot make EOBNRv2"):
+        templates(path)
