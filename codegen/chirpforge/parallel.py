@@ -61,7 +61,7 @@ def workers_at(scheduler: str | None) -> Iterator[Workers]:
         client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {scheduler!r}: {error}") from None
-    chatter = logging.getLogger("distributed")
+    chatter = logging.getLogger("distributed.client")
     level = chatter.level
     chatter.setLevel(logging.CRITICAL)  # it logs tracebacks for the faults that are reported here
     try:

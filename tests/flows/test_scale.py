@@ -133,7 +133,8 @@ def test_a_lost_scheduler_is_reported_and_its_chains_are_kept(tmp_path, cluster)
             time.sleep(0.01)
         cluster.close()
         errors = process.stderr.read()
-    assert (process.returncode, "Traceback" in errors) == (1, False)
+    assert "Traceback" not in errors, errors
+    assert process.returncode == 1
     assert "scheduler was lost" in errors
     assert len(finished(tmp_path)) >= 5
 

@@ -1,6 +1,9 @@
 """Where the command starts, before the slow imports."""
 
+import os
 import signal
+import sys
+import threading
 
 
 def start() -> None:
@@ -12,4 +15,13 @@ def start() -> None:
 
     for stop in heeded:  # from here on, end child processes and undo half-done work
         signal.signal(stop, signal.default_int_handler)
+    sys.unraisablehook = _keep_interrupts
     main()
+
+
+def _keep_interrupts(ignored: "sys.UnraisableHookArgs") -> None:
+    """Python drops an interrupt that lands in a finaliser, so send it again a moment later."""
+    if ignored.exc_type is KeyboardInterrupt:
+        threading.Timer(0.02, os.kill, (os.getpid(), signal.SIGINT)).start()
+    else:
+        sys.__unraisablehook__(ignored)

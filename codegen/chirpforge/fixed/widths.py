@@ -7,12 +7,13 @@ import numpy as np
 from chirpforge.design.bank import Chain, FilterBank
 from chirpforge.fixed.allocate import Allocator
 from chirpforge.fixed.core import LEAST_SNR_BITS, Widths
-from chirpforge.fixed.scales import Scales, snr_whole_bits
+from chirpforge.fixed.scales import Scales, fraction_for, group_gains, snr_whole_bits
 from chirpforge.spec import COEFFICIENT_BITS, INPUT_BITS, STATE_BITS, FixedSection
 
 _USUAL_INPUT_BITS = 16
 _SNR_BITS = range(12, 29)
 _TERM_BITS = range(6, 19)
+_GAIN_ERROR = 4e-4  # rms, from rounded terms. It costs no match, but it scales the SNR.
 
 
 def choose_widths(
@@ -68,9 +69,13 @@ def with_lengths(widths: Widths, coefficient_bits: int, state_bits: int) -> Widt
 def _term_bits(bank: FilterBank, allowed_loss: float) -> int:
     if not bank.recombination:
         return 0
-    largest = max(np.abs(terms.weight).max(initial=0) for terms in bank.recombination.terms)
-    reach = 2.0 ** np.ceil(np.log2(largest))
-    return _shortest(_TERM_BITS, lambda bits: (reach * 2.0 ** (1 - bits)) ** 2 / 12 <= allowed_loss)
+    largest, leverage = 0.0, np.zeros(bank.templates)
+    for level, terms in enumerate(bank.recombination.terms):
+        gains = group_gains(bank.chains, level, bank.groups(level))[bank.recombination.chain]
+        largest = max(largest, np.abs(terms.weight).max(initial=0))
+        leverage += np.sum(np.abs(terms.weight * gains**2) ** 2, axis=1)
+    variance = min(allowed_loss, _GAIN_ERROR**2 / leverage.max())
+    return _shortest(_TERM_BITS, lambda bits: 4.0 ** -fraction_for(largest, bits) / 12 <= variance)
 
 
 def _choices(given: int | None, possible: range) -> range:
