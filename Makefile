@@ -28,6 +28,7 @@ lint: $(READY)
 # Prints the figures in docs/results.md.
 bench: $(READY) tools
 	$(BIN)/python tests/benchmarks/figures.py
+	$(BIN)/python tests/benchmarks/designers.py build/designers.png
 
 tools:
 	@sh scripts/install-tools.sh

@@ -3,14 +3,17 @@
 import os
 import sys
 import tempfile
+import time
 import tomllib
 from pathlib import Path
 
 import chirpforge
+from chirpforge.flows.designing import design
+from chirpforge.flows.inputs import load_spec
 
 sys.path.insert(0, str(Path(__file__).parent.parent))
 from measuring import heading, row, timed_build
-from support import GW150914_H1, GW150914_L1, GW170817_H1
+from support import GW150914_H1, GW150914_L1, GW170817_H1, data
 
 CHAINS = [
     ("paper-iligo", "paper"),
@@ -25,7 +28,7 @@ EVENTS = [("gw170817", GW170817_H1), ("gw150914", GW150914_H1), ("gw150914", GW1
 
 def chains(folder):
     heading(
-        *("Preset", "Method", "Filters", "Match", "Rounding loss", "Coefficient, state bits"),
+        *("Preset", "Method", "Filters", "Match", "Rounding loss", "Bits a filter"),
         *("MFLOPS", "Memory, kbit", "Build, s", "Build, MB"),
     )
     for preset, method in CHAINS:
@@ -35,19 +38,37 @@ def chains(folder):
         row(
             *(f"`{preset}`", method, report["filters"], f"{report['match']['fixed']:.4f}"),
             f"{report['fixed_point_loss']:.0e}",
-            f"{report['coefficient_bits']}, {report['state_bits']}",
+            round(report["bits_per_filter"]),
             *(f"{report['mflops']:.2f}", round(report["memory_bits"] / 1000)),
             *(round(seconds), round(megabytes)),
         )
 
 
-def events(folder, data):
+def design_times(folder):
+    binaries = [{"mass1": 1.2 + 0.004 * n, "mass2": 1.4} for n in range(100)]
+    spec = tomllib.loads(chirpforge.preset_spec("bns"))
+    heading("Templates", "Build, s", "Build, MB")
+    for count in (10, 100):
+        spec["bank"]["templates"] = binaries[:: 100 // count]
+        row(count, *map(round, timed_build(spec, folder)[1:]))
+    heading("Noise", "Design of one chain, s")
+    curves = {"`aligo`": {"psd": "aligo"}}
+    if "CHIRPFORGE_DATA" in os.environ:
+        curves["O3, measured"] = {"asd": str(data("psd/aligo_O3actual_L1.txt"))}
+    for name, curve in curves.items():
+        spec = load_spec({"detector": curve, "bank": {"templates": binaries[50:51]}})
+        start = time.monotonic()
+        design(*spec)
+        row(name, f"{time.monotonic() - start:.1f}")
+
+
+def events(folder):
     heading("Event", "Detector", "Filters", "Match", "Latency share", "SNR", "GPS time")
     for preset, file in EVENTS:
         spec = tomllib.loads(chirpforge.preset_spec(preset))
-        spec["detector"]["strain"] = str(data / file)
+        spec["detector"]["strain"] = str(data(file))
         built = chirpforge.build(spec, folder / "out")
-        peak = chirpforge.run(folder / "out", data / file, engine="verilog").peak
+        peak = chirpforge.run(folder / "out", data(file), engine="verilog").peak
         row(
             *(preset.upper(), Path(file).name[2:4], built.filters, f"{built.match.fixed:.4f}"),
             *(f"{built.latency_share:.3f}", f"{peak.snr:.2f}", f"{peak.time:.4f}"),
@@ -57,7 +78,8 @@ def events(folder, data):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         chains(Path(scratch))
+        design_times(Path(scratch))
         if "CHIRPFORGE_DATA" in os.environ:
-            events(Path(scratch), Path(os.environ["CHIRPFORGE_DATA"]).absolute())
+            events(Path(scratch))
         else:
             print("\nSet CHIRPFORGE_DATA for the real events.")
