@@ -1,5 +1,6 @@
 """Independent jobs on all cores, or on a Dask cluster. Results do not depend on the workers."""
 
+import asyncio
 import contextlib
 import functools
 import hashlib
@@ -7,7 +8,7 @@ import logging
 import signal
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from importlib import metadata
 from itertools import islice
 from pathlib import Path
@@ -58,9 +59,12 @@ def workers_at(scheduler: str | None) -> Iterator[Workers]:
     except ImportError:
         raise InputError("a scheduler needs Dask: pip install 'chirpforge[dask]'") from None
     try:
+        with ThreadPoolExecutor(1) as pool:  # this thread may have an event loop of its own
+            pool.submit(asyncio.run, _greet(scheduler)).result()
         client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot reach a Dask scheduler at {scheduler!r}: {error}") from None
+    except (OSError, ValueError, TypeError) as error:
+        cause = str(error) or "there is no answer"
+        raise InputError(f"cannot reach a Dask scheduler at {scheduler!r}: {cause}") from None
     chatter = logging.getLogger("distributed.client")
     level = chatter.level
     chatter.setLevel(logging.CRITICAL)  # it logs tracebacks for the faults that are reported here
@@ -80,6 +84,17 @@ def code_version() -> str:
     for source in sorted(Path(__file__).parent.rglob("*.py")):
         digest.update(source.read_bytes())
     return digest.hexdigest()
+
+
+async def _greet(scheduler: str) -> None:
+    """A client alone would wait for ever on a port that is open, but is no scheduler's."""
+    import distributed
+
+    security = distributed.Security().get_connection_args("client")
+    async with distributed.rpc(scheduler, connection_args=security) as remote:
+        identity = await asyncio.wait_for(remote.identity(), _CONNECT_SECONDS)
+    if identity.get("type") != "Scheduler":
+        raise ValueError(f"it is a {identity.get('type')}")
 
 
 def _on_cluster(

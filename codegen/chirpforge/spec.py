@@ -36,6 +36,7 @@ STATE_BITS = range(8, 31)
 _SAMPLE_RATES = [2**n for n in range(6, 15)]
 _OUTPUT_RATES = [2**n for n in range(4, 15)]
 _LONGEST_SECONDS = 100_000
+_LEAST_HERTZ = 1.0  # a few bins of the coarsest grid that a design uses
 _SOURCE_KEYS = ("templates", "mass_range", "file")
 _RINGDOWN_END = 0.3  # a frequency times the total mass, above which no approximant has signal
 _RANGE_KEYS = ("mass_range", "chirp_mass_range")
@@ -180,6 +181,8 @@ def template_problem(template: Template, spec: Spec) -> str | None:
         return f"starts at {begins}, above f_high ({f_high:g} Hz)"
     if end <= start and template.waveform != NEWTONIAN:
         return f"ends at {end:.3g} Hz, below {begins}"
+    if f_low < f_high and (top := min(f_high, template.cutoff_frequency)) < start + _LEAST_HERTZ:
+        return f"has only {top - start:.2g} Hz of signal above {begins}"
     if seconds > _LONGEST_SECONDS:
         return f"lasts {seconds:.3g} s from {begins}, and the limit is {_LONGEST_SECONDS} s"
     if seconds < -spec.filters.latency_ms / 1000:

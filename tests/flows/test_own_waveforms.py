@@ -1,5 +1,8 @@
 """Templates with their own start and approximant, and waveform functions from Python."""
 
+import functools
+import threading
+
 import numpy as np
 import pytest
 
@@ -53,12 +56,19 @@ def test_each_row_has_its_own_start_and_approximant(tmp_path, interpolate):
     "bank", [{"templates": BINARY}, {"mass_range": [4.4, 4.5]}], ids=["listed", "placed"]
 )
 def test_a_function_is_matched_like_an_approximant(tmp_path, bank):
-    bank = bank | {"waveform": lambda f, **binary: leading_order(f, **binary)}
+
+    def within_the_band(f, **binary):
+        assert 30 <= f.min() <= f.max() <= 300
+        return leading_order(f, **binary)
+
+    bank = bank | {"waveform": within_the_band}
     chirpforge.build(spec_for(bank, "mass_range" in bank), tmp_path / "out")
     write_build(load_build(tmp_path / "out"), tmp_path / "again", {})
     assert contents(tmp_path / "again") == contents(tmp_path / "out")
     table = tmp_path / "out/templates.csv"
     assert template_rows(table.parent)[0]["waveform"] == "custom"
+    again = load_spec(spec_for({"waveform": within_the_band, "file": str(table)}, False))[2]
+    assert again[0].waveform.function is within_the_band
     table.write_text(table.read_text().replace("custom", "newtonian"))  # which LAL then injects
     check_injections(tmp_path / "out", 0, 30, tmp_path)
 
@@ -72,6 +82,7 @@ def test_a_function_is_matched_like_an_approximant(tmp_path, bank):
         (lambda f, **b: f[1:], "shape"),
         (lambda f, **b: np.where(f > 100, np.nan, f), "not finite at 10"),
         (lambda f: f, "raised TypeError"),
+        (functools.partial(print, threading.Lock()), "other processes"),
         ("custom", "only Python"),
         (3, "a name, or in Python a function"),
     ],

@@ -139,11 +139,16 @@ def test_a_lost_scheduler_is_reported_and_its_chains_are_kept(tmp_path, cluster)
     assert len(finished(tmp_path)) >= 5
 
 
-def test_a_scheduler_that_does_not_answer_is_named(tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("scheme", "listening"), [("tcp", False), ("tcp", True), ("tls", True), ("http", True)]
+)
+def test_a_scheduler_that_does_not_answer_is_named(tmp_path, monkeypatch, scheme, listening):
     monkeypatch.setattr(parallel, "_CONNECT_SECONDS", 0.3)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
-        address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
+        if listening:
+            silent.listen()
+        address = f"{scheme}://127.0.0.1:{silent.getsockname()[1]}"
         with pytest.raises(chirpforge.InputError, match=f"cannot reach .*{re.escape(address)}"):
             chirpforge.build(SPEC, tmp_path, scheduler=address)
 

@@ -42,7 +42,9 @@ def saved(folder, contents):
         CSV,
         CSV.replace("\n", "\r\n").encode("utf-16"),
         "My bank, 2026\n\n" + CSV.upper().replace(",", ";").replace(".", ",") + ";;;;\n",
-        "# " + CSV.replace(",", "  ").replace("mass1", "Mass_1(Msun)"),
+        "# "
+        + CSV.replace(",\n", ",IMRPhenomD\n").replace(",", "  ").replace("mass1", "M_1 [Msun]"),
+        "# Even in mass1 and mass2\n" + CSV.replace("F2", "F2 # a note"),
         CSV.replace(",", "\t").replace("TaylorF2", '"SPAtmplt"'),
     ],
 )
@@ -78,6 +80,12 @@ def test_both_forms_of_a_real_bank_hold_the_same_templates():
         ("", "no CSV header"),
         ("mass1,mass2\n", "no templates"),
         ("mass1,mass2\n1,4,1,4\n", "line 2: there are 4 values for 2 columns"),
+        ("# columns: mass1 mass2 spin1z\n30 20 0.9", "there are 3 values for 4 columns"),
+        ('mass1,mass2,note\n12,10,"big\n30,20,x\n', "unexpected end"),
+        ("mass1,mass2,f_lower\n12,10,409.5", "only 0.1 Hz of signal above its f_lower"),
+        (NEW_IDS.replace("30,20.25,0", "30"), "short of values"),
+        (NEW_IDS.replace("utf-8", "utf-9"), "damaged"),
+        (NEW_IDS.replace('Type="real_4"', ""), "damaged"),
         ("mass1,mass2,m1\n1,1,1\n", "two columns for mass1"),
         ("mass1,mass2,spin1x\n9,9,0.5\n", "spin1x is 0.5"),
         (NEW_IDS[:300], "damaged"),
@@ -104,7 +112,9 @@ def test_every_bad_row_is_named_before_any_work(tmp_path):
         "1,1,0,500": "IMRPhenomD 1 + 1 starts at its f_lower (500 Hz), above f_high (409.6 Hz)",
         "12,10,0,0,TailorF2": "'TailorF2' is no LALSimulation approximant; did you mean TaylorF2?",
     }
-    saved(tmp_path, "\n".join([CSV.split()[0], *rows]))
+    saved(
+        tmp_path, "\n".join([CSV.split()[0], *(row + "," * (4 - row.count(",")) for row in rows)])
+    )
     spec = write_spec(tmp_path / "spec.toml", spec_with({"waveform": "IMRPhenomD", "file": "bank"}))
     result = command("build", spec, "-o", tmp_path / "out")
     assert result.returncode == 2
@@ -115,6 +125,6 @@ def test_every_bad_row_is_named_before_any_work(tmp_path):
 
 
 def test_an_approximant_that_lal_refuses_is_named_at_once(tmp_path):
-    path = saved(tmp_path, "mass1,mass2,spin1z,approximant\n12,10\n12,10,0.5,EOBNRv2\n")
+    path = saved(tmp_path, "mass1,mass2,spin1z,approximant\n12,10,0,EOBNRv2\n12,10,0.5,EOBNRv2\n")
     with pytest.raises(InputError, match=r"row 1 \(line 3\): LALSimulation cannot make EOBNRv2"):
         templates(path)

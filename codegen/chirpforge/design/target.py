@@ -14,6 +14,8 @@ from chirpforge.errors import InputError
 from chirpforge.physics.noise import Detector
 from chirpforge.physics.waveform import Template, spectrum
 
+_LEAST_BINS = 4
+
 
 @dataclass(frozen=True)
 class Piece:
@@ -147,6 +149,8 @@ class Targets:
             power += 4 * np.vdot(strain, strain * (band.measure / self._psds[index])).real
         if not power > 0:
             raise InputError(f"{template} ends below f_low ({f_low:g} Hz)")
+        if np.count_nonzero(values) < _LEAST_BINS:
+            raise InputError(f"{template} has almost no signal above f_low ({f_low:g} Hz)")
         pieces = []
         for index, (band, strain) in enumerate(zip(self.bands, strains, strict=True)):
             strain *= 1 / math.sqrt(power)

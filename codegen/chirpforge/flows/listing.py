@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from chirpforge.errors import InputError
 from chirpforge.io.banks import UNSUPPORTED, read_bank
-from chirpforge.physics.custom import CustomWaveform
+from chirpforge.physics.custom import CUSTOM, CustomWaveform
 from chirpforge.physics.region import mass_region
 from chirpforge.physics.waveform import Template, find_waveform_name, phasing
 from chirpforge.spec import Spec, TemplateEntry, template_problem, unknown_waveform
@@ -20,6 +20,8 @@ _PYCBC_NAMES = {"spatmplt": "TaylorF2"}  # its own fast version of that approxim
 def listed_templates(spec: Spec, folder: Path) -> tuple[Template, ...]:
     """Nothing, for a bank that is to be placed. A bank file's path is relative to `folder`."""
     bank = spec.bank
+    if isinstance(source := bank.source, CustomWaveform):
+        source.check_portable()
     if bank.mass_range:
         region = mass_region(bank.mass_range, bank.chirp_mass_range)
         corners = region.light_corner, region.heavy_corner
@@ -62,7 +64,8 @@ def _template(spec: Spec, values: dict[str, Any]) -> Template:
         cause = "is missing" if detail["type"] == "missing" else wrong
         raise InputError(f"{detail['loc'][0]} {cause}") from None
     waveform = None
-    if own := str(values.get("approximant") or "").strip():
+    own = str(values.get("approximant") or "").strip()
+    if own and not (own == CUSTOM and callable(spec.bank.waveform)):
         waveform = _PYCBC_NAMES.get(own.lower()) or find_waveform_name(own)
         if waveform is None:
             raise InputError(unknown_waveform(own))
@@ -73,17 +76,16 @@ def _template(spec: Spec, values: dict[str, Any]) -> Template:
 
 
 def _try_waveforms(spec: Spec, named: list[tuple[str, Template]]) -> None:
-    """All of a user's function, and of each approximant the template that is quickest to make."""
+    """A user's function on all, and each approximant on its shortest with and without spin."""
     f_low, f_high = spec.detector.band
-    quickest: dict[str, tuple[str, Template]] = {}
+    quickest: dict[tuple[str, bool], tuple[str, Template]] = {}
     trials = []
     for name, template in sorted(named, key=lambda pair: -pair[1].duration_bound(f_low)):
         if isinstance(template.waveform, CustomWaveform):
             trials.append((name, template))
         else:
-            quickest[template.waveform] = name, template
-    # With one approximant, the first chain shows as soon whether LAL can make it.
-    for name, template in trials + (list(quickest.values()) if len(quickest) > 1 else []):
+            quickest[template.waveform, bool(template.spin1z or template.spin2z)] = name, template
+    for name, template in [*trials, *quickest.values()]:
         start = template.start(f_low)
         try:
             if isinstance(template.waveform, CustomWaveform):

@@ -16,6 +16,7 @@ from igwn_ligolw import utils as ligolw_utils
 
 from chirpforge.errors import InputError
 from chirpforge.io.text import plain_number_text, read_text
+from chirpforge.progress import log
 
 NUMBERS = "mass1", "mass2", "spin1z", "spin2z", "f_lower"
 # These would change a waveform, and templates have no place for them.
@@ -25,6 +26,7 @@ _OTHER_NAMES = {
     "alpha6": "f_lower",  # where PyCBC keeps it in LIGO_LW
     "waveform": "approximant",  # as in a build's templates.csv
     "flow": "f_lower",
+    "fmin": "f_lower",
     "m1": "mass1",
     "m2": "mass2",
     "s1z": "spin1z",
@@ -32,6 +34,7 @@ _OTHER_NAMES = {
     "chi1": "spin1z",
     "chi2": "spin2z",
 }
+_COMMENT = re.compile(r'^\s*#.*|\s#[^"]*$')
 _GZIP = b"\x1f\x8b"
 
 _Columns = list[tuple[str, Sequence[Any]]]  # each with its name in the file
@@ -61,6 +64,8 @@ def read_bank(path: Path) -> list[BankRow]:
             raise InputError(f"{path} has two columns for {name}")
         if name:
             known[name] = cells
+        elif given.strip().lower().startswith("spin"):
+            log.warning("%s: the column %s is not read, unlike spin1z and spin2z", path, given)
     if missing := [name for name in ("mass1", "mass2") if name not in known]:
         raise InputError(f"{path} has no column {' or '.join(missing)}")
     if len(lengths := {len(cells) for cells in known.values()}) > 1:
@@ -89,10 +94,10 @@ def _column_name(given: str) -> str | None:
 def _hdf5_columns(path: Path) -> _Columns:
     try:
         with h5py.File(path) as file:
-            wanted = {name: file[name] for name in file if _column_name(name)}
+            wanted = {name: file[name] for name in file if _column_name(str(name))}
             for name, data in wanted.items():
-                if not isinstance(data, h5py.Dataset) or data.ndim != 1:
-                    raise InputError(f"{path}: {name} should be a list with an entry for each row")
+                if not _is_column(data):
+                    raise InputError(f"{path}: {name} should hold one value for each row")
             return [
                 (name, (data.asstr() if h5py.check_string_dtype(data.dtype) else data)[()].tolist())
                 for name, data in wanted.items()
@@ -101,17 +106,34 @@ def _hdf5_columns(path: Path) -> _Columns:
         raise InputError(f"{path} is damaged: {error}") from None
 
 
+def _is_column(data: Any) -> bool:
+    if not isinstance(data, h5py.Dataset) or data.ndim != 1:
+        return False
+    return data.dtype.kind in "fiu" or bool(h5py.check_string_dtype(data.dtype))
+
+
 def _ligolw_columns(path: Path) -> _Columns:
+    text: list[str] = []
+
+    class Handler(ligolw.LIGOLWContentHandler):  # type: ignore[misc]
+        def characters(self, content: str) -> None:
+            if getattr(self.current.parentNode, "Name", None) == "sngl_inspiral":
+                text.append(content)
+            super().characters(content)
+
     try:
-        document = ligolw_utils.load_filename(str(path))
+        document = ligolw_utils.load_filename(str(path), contenthandler=Handler)
     except (
-        *(OSError, EOFError, ValueError, KeyError, zlib.error),
+        *(OSError, EOFError, ValueError, LookupError, AttributeError, TypeError, zlib.error),
         *(xml.sax.SAXException, ligolw.ElementError),
     ) as error:
         raise InputError(f"{path} is damaged, or is not LIGO_LW XML: {error}") from None
     tables = ligolw.Table.getTablesByName(document, "sngl_inspiral")
     if len(tables) != 1:
         raise InputError(f"{path} has {len(tables)} sngl_inspiral tables, and a bank has one")
+    # The library drops a last row that is short of values, without a word.
+    if sum(bool(line.strip()) for line in "".join(text).splitlines()) > len(tables[0]):
+        raise InputError(f"{path}: a row of its sngl_inspiral table is short of values")
     columns: _Columns = []
     for name, kind in zip(tables[0].columnnames, tables[0].columntypes, strict=True):
         if _column_name(name):
@@ -128,18 +150,18 @@ def _csv_columns(path: Path) -> tuple[_Columns, list[int]]:
     lines = read_text(path, errors="replace").rstrip("\x1a").split("\n")
     first, delimiter, names = _header(path, lines)
     rows, numbers = [], []
-    reader = _reader(lines[first:], delimiter)
+    reader = _reader([_COMMENT.sub("", line) for line in lines[first:]], delimiter, strict=True)
     try:
         for cells in reader:
             cells = [cell.strip() for cell in cells]
-            if not any(cells) or cells[0].startswith("#"):
+            if not any(cells):
                 continue
             line = first + reader.line_num
-            if any(cells[len(names) :]):
+            if any(cells[len(names) :]) or len(cells) < len(names):
                 raise InputError(
                     f"{path}, line {line}: there are {len(cells)} values for {len(names)} columns"
                 )
-            rows.append((cells + [""] * len(names))[: len(names)])
+            rows.append(cells)
             numbers.append(line)
     except csv.Error as error:
         raise InputError(f"{path}, line {first + reader.line_num}: {error}") from None
@@ -147,23 +169,32 @@ def _csv_columns(path: Path) -> tuple[_Columns, list[int]]:
 
 
 def _header(path: Path, lines: list[str]) -> tuple[int, str, list[str]]:
-    """The header's line number, the delimiter, and the names of the columns."""
+    """Its line number, the delimiter and the names. Titles above it may name the masses too."""
+    found = None
     for number, line in enumerate(lines, 1):
+        bare = re.sub(r"\(.*?\)|\[.*?\]", "", line[:10_000]).lstrip("# ")  # without units
         for delimiter in ",;\t| ":
-            names: list[str] = next(_reader([line.lstrip("# ")[:10_000]], delimiter), [])
+            names: list[str] = next(_reader([bare], delimiter, strict=False), [])
             if {"mass1", "mass2"} <= set(map(_column_name, names)):
                 while not names[-1].strip():
                     names.pop()
-                return number, delimiter, names
-    raise InputError(
-        f"{path} is not HDF5 or LIGO_LW, and has no CSV header with the columns mass1 and mass2"
-    )
+                if not (found and line.startswith("#") and lines[found[0] - 1][0] != "#"):
+                    found = number, delimiter, names
+                break
+        else:
+            if found and re.search(r"\d", _COMMENT.sub("", line)):
+                break
+    if not found:
+        raise InputError(
+            f"{path} is not HDF5 or LIGO_LW, and has no CSV header with the columns mass1 and mass2"
+        )
+    return found
 
 
-def _reader(lines: list[str], delimiter: str) -> Any:
+def _reader(lines: list[str], delimiter: str, *, strict: bool) -> Any:
     if delimiter == " ":
         lines = [" ".join(line.split()) for line in lines]
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
 
 
 def _cell(text: str) -> float | str:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import cloudpickle
 import numpy as np
 
 from chirpforge.arrays import Complexes, Reals
@@ -37,7 +38,8 @@ class CustomWaveform:
 
     def check(self, binary: Mapping[str, float], band: tuple[float, float], seconds: float) -> None:
         """The signal must lie within `seconds` before t = 0, or the design's grid would fold it."""
-        frequency, nudge = np.geomspace(*band, _PROBES), 1 / (64 * (seconds + 1))
+        nudge = 1 / (64 * (seconds + 1))
+        frequency = np.geomspace(band[0], band[1] - 2 * nudge, _PROBES)
         values, beside = self(frequency, binary), self(frequency + nudge, binary)
         if not values.any():
             raise InputError(f"bank.waveform is zero from {band[0]:g} to {band[1]:g} Hz")
@@ -55,6 +57,12 @@ class CustomWaveform:
                 f"bank.waveform's signal starts {-earliest:.3g} s before t = 0, which should be "
                 f"coalescence. A binary with these masses takes at most {seconds:.3g} s"
             )
+
+    def check_portable(self) -> None:
+        try:
+            cloudpickle.dumps(self.function)
+        except Exception as error:  # whatever the user's objects raise
+            raise InputError(f"bank.waveform cannot be sent to other processes: {error}") from error
 
     def fingerprint(self, binary: Mapping[str, float], band: tuple[float, float]) -> str:
         """Changes with the function's values, wherever in the user's code they come from."""

@@ -173,6 +173,8 @@ def _pointwise_phasing(
     """The phase's slope at each point tells how many whole turns lie between the points."""
     nudge = 1 / period
     end = template.cutoff_frequency
+    if isinstance(template.waveform, CustomWaveform):
+        end = frequency[-1]  # it may be a table that stops at f_high
     inside = frequency <= end
     points = frequency[inside] if inside.any() else np.array([f_low])
     # The trapezoid rule's error grows as the phase times the cube of the relative step.
