@@ -84,7 +84,8 @@ def test_the_sweep_shortens_the_terms_with_the_coefficients(interpolated_build):
     folder, built = interpolated_build
     lengths = [8, built.coefficient_bits], [built.state_bits]
     short, chosen = sweep_blueprint(load_build(folder), None, *lengths).points
-    assert (chosen.memory_bits, chosen.overflows) == (built.memory_bits, 0)
+    assert chosen.overflows == 0
+    assert built.memory_bits <= chosen.memory_bits  # which has the longest words throughout
     assert chosen.match_loss == pytest.approx(chosen.predicted_loss, rel=0.4)
     assert short.match_loss > 10 * chosen.match_loss
     saved_in_filters = 4 * (built.coefficient_bits - 8) * built.filters

@@ -40,10 +40,10 @@ def run_sim_folder(build, stimulus, claims=None, **options):
 
 @pytest.mark.parametrize("simulator", ["verilator", "icarus"])
 def test_an_altered_table_fails(build_copy, simulator):
-    """The last slot has the longest delay, which outlasts the stimuli."""
+    """The last filter has the longest delay, which outlasts the stimuli."""
     need(simulator)
     table = max((build_copy / "rtl").glob("small_poles_0*.hex"))
-    flip(table, -1, 1024)
+    flip(table, np.flatnonzero([int(word, 16) for word in table.read_text().split()])[-1], 16)
     result = command("sim", build_copy, "--simulator", simulator, "--json", "--waves")
     assert result.returncode == 1
     report = json.loads(result.stdout)

@@ -42,7 +42,7 @@ class ErrorBudget:
 
 def error_budget(bank: FilterBank, core: Core, template: int) -> ErrorBudget:
     chain, rounded, ladder = bank.chain_for(template), core.rounded.chain_for(template), core.ladder
-    snr_roundings = ladder.levels - ladder.output_level
+    snr_roundings = 1 + max(0, int(chain.level.max()) - ladder.output_level)  # zeros are exact
     arithmetic = snr_roundings * 4.0**-core.snr_fraction / 6
     worst = snr_roundings * 2.0**-core.snr_fraction / math.sqrt(2)
     coefficients = input_noise = 0.0
