@@ -1,9 +1,13 @@
 """A finished design: all that `design.h5` stores."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from chirpforge.arrays import Reals
 from chirpforge.design.bank import FilterBank
+from chirpforge.design.problem import Outcome
 from chirpforge.design.target import Target, make_target
 from chirpforge.design.whitener import Whitener
 from chirpforge.fixed.core import Core
@@ -23,6 +27,19 @@ class Figures:
     latency_share: Reals
     output_rate_loss: Reals
     peak_amplitude: Reals  # the largest whitened sample at an SNR of 1, or a bound on it
+    sigmasq: Reals  # the square of the SNR that has arrived by the latency, at 1 Mpc
+
+
+def figures_of(outcomes: Sequence[Outcome], fixed_matches: Reals) -> Figures:
+    scores = [outcome.score for outcome in outcomes]
+    return Figures(
+        match_float=np.array([score.match() for score in scores]),
+        match_fixed=fixed_matches,
+        latency_share=np.array([score.latency_share for score in scores]),
+        output_rate_loss=np.array([score.output_rate_loss for score in scores]),
+        peak_amplitude=np.array([outcome.peak_amplitude for outcome in outcomes]),
+        sigmasq=np.array([score.sigmasq for score in scores]),
+    )
 
 
 @dataclass(frozen=True)

@@ -126,6 +126,8 @@ class FixedSection(_Section):
 
 class CoreSection(_Section):
     input: Literal["whitened", "strain"] = "whitened"
+    strain_scale: Annotated[float, Field(gt=1e-60, lt=1e60)] | None = None
+    gate: bool = True
     device: Literal["ecp5-85"] = "ecp5-85"
     clock_mhz: Annotated[float, Field(gt=0, le=2000)] = 50.0
     split: bool = False
@@ -133,6 +135,7 @@ class CoreSection(_Section):
 
 class TriggersSection(_Section):
     threshold: Annotated[float, Field(gt=0)] = 5.5
+    window_ms: Annotated[float, Field(gt=0, le=1e4)] = 25.0
 
 
 class Spec(_Section):
@@ -275,8 +278,8 @@ def _conflicts(spec: Spec, failed: set[_Key], folder: Path) -> Iterator[_Problem
             yield ("detector", "f_low"), f"should be below f_high ({f_high:g} Hz)"
     if filters.output_rate not in [None, *(r for r in _OUTPUT_RATES if r <= max(rate, 64))]:
         yield ("filters", "output_rate"), "should be a power of two from 16 to the sample rate"
-    if spec.core.input == "strain":
-        yield ("core", "input"), "this setting is not supported by this version"
+    if spec.core.strain_scale and spec.core.input != "strain" and ("core", "input") not in failed:
+        yield ("core", "strain_scale"), 'applies only with core.input = "strain"'
     yield from _bank_conflicts(spec, failed, folder)
 
 

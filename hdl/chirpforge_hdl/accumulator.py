@@ -2,14 +2,17 @@
 
 from myhdl import always_seq, block
 
-from .parameters import STATE_CLOCKS, Parameters, Table
-from .primitives import Circuit, Wire, delayed, delayed_flag, flag, named, rom, unsigned
+from .memories import table_ram
+from .parameters import STATE_CLOCKS, Parameters
+from .primitives import Circuit, Wire, delayed, delayed_flag, flag, named, unsigned
+from .words import Table
 
 
 @block
 def accumulator(
     clk: Wire,
     rst: Wire,
+    load: Wire,
     valid_in: Wire,
     slot_in: Wire,
     partial_re_in: Wire,
@@ -47,6 +50,6 @@ def accumulator(
     return (
         named("to_table", delayed(clk, slot_in, slot, STATE_CLOCKS - 1)),
         named("valid", delayed_flag(clk, rst, valid_in, valid, STATE_CLOCKS)),
-        named("table", rom(clk, slot, ends_group, group_end_table)),
+        named("table", table_ram(clk, load, slot, ends_group, group_end_table)),
         accumulate,
     )

@@ -2,8 +2,10 @@
 
 from myhdl import always, always_comb, always_seq, block, concat
 
-from .parameters import DECIMATOR_RING, NARROW_CLOCKS, Parameters, index_bits
-from .primitives import Circuit, Wire, flag, named, narrow, ram, signed, unsigned
+from .memories import ram
+from .parameters import DECIMATOR_RING, Parameters
+from .primitives import Circuit, Wire, flag, named, narrow, signed, unsigned
+from .words import NARROW_CLOCKS, index_bits
 
 
 @block
@@ -65,7 +67,7 @@ def decimator(
         """Store a level's sample, then filter its ring to make the next level's."""
         sample_valid.next = False
         samples_done.next = False
-        saturated_out.next = saturated_out or saturated_in
+        saturated_out.next = saturated_in
         if not decimator_ready:
             clear_address.next = clear_address + 1
             decimator_ready.next = clear_address == last_address
@@ -84,7 +86,7 @@ def decimator(
                 sample.next = result
                 sample_level.next = sample_level + 1
                 sample_valid.next = True
-                saturated_out.next = saturated_out or overflow
+                saturated_out.next = saturated_in or overflow
 
     @always(clk.posedge)
     def multiply_and_add() -> None:

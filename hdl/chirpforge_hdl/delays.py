@@ -2,15 +2,18 @@
 
 from myhdl import always, always_comb, always_seq, block
 
-from .parameters import Parameters, Table, index_bits
-from .primitives import Circuit, Wire, flag, named, ram, signed, unsigned
-from .segments import split_rom
+from .memories import deep_ram
+from .parameters import Parameters
+from .primitives import Circuit, Wire, delayed_flag, flag, like, named, signed, unsigned
+from .segments import split_table
+from .words import DEEP_RAM_CLOCKS, Table, index_bits
 
 
 @block
 def delays(
     clk: Wire,
     rst: Wire,
+    load: Wire,
     sample_valid: Wire,
     sample_level: Wire,
     sample: Wire,
@@ -21,30 +24,32 @@ def delays(
     design: Parameters,
     delay_tables: tuple[Table, ...],
 ) -> Circuit:
-    """One RAM for each rate. Gives each slot its delayed sample, five clocks after the slot.
+    """One RAM for each rate. Gives each slot its delayed sample, eight clocks after the slot.
 
     Samples from before reset read as zero, so the RAMs need no clearing.
     """
-    delay = unsigned(design.delay_bits)
+    read_delay, delay = unsigned(design.delay_bits), unsigned(design.delay_bits)
+    level = like(level_in)
     nothing, chosen = signed(design.input_bits), signed(design.input_bits)
 
     @always(clk.posedge)
     def registers() -> None:
         level_out.next = level_in
+        level.next = level_out
+        delay.next = read_delay
         nothing.next = 0
         delayed_sample.next = chosen
 
-    ports = clk, rst, sample_valid, sample_level, sample, level_out, delay
+    ports = clk, rst, sample_valid, sample_level, sample, level, delay
     # Each level passes on the word from the one before, unless the slot is its own. The links are
     # in a dict, because MyHDL would turn a list of signals into a memory.
-    used = [level for level, depth in enumerate(design.depths) if depth]
+    used = [k for k, depth in enumerate(design.depths) if depth]
     links = {i: signed(design.input_bits) for i in range(1, len(used))}
     links |= {0: nothing, len(used): chosen}
     lines = []
-    for i, level in enumerate(used):
-        line = _line(*ports, links[i], links[i + 1], level, design.depths[level])
-        lines.append(named(f"level{level}", line))
-    tables = split_rom(clk, slot_in, delay, design.delay_segments, delay_tables)
+    for i, k in enumerate(used):
+        lines.append(named(f"level{k}", _line(*ports, links[i], links[i + 1], k, design.depths[k])))
+    tables = split_table(clk, load, slot_in, read_delay, design.delay_segments, delay_tables)
     return named("delay", tables), lines, registers
 
 
@@ -89,11 +94,11 @@ def _line(
         asked.next = level == own_level
         address.next = behind[bits:] + wrap if behind[bits] else behind[bits:]
         known.next = asked and (full or not behind[bits])
-        hit.next = known
 
     @always_comb
     def choose() -> None:
         chosen.next = data if hit else others
 
-    memory = named("ram", ram(clk, write, head, sample, address, data, depth))
-    return decode, advance, look_up, memory, choose
+    memory = named("ring", deep_ram(clk, write, head, sample, address, data, depth))
+    waiting = named("to_choose", delayed_flag(clk, rst, known, hit, DEEP_RAM_CLOCKS))
+    return decode, advance, look_up, memory, waiting, choose

@@ -1,17 +1,20 @@
-"""The stored sums of a core with recombination."""
+"""The stored sums, from which terms and chi-squared are made."""
 
 from itertools import accumulate
 
 from myhdl import always, always_comb, always_seq, block
 
-from .parameters import STATE_CLOCKS, Parameters, Table, index_bits, memory_depth
-from .primitives import Circuit, Wire, delayed, flag, named, narrow, ram, rom, signed, unsigned
+from .memories import deep_ram, table_ram
+from .parameters import STATE_CLOCKS, Parameters
+from .primitives import Circuit, Wire, delayed, flag, named, narrow, signed, unsigned
+from .words import Table, index_bits, memory_depth
 
 
 @block
 def history(
     clk: Wire,
     rst: Wire,
+    load: Wire,
     sample_valid: Wire,
     sample_level: Wire,
     level_in: Wire,
@@ -30,11 +33,11 @@ def history(
     design: Parameters,
     offset_table: Table,
 ) -> Circuit:
-    """Narrows each group's sum and keeps its latest values, in one RAM that is cleared after reset.
+    """Narrows each group's sum and keeps its latest values, in a RAM that is cleared after reset.
 
     Each level has a ring in the RAM, whose head moves on one word for each of the level's samples.
     A sum is written at its own offset behind the head, so that n samples later it is n words
-    further behind, until the next group overwrites it. A recall takes six clocks.
+    further behind, until the next group overwrites it. A recall takes seven clocks.
 
     Sums are never written while terms are read, so the two share the table and the address.
     """
@@ -47,13 +50,12 @@ def history(
     heads = [unsigned(design.offset_bits) for _ in range(memory_depth(design.levels))]
     last_head, sum_offset, offset = (unsigned(design.offset_bits) for _ in range(3))
     early_level, sum_level, level_1, level_2 = (unsigned(design.level_bits) for _ in range(4))
-    number, age = unsigned(len(sum_number)), unsigned(design.age_bits)
+    number, age = unsigned(len(sum_number)), unsigned(min(design.age_bits, design.offset_bits))
+    age_bits = len(age)
     ring_start, ring_end, address = (unsigned(bits) for _ in range(3))
     behind, shift = unsigned(bits + 1), unsigned(index_bits(max(shifts) + 1))
     scaled_re, scaled_im = signed(design.combine_bits), signed(design.combine_bits)
-    narrowed_re, narrowed_im, word_re, word_im, stored_re, stored_im = (
-        signed(design.snr_bits) for _ in range(6)
-    )
+    narrowed_re, narrowed_im, word_re, word_im = (signed(design.snr_bits) for _ in range(4))
     stores_1, stores_2, stores_3, write, overflow_re, overflow_im = (flag() for _ in range(6))
 
     @always_comb
@@ -88,7 +90,7 @@ def history(
             age.next = 0
         else:
             level_1.next = recall_level
-            age.next = recall_age
+            age.next = recall_age[age_bits:]
         level_2.next = level_1
         offset.next = sum_offset + age
         behind.next = heads[level_2] - offset
@@ -115,23 +117,16 @@ def history(
             sums_ready.next = address == last_address
         else:
             write.next = True
-        if saturated_in or (stores_3 and (overflow_re or overflow_im)):
-            saturated_out.next = True
-
-    @always(clk.posedge)
-    def recall() -> None:
-        recalled_re.next = stored_re
-        recalled_im.next = stored_im
+        saturated_out.next = saturated_in or (stores_3 and (overflow_re or overflow_im))
 
     return (
         *(end_of_ring, rotate),
         named("to_sum", delayed(clk, level_in, early_level, STATE_CLOCKS)),
-        named("table", rom(clk, number, sum_offset, offset_table)),
+        named("table", table_ram(clk, load, number, sum_offset, offset_table)),
         rescale,
         named("re", narrow(clk, scaled_re, narrowed_re, overflow_re, design.snr_shift)),
         named("im", narrow(clk, scaled_im, narrowed_im, overflow_im, design.snr_shift)),
         *(choose_sum, locate, access),
-        named("ring_re", ram(clk, write, address, word_re, address, stored_re, depth)),
-        named("ring_im", ram(clk, write, address, word_im, address, stored_im, depth)),
-        recall,
+        named("ring_re", deep_ram(clk, write, address, word_re, address, recalled_re, depth)),
+        named("ring_im", deep_ram(clk, write, address, word_im, address, recalled_im, depth)),
     )

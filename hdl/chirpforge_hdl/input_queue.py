@@ -2,17 +2,19 @@
 
 from myhdl import always_comb, always_seq, block
 
-from .parameters import Parameters, index_bits
-from .primitives import Circuit, Wire, flag, named, ram, unsigned
+from .memories import ram
+from .parameters import Parameters
+from .primitives import Circuit, Wire, flag, named, unsigned
+from .words import index_bits
 
 
 @block
 def input_queue(
     clk: Wire,
     rst: Wire,
-    s_axis_tdata: Wire,
-    s_axis_tvalid: Wire,
-    s_axis_tready: Wire,
+    white_tdata: Wire,
+    white_tvalid: Wire,
+    white_tready: Wire,
     queued_tdata: Wire,
     queued_tvalid: Wire,
     queued_tready: Wire,
@@ -29,11 +31,11 @@ def input_queue(
 
     @always_comb
     def room() -> None:
-        s_axis_tready.next = opened and held != depth
+        white_tready.next = opened and held != depth
 
     @always_comb
     def handshakes() -> None:
-        push.next = s_axis_tvalid and s_axis_tready
+        push.next = white_tvalid and white_tready
         pop.next = queued_tvalid and queued_tready
 
     @always_seq(clk.posedge, rst)
@@ -50,5 +52,5 @@ def input_queue(
         elif pop and not push:
             held.next = held - 1
 
-    memory = named("ram", ram(clk, push, newest, s_axis_tdata, oldest, queued_tdata, depth))
+    memory = named("ram", ram(clk, push, newest, white_tdata, oldest, queued_tdata, depth))
     return room, handshakes, control, memory

@@ -2,7 +2,8 @@
 
 from myhdl import always, always_comb, always_seq, block, concat
 
-from .parameters import INTERPOLATOR_RING, NARROW_CLOCKS, Parameters, index_bits
+from .memories import deep_ram
+from .parameters import INTERPOLATOR_RING, Parameters
 from .primitives import (
     Circuit,
     Wire,
@@ -11,10 +12,10 @@ from .primitives import (
     flag,
     named,
     narrow,
-    ram,
     signed,
     unsigned,
 )
+from .words import DEEP_RAM_CLOCKS, NARROW_CLOCKS, index_bits
 
 _RING_BITS = index_bits(INTERPOLATOR_RING)
 _COPY, _SKIP = INTERPOLATOR_RING, INTERPOLATOR_RING + 1  # taps after the half-band filter's own
@@ -76,9 +77,7 @@ def interpolator(
     stores, emits, finishes, store, write = (flag() for _ in range(5))
     wants_term, takes_term, continues, adds = (flag() for _ in range(4))
     tap = signed(tap_bits)
-    past_re, past_im, slower_re, slower_im, word_re, word_im = (
-        signed(design.snr_bits) for _ in range(6)
-    )
+    slower_re, slower_im, word_re, word_im = (signed(design.snr_bits) for _ in range(4))
     product_re, product_im = (signed(design.snr_bits + tap_bits) for _ in range(2))
     own_re, own_im, total_re, total_im = (signed(design.combine_bits) for _ in range(4))
     overflow_re, overflow_im = flag(), flag()
@@ -158,15 +157,12 @@ def interpolator(
                 term_template.next = 0
                 row.next = 0
         continues.next = running and not stores and not emits
-        if saturated_in or ((store or snr_valid) and (overflow_re or overflow_im)):
-            saturated_out.next = True
+        saturated_out.next = saturated_in or ((store or snr_valid) and (overflow_re or overflow_im))
 
     @always(clk.posedge)
-    def operands() -> None:
-        """These arrive together with the step's term."""
+    def operand() -> None:
+        """It arrives together with the step's term and the word from the ring."""
         tap.next = taps[tap_index]
-        slower_re.next = past_re
-        slower_im.next = past_im
 
     @always(clk.posedge)
     def multiply_and_add() -> None:
@@ -200,11 +196,11 @@ def interpolator(
 
     return (
         *(classify, choose_phase, locate, choose_operands, mark_results, walk),
-        named("to_read", delayed(clk, past_address, read_address, term_clocks - 2)),
+        named("to_read", delayed(clk, past_address, read_address, term_clocks - DEEP_RAM_CLOCKS)),
         named("to_tap", delayed(clk, tap_choice, tap_index, term_clocks - 1)),
         named("take", delayed_flag(clk, rst, wants_term, takes_term, term_clocks)),
         named("add", delayed_flag(clk, rst, continues, adds, term_clocks + 1)),
-        *(operands, multiply_and_add),
+        *(operand, multiply_and_add),
         named("re", narrow(clk, total_re, snr_re, overflow_re, design.snr_shift)),
         named("im", narrow(clk, total_im, snr_im, overflow_im, design.snr_shift)),
         named("to_store", delayed(clk, own_address, store_address, result_clocks)),
@@ -212,6 +208,10 @@ def interpolator(
         named("emit", delayed_flag(clk, rst, emits, snr_valid, result_clocks)),
         named("finish", delayed_flag(clk, rst, finishes, snr_done, result_clocks + 1)),
         write_back,
-        named("ring_re", ram(clk, write, write_address, word_re, read_address, past_re, depth)),
-        named("ring_im", ram(clk, write, write_address, word_im, read_address, past_im, depth)),
+        named(
+            "ring_re", deep_ram(clk, write, write_address, word_re, read_address, slower_re, depth)
+        ),
+        named(
+            "ring_im", deep_ram(clk, write, write_address, word_im, read_address, slower_im, depth)
+        ),
     )

@@ -1,38 +1,36 @@
 """What the blocks need to know of a design, and what follows from it."""
 
+import zlib
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from .front_end import (
+    CHISQ_BITS,
+    COUNTER_BITS,
+    GAIN_BITS,
+    LAG_BITS,
+    QUEUED_TRIGGERS,
+    STRAIN_BITS,
+    Conditioner,
+    Triggers,
+)
+from .words import (
+    DEEP_RAM_CLOCKS,
+    NARROW_CLOCKS,
+    PRODUCT_CLOCKS,
+    bank_depths,
+    index_bits,
+    memory_depth,
+    whole_bytes,
+)
+
 # Clocks from a slot being issued until:
-SAMPLE_CLOCKS = 5  # its delayed sample is read
-STATE_CLOCKS = 10  # its new state is known
-NARROW_CLOCKS = 2
-RECALL_CLOCKS = 6  # from asking for a stored sum until its value
+SAMPLE_CLOCKS = 5 + DEEP_RAM_CLOCKS  # its delayed sample is read
+STATE_CLOCKS = SAMPLE_CLOCKS + 5  # its new state is known
+RECALL_CLOCKS = 4 + DEEP_RAM_CLOCKS  # from asking for a stored sum until its value
 QUEUE_CLOCKS = 2  # through an empty input queue
 DECIMATOR_RING = 16
 INTERPOLATOR_RING = 8
-
-
-def index_bits(count: int) -> int:
-    """The width of an index into `count` things."""
-    return max(1, (count - 1).bit_length())
-
-
-def whole_bytes(bits: int) -> int:
-    return -(-bits // 8) * 8
-
-
-def memory_depth(words: int) -> int:
-    """An address has at least one bit."""
-    return max(2, words)
-
-
-@dataclass(frozen=True)
-class Table:
-    """The words of a ROM, and a Verilog expression for the name of its hex file."""
-
-    words: tuple[int, ...]
-    file: str
 
 
 class Segment(NamedTuple):
@@ -96,14 +94,31 @@ class Parameters:
     state_shift: int
     sum_shifts: tuple[int, ...]
     snr_shift: int
-    ring_sizes: tuple[int, ...]  # each level's stored sums; empty without recombination
-    age_bits: int  # of a term's shift: how many samples ago its sum was stored
-    term_bits: int
+    ring_sizes: tuple[int, ...]  # each level's stored sums
+    shift_bits: int  # of a term's shift: how many samples ago its sum was stored
+    term_bits: int  # zero without recombination
     term_shift: int
+    conditioner: Conditioner | None
+    triggers: Triggers
 
     @property
     def recombines(self) -> bool:
-        return bool(self.ring_sizes)
+        return self.term_bits > 0
+
+    @property
+    def conditioning(self) -> Conditioner:
+        """For stages that exist only in a core that takes strain."""
+        assert self.conditioner
+        return self.conditioner
+
+    @property
+    def identity(self) -> int:
+        """Cores that share it can run each other's tables."""
+        return zlib.crc32(repr(self).encode()) >> 4
+
+    @property
+    def input_field(self) -> int:
+        return STRAIN_BITS if self.conditioner else whole_bytes(self.input_bits)
 
     @property
     def levels(self) -> int:
@@ -149,11 +164,29 @@ class Parameters:
     @property
     def term_clocks(self) -> int:
         """From asking for a term until its value."""
-        return 4 + (RECALL_CLOCKS if self.recombines else 0)
+        return 5 + RECALL_CLOCKS if self.recombines else 5
+
+    @property
+    def part_clocks(self) -> int:
+        """The same, for chi-squared."""
+        return self.term_clocks if self.recombines else 1 + RECALL_CLOCKS
+
+    @property
+    def age_bits(self) -> int:
+        """Of a term's shift with a lag on top. No age exceeds its ring."""
+        return max(self.shift_bits, LAG_BITS) + 1 if self.recombines else LAG_BITS
+
+    @property
+    def phase_rows(self) -> int:
+        return 2 << (self.levels - 1 - self.output_level)
+
+    @property
+    def row_words(self) -> int:
+        return self.triggers.rows * sum(self.groups) * 2 * self.chains
 
     @property
     def offset_bits(self) -> int:
-        return index_bits(max(self.ring_sizes, default=0))
+        return index_bits(max(self.ring_sizes))
 
     @property
     def period(self) -> int:
@@ -185,63 +218,122 @@ class Parameters:
         return {part: sum(words * bits for words, bits in shapes) for part, shapes in parts}
 
     @property
+    def tables(self) -> dict[str, tuple[int, int]]:
+        """Each table's depth and width, by name. Their order gives their numbers on the bus."""
+        return {
+            name: (memory_depth(words), bits)
+            for part in self._tables_by_part.values()
+            for name, (words, bits) in part.items()
+        }
+
+    @property
+    def _tables_by_part(self) -> dict[str, dict[str, tuple[int, int]]]:
+        filters = {"group_ends": (self.slot_count, 1)}
+        for lane in range(self.lanes):
+            for table, parts, segments in [
+                ("poles", 2, self.pole_segments),
+                ("weights", 2, self.weight_segments),
+                ("delays", 1, self.delay_segments),
+            ]:
+                shapes = ((segment.slots, parts * segment.bits) for segment in segments)
+                filters.update(zip(table_names(table, lane, segments), shapes, strict=True))
+        offsets = {"sum_offsets": (self.sums, self.offset_bits)}
+        triggers = {
+            "phase_taps": (self.phase_rows << LAG_BITS, self.triggers.phase_tap_bits),
+            "rows": (self.row_words, self.triggers.row_bits),
+        }
+        parts_of = {"filters": filters, "triggers": triggers}
+        if self.recombines:
+            parts_of["recombination"] = offsets | {
+                "chains": (self.templates, index_bits(self.chains)),
+                "term_ages": (self.terms, self.shift_bits),
+                "term_weights": (self.terms, 2 * self.term_bits),
+            }
+        else:
+            triggers |= offsets
+        if shape := self.conditioner:
+            taps = {f"taps_{lane}": (shape.taps, shape.tap_bits) for lane in range(shape.lanes)}
+            parts_of["conditioning"] = {"gain": (1, GAIN_BITS)} | taps
+        return parts_of
+
+    @property
     def memories(self) -> dict[str, list[tuple[int, int]]]:
-        """The depth and width of every RAM and ROM, by the part of the work that it serves."""
-        lane = [(s.slots, 2 * s.bits) for s in self.pole_segments + self.weight_segments]
-        lane += [(s.slots, s.bits) for s in self.delay_segments + 2 * self.state_segments]
+        """The depth and width of every RAM and table, by the part of the work that it serves."""
+
+        def banks(words: int, bits: int) -> list[tuple[int, int]]:
+            return [(depth, bits) for depth in bank_depths(words)]
+
+        delays = [bank for depth in self.depths if depth for bank in banks(depth, self.input_bits)]
+        fields = COUNTER_BITS, index_bits(self.templates), *2 * [self.snr_bits], CHISQ_BITS, 1
+        shape = self.conditioner
         parts = {
-            "filters": [*self.lanes * lane, (self.slot_count, 1)],
-            "delays": self.lanes * [(depth, self.input_bits) for depth in self.depths if depth],
+            "conditioning": shape.lanes * [(shape.taps, shape.passed_bits)] if shape else [],
+            "filters": 2 * self.lanes * [(s.slots, s.bits) for s in self.state_segments],
+            "delays": self.lanes * delays,
             "resampling": [
                 (self.decimator_rows * DECIMATOR_RING, self.input_bits),
-                *2 * [(self.interpolator_rows * INTERPOLATOR_RING, self.snr_bits)],
+                *2 * banks(self.interpolator_rows * INTERPOLATOR_RING, self.snr_bits),
             ],
             "recombination": [],
+            "triggers": [
+                *2 * [(sum(self.groups), self.snr_bits)],
+                *((QUEUED_TRIGGERS, bits) for bits in fields),
+            ],
             "buffers": 2 * [(self.templates, self.snr_bits)],
         }
+        stored_sums = 2 * banks(sum(self.ring_sizes), self.snr_bits)
+        parts["recombination" if self.recombines else "triggers"] += stored_sums
         if self.period > 1:
             parts["buffers"].append((self.period, whole_bytes(self.input_bits)))
-        if self.recombines:
-            parts["recombination"] = [
-                *2 * [(sum(self.ring_sizes), self.snr_bits)],
-                (self.sums, self.offset_bits),
-                (self.templates, index_bits(self.chains)),
-                (self.terms, self.age_bits),
-                (self.terms, 2 * self.term_bits),
-            ]
-        else:
+        if not self.recombines:
             parts["buffers"] += 2 * [(self.sums, self.sum_bits)]
+        for part, tables in self._tables_by_part.items():
+            parts[part] += tables.values()
         return {part: [(memory_depth(n), bits) for n, bits in own] for part, own in parts.items()}
 
     @property
     def reset_clocks(self) -> int:
         """From the end of reset until the first sample is taken."""
         rings = self.decimator_rows * DECIMATOR_RING, self.interpolator_rows * INTERPOLATOR_RING
-        return max(*rings, sum(self.ring_sizes) + 1) + 1 + (self.period > 1)
+        filters = max(*rings, sum(self.ring_sizes) + 1) + 1 + (self.period > 1)
+        return max(filters, self.conditioner.taps) + 1 if self.conditioner else filters
 
     @property
     def worst_clocks(self) -> int:
-        """The most that `period` samples in a row take, if the output is not held up."""
-        return self._slowest_sample_clocks + self._other_samples_clocks
+        """The most that `period` samples in a row take, if the output is not held up.
+
+        The conditioner works on one sample while the filters work on the one before.
+        """
+        least = self.conditioner.clocks if self.conditioner else 0
+        slowest = self._packet_clocks + self._search_clocks
+        return sum(max(least, clocks) for clocks in (slowest, *self._other_samples_clocks))
 
     @property
     def delay_clocks(self) -> int:
         """In real time, the most from taking a sample until its packet is on offer."""
-        return self._slowest_sample_clocks + (QUEUE_CLOCKS if self.period > 1 else 0)
+        conditioning = self.conditioner.clocks - 1 if self.conditioner else 0
+        return conditioning + self._packet_clocks + (QUEUE_CLOCKS if self.period > 1 else 0)
 
     @property
-    def _slowest_sample_clocks(self) -> int:
+    def _packet_clocks(self) -> int:
         """A sample that gives a packet waits, if need be, until the last packet has been sent."""
-        sending = self.templates - self._other_samples_clocks
+        sending = self.templates - sum(self._other_samples_clocks)
         return max(
             max(self._filter_clocks(deepest), sending) + self._interpolator_clocks(deepest)
             for deepest in range(self.output_level, self.levels)
         )
 
     @property
-    def _other_samples_clocks(self) -> int:
+    def _search_clocks(self) -> int:
+        """For a packet that holds a new candidate."""
+        lags = zip(self.groups, self.triggers.lags, strict=True)
+        steps = sum(groups * count for groups, count in lags) + self.row_words // self.chains
+        return steps + self.part_clocks + 3 * NARROW_CLOCKS + 4 * PRODUCT_CLOCKS + 9
+
+    @property
+    def _other_samples_clocks(self) -> list[int]:
         """For those of a period that give no packet."""
-        return sum(self._filter_clocks((n & -n).bit_length() - 1) for n in range(1, self.period))
+        return [self._filter_clocks((n & -n).bit_length() - 1) for n in range(1, self.period)]
 
     def _filter_clocks(self, deepest: int) -> int:
         decimate = 3 + deepest * (len(self.taps) + 5 + NARROW_CLOCKS)

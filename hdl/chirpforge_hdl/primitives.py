@@ -1,13 +1,14 @@
-"""Signals, memories and the few circuits that several stages share."""
+"""Signals, and the few circuits that several stages share."""
 
 from typing import Any
 
 from myhdl import Signal, always, always_comb, always_seq, block, intbv, modbv
 
-from .parameters import Table, memory_depth
+from .words import PRODUCT_CLOCKS
 
 Wire = Any  # a MyHDL signal
 Circuit = Any  # a MyHDL block or process, or a sequence of them
+_MULTIPLIER_BITS = 18
 
 
 def flag() -> Wire:
@@ -23,77 +24,19 @@ def signed(bits: int) -> Wire:
     return Signal(intbv(0, min=-(1 << (bits - 1)), max=1 << (bits - 1)))
 
 
+def like(other: Wire) -> Wire:
+    return signed(len(other)) if other.min < 0 else unsigned(len(other))
+
+
 def named(name: str, instance: Circuit) -> Circuit:
     """Gives a block's signals this prefix. MyHDL's own would count all calls so far."""
     instance.name = name
     return instance
 
 
-# The two memories carry their own Verilog. Converting them would take a signal for each word, and
-# would spell the tables out in the source.
-
-
-@block
-def ram(
-    clk: Wire, write: Wire, write_address: Wire, word: Wire, address: Wire, data: Wire, depth: int
-) -> Circuit:
-    """One write port, and one read port whose data comes a clock after its address."""
-    memory = [0] * (1 << len(address))
-    _declaration = f"reg {'signed ' if data.min < 0 else ''}[{len(data) - 1}:0]"
-    _last = memory_depth(depth) - 1
-
-    @always(clk.posedge)
-    def access() -> None:
-        data.next = memory[int(address)]
-        if write:
-            memory[int(write_address)] = int(word)
-
-    data.driven = "reg"
-    for port in (clk, write, write_address, word, address):
-        port.read = True
-    return access
-
-
-ram.verilog_code = """\
-$_declaration ${data}_memory [0:$_last];
-
-always @(posedge $clk) begin
-    if ($write) begin
-        ${data}_memory[$write_address] <= $word;
-    end
-    $data <= ${data}_memory[$address];
-end
-"""
-
-
-@block
-def rom(clk: Wire, address: Wire, data: Wire, table: Table) -> Circuit:
-    """Data comes a clock after its address."""
-    memory = table.words + (0,) * ((1 << len(address)) - len(table.words))
-    _top, _last, _file = len(data) - 1, len(table.words) - 1, table.file
-
-    @always(clk.posedge)
-    def access() -> None:
-        data.next = memory[int(address)]
-
-    data.driven = "reg"
-    clk.read = address.read = True
-    return access
-
-
-rom.verilog_code = """\
-reg [$_top:0] ${data}_memory [0:$_last];
-initial $$readmemh($_file, ${data}_memory);
-
-always @(posedge $clk) begin
-    $data <= ${data}_memory[$address];
-end
-"""
-
-
 @block
 def delayed(clk: Wire, source: Wire, result: Wire, clocks: int) -> Circuit:
-    """An unsigned word, at least one clock later."""
+    """A word, at least one clock later."""
     if clocks == 1:
 
         @always(clk.posedge)
@@ -102,7 +45,7 @@ def delayed(clk: Wire, source: Wire, result: Wire, clocks: int) -> Circuit:
 
         return register
 
-    stages = [unsigned(len(source)) for _ in range(clocks - 1)]
+    stages = [like(source) for _ in range(clocks - 1)]
     count, last = len(stages), len(stages) - 1
 
     @always(clk.posedge)
@@ -144,6 +87,64 @@ def indexed(clk: Wire, row: Wire, column: Wire, address: Wire, starts: tuple[int
         address.next = start + column
 
     return find_row, add_column
+
+
+@block
+def product(
+    clk: Wire, first: Wire, second: Wire, result: Wire, clocks: int = PRODUCT_CLOCKS
+) -> Circuit:
+    """Of signed words. Long ones are split, so that no clock holds both a multiplier and a sum."""
+    longer, other = (first, second) if len(first) >= len(second) else (second, first)
+    size, cut = len(longer), _MULTIPLIER_BITS - 1
+    if clocks == 1:
+
+        @always(clk.posedge)
+        def multiply() -> None:
+            result.next = longer * other
+
+        return multiply
+
+    if size <= _MULTIPLIER_BITS:
+        early = like(result)
+        return (
+            named("of", product(clk, longer, other, early, 1)),
+            named("wait", delayed(clk, early, result, clocks - 1)),
+        )
+    low, high = signed(cut + 1), signed(size - cut)
+    low_part, high_part = signed(len(low) + len(other)), signed(len(high) + len(other))
+
+    @always_comb
+    def split() -> None:
+        low.next = longer[cut:]
+        high.next = longer[size:cut].signed()
+
+    @always(clk.posedge)
+    def join() -> None:
+        result.next = (high_part << cut) + low_part
+
+    return (
+        split,
+        named("low", product(clk, low, other, low_part, clocks - 1)),
+        named("high", product(clk, high, other, high_part, clocks - 1)),
+        join,
+    )
+
+
+@block
+def square_modulus(clk: Wire, real: Wire, imaginary: Wire, result: Wire) -> Circuit:
+    """Exact and unsigned, a clock later than a product."""
+    bits = len(result)
+    real_squared, imaginary_squared = signed(bits), signed(bits)
+
+    @always(clk.posedge)
+    def add() -> None:
+        result.next = real_squared[bits:] + imaginary_squared[bits:]
+
+    return (
+        named("re", product(clk, real, real, real_squared)),
+        named("im", product(clk, imaginary, imaginary, imaginary_squared)),
+        add,
+    )
 
 
 @block

@@ -2,21 +2,30 @@
 
 from myhdl import always, always_comb, block
 
-from .parameters import RECALL_CLOCKS, Parameters, Table, index_bits
-from .primitives import Circuit, Wire, delayed, indexed, named, rom, signed, unsigned
+from .memories import table_ram
+from .parameters import RECALL_CLOCKS, Parameters
+from .primitives import Circuit, Wire, delayed, flag, indexed, like, named, signed, unsigned
+from .words import Table, index_bits
 
 
 @block
 def recombiner(
     clk: Wire,
+    load: Wire,
     term_template: Wire,
     term_group: Wire,
     term_level: Wire,
+    asking: Wire,
+    candidate_template: Wire,
+    asked_group: Wire,
+    asked_level: Wire,
+    asked_lag: Wire,
     recalled_re: Wire,
     recalled_im: Wire,
     recall_level: Wire,
     recall_number: Wire,
     recall_age: Wire,
+    candidate_chain: Wire,
     term_re: Wire,
     term_im: Wire,
     design: Parameters,
@@ -27,26 +36,44 @@ def recombiner(
     """One term a clock, on four multipliers: a weight times a stored sum, exactly.
 
     The tables give each template's chain, and for each term, the weight and the age of its sum.
-    A term comes ten clocks after it is asked for.
+    A term comes twelve clocks after the interpolator, or chi-squared, asks for it.
     """
     part, whole, term_shift = design.term_bits, 2 * design.term_bits, design.term_shift
     term_starts, sum_starts = map(design.group_starts, (design.templates, design.chains))
     address, weight_address = (unsigned(index_bits(design.terms)) for _ in range(2))
-    group, chain = unsigned(len(term_group)), unsigned(index_bits(design.chains))
+    template, level, lag = like(term_template), like(term_level), like(asked_lag)
+    group, late_group, was_asking = like(term_group), like(term_group), flag()
+    read_chain, chain = like(candidate_chain), like(candidate_chain)
+    read_age, age = unsigned(design.shift_bits), unsigned(design.shift_bits)
     weights = unsigned(whole)
     weight_re, weight_im = signed(part), signed(part)
     re_re, re_im, im_re, im_im = (signed(part + design.snr_bits) for _ in range(4))
     product_re, product_im = (signed(part + design.snr_bits + 1) for _ in range(2))
 
+    @always_comb
+    def choose_term() -> None:
+        template.next = candidate_template if asking else term_template
+        group.next = asked_group if asking else term_group
+        level.next = asked_level if asking else term_level
+        recall_age.next = age + lag
+
+    @always(clk.posedge)
+    def locate() -> None:
+        was_asking.next = asking
+        chain.next = read_chain
+        age.next = read_age
+        if was_asking:
+            candidate_chain.next = read_chain
+
     @always(clk.posedge)
     def operands() -> None:
-        """Clock 8, when the stored sum that was asked for at clock 2 arrives."""
+        """Clock 10, when the stored sum that was asked for at clock 3 arrives."""
         weight_re.next = weights[part:].signed()
         weight_im.next = weights[whole:part].signed()
 
     @always(clk.posedge)
     def multiply() -> None:
-        """Clocks 9 and 10."""
+        """Clocks 11 and 12."""
         re_re.next = weight_re * recalled_re
         re_im.next = weight_re * recalled_im
         im_re.next = weight_im * recalled_re
@@ -60,13 +87,16 @@ def recombiner(
         term_im.next = product_im << term_shift
 
     return (
-        named("term", indexed(clk, term_group, term_template, address, term_starts)),
-        named("chain", rom(clk, term_template, chain, chain_table)),
-        named("to_sum", delayed(clk, term_group, group, 1)),
-        named("sum", indexed(clk, group, chain, recall_number, sum_starts)),
-        named("to_recall", delayed(clk, term_level, recall_level, 2)),
-        named("age", rom(clk, address, recall_age, age_table)),
-        named("to_weight", delayed(clk, address, weight_address, RECALL_CLOCKS - 1)),
-        named("weight", rom(clk, weight_address, weights, weight_table)),
+        choose_term,
+        named("term", indexed(clk, group, template, address, term_starts)),
+        named("chain", table_ram(clk, load, template, read_chain, chain_table)),
+        named("age", table_ram(clk, load, address, read_age, age_table)),
+        locate,
+        named("to_sum", delayed(clk, group, late_group, 2)),
+        named("sum", indexed(clk, late_group, chain, recall_number, sum_starts)),
+        named("to_recall", delayed(clk, level, recall_level, 3)),
+        named("to_age", delayed(clk, asked_lag, lag, 3)),
+        named("to_weight", delayed(clk, address, weight_address, RECALL_CLOCKS)),
+        named("weight", table_ram(clk, load, weight_address, weights, weight_table)),
         *(operands, multiply, rescale),
     )

@@ -2,7 +2,7 @@
 
 from myhdl import always, always_seq, block
 
-from .parameters import NARROW_CLOCKS, SAMPLE_CLOCKS, STATE_CLOCKS, Parameters, Table, word_bits
+from .parameters import SAMPLE_CLOCKS, STATE_CLOCKS, Parameters, word_bits
 from .primitives import (
     Circuit,
     Wire,
@@ -14,13 +14,15 @@ from .primitives import (
     signed,
     unsigned,
 )
-from .segments import segment_limit, split_complex_rom, split_ram
+from .segments import segment_limit, split_complex_table, split_ram
+from .words import NARROW_CLOCKS, Table
 
 
 @block
 def resonators(
     clk: Wire,
     rst: Wire,
+    load: Wire,
     fresh: Wire,
     delayed_sample: Wire,
     valid_in: Wire,
@@ -39,8 +41,8 @@ def resonators(
 ) -> Circuit:
     """One lane: y = pole * y + weight * x for one filter a clock, on six multipliers.
 
-    Ten clocks after a slot arrives, its new state joins the partial sum. The next lane runs one
-    clock behind this one.
+    Thirteen clocks after a slot arrives, its new state joins the partial sum. The next lane runs
+    one clock behind this one.
     """
     pole_bits, weight_bits = word_bits(design.pole_segments), word_bits(design.weight_segments)
     pole_shift, weight_shift = design.pole_shift, design.weight_shift
@@ -60,7 +62,7 @@ def resonators(
 
     @always(clk.posedge)
     def operands() -> None:
-        """Clock 5. The first sample after reset finds every state zero."""
+        """Clock 8. The first sample after reset finds every state zero."""
         pole_re.next = read_pole_re
         pole_im.next = read_pole_im
         weight_re.next = read_weight_re
@@ -74,7 +76,7 @@ def resonators(
 
     @always(clk.posedge)
     def multiply() -> None:
-        """Clock 6."""
+        """Clock 9."""
         re_re.next = pole_re * old_re
         re_im.next = pole_re * old_im
         im_re.next = pole_im * old_re
@@ -84,7 +86,7 @@ def resonators(
 
     @always(clk.posedge)
     def add() -> None:
-        """Clocks 7 and 8. The sum is exact, and is rounded only once."""
+        """Clocks 10 and 11. The sum is exact, and is rounded only once."""
         feedback_re.next = re_re - im_im
         feedback_im.next = re_im + im_re
         drive_re.next = weighted_re
@@ -99,8 +101,7 @@ def resonators(
         if write:
             partial_re_out.next = partial_re_in + new_re
             partial_im_out.next = partial_im_in + new_im
-        if saturated_in or (write and (overflow_re or overflow_im)):
-            saturated_out.next = True
+        saturated_out.next = saturated_in or (write and (overflow_re or overflow_im))
 
     reading, states = SAMPLE_CLOCKS - 2, design.state_segments
     if len(states) == 1:
@@ -120,8 +121,8 @@ def resonators(
         named("to_read", delayed(clk, slot_in, read_slot, reading)),
         slots,
         named("valid", delayed_flag(clk, rst, valid_in, write, STATE_CLOCKS)),
-        named("pole", split_complex_rom(clk, read_slot, *poles)),
-        named("weight", split_complex_rom(clk, read_slot, *weights)),
+        named("pole", split_complex_table(clk, load, read_slot, *poles)),
+        named("weight", split_complex_table(clk, load, read_slot, *weights)),
         named("state_re", split_ram(clk, write, write_slot, new_re, read_slot, stored_re, states)),
         named("state_im", split_ram(clk, write, write_slot, new_im, read_slot, stored_im, states)),
         operands,

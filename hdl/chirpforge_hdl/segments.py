@@ -6,8 +6,10 @@ before, unless the address has reached its own slots.
 
 from myhdl import always, always_comb, block
 
-from .parameters import Segment, Table, index_bits
-from .primitives import Circuit, Wire, flag, named, ram, rom, signed, unsigned
+from .memories import ram, table_ram
+from .parameters import Segment
+from .primitives import Circuit, Wire, flag, like, named, signed, unsigned
+from .words import Table, index_bits
 
 
 def memory_names(name: str, segments: tuple[Segment, ...]) -> list[str]:
@@ -16,20 +18,26 @@ def memory_names(name: str, segments: tuple[Segment, ...]) -> list[str]:
 
 
 @block
-def split_rom(
-    clk: Wire, slot: Wire, data: Wire, segments: tuple[Segment, ...], tables: tuple[Table, ...]
+def split_table(
+    clk: Wire,
+    load: Wire,
+    slot: Wire,
+    data: Wire,
+    segments: tuple[Segment, ...],
+    tables: tuple[Table, ...],
 ) -> Circuit:
     """Of unsigned words."""
     links = _links(data, len(segments))
     return [
-        named(_name(segment), _word_segment(clk, slot, *links[i : i + 2], segment, tables[i]))
+        named(_name(segment), _word_segment(clk, load, slot, *links[i : i + 2], segment, tables[i]))
         for i, segment in enumerate(segments)
     ]
 
 
 @block
-def split_complex_rom(
+def split_complex_table(
     clk: Wire,
+    load: Wire,
     slot: Wire,
     real: Wire,
     imaginary: Wire,
@@ -38,7 +46,10 @@ def split_complex_rom(
 ) -> Circuit:
     re, im = _links(real, len(segments)), _links(imaginary, len(segments))
     return [
-        named(_name(s), _complex_segment(clk, slot, *re[i : i + 2], *im[i : i + 2], s, tables[i]))
+        named(
+            _name(s),
+            _complex_segment(clk, load, slot, *re[i : i + 2], *im[i : i + 2], s, tables[i]),
+        )
         for i, s in enumerate(segments)
     ]
 
@@ -85,8 +96,7 @@ def _name(segment: Segment) -> str:
 
 def _links(result: Wire, segments: int) -> tuple[Wire, ...]:
     """Before and after each segment. MyHDL would turn a list of signals into a memory."""
-    kind = signed if result.min < 0 else unsigned
-    return None, *(kind(len(result)) for _ in range(segments - 1)), result
+    return None, *(like(result) for _ in range(segments - 1)), result
 
 
 @block
@@ -102,12 +112,12 @@ def _limit(slot: Wire, others: Wire, chosen: Wire, segment: Segment) -> Circuit:
 
 @block
 def _word_segment(
-    clk: Wire, slot: Wire, others: Wire, chosen: Wire, segment: Segment, table: Table
+    clk: Wire, load: Wire, slot: Wire, others: Wire, chosen: Wire, segment: Segment, table: Table
 ) -> Circuit:
     address, stored = unsigned(index_bits(segment.slots)), unsigned(segment.bits)
     return (
         named("read", _offset(slot, address, segment)),
-        named("rom", rom(clk, address, stored, table)),
+        named("table", table_ram(clk, load, address, stored, table)),
         named("word", _merge(clk, slot, stored, others, chosen, segment)),
     )
 
@@ -115,6 +125,7 @@ def _word_segment(
 @block
 def _complex_segment(
     clk: Wire,
+    load: Wire,
     slot: Wire,
     others_re: Wire,
     chosen_re: Wire,
@@ -134,7 +145,7 @@ def _complex_segment(
 
     return (
         named("read", _offset(slot, address, segment)),
-        named("rom", rom(clk, address, stored, table)),
+        named("table", table_ram(clk, load, address, stored, table)),
         unpack,
         named("re", _merge(clk, slot, own_re, others_re, chosen_re, segment)),
         named("im", _merge(clk, slot, own_im, others_im, chosen_im, segment)),

@@ -2,8 +2,10 @@
 
 from myhdl import always_comb, always_seq, block, concat
 
-from .parameters import Parameters, index_bits
-from .primitives import Circuit, Wire, named, ram, signed, unsigned
+from .memories import ram
+from .parameters import Parameters
+from .primitives import Circuit, Wire, named, signed, unsigned
+from .words import index_bits
 
 
 @block

@@ -10,15 +10,16 @@ from .primitives import Circuit, Wire, clip, flag, named, signed
 def sequencer(
     clk: Wire,
     rst: Wire,
-    s_axis_tdata: Wire,
-    s_axis_tvalid: Wire,
-    s_axis_tready: Wire,
+    white_tdata: Wire,
+    white_tvalid: Wire,
+    white_tready: Wire,
     decimator_ready: Wire,
     sums_ready: Wire,
     interpolator_ready: Wire,
     sums_done: Wire,
-    snr_done: Wire,
+    packet_done: Wire,
     m_axis_tvalid: Wire,
+    saturated_in: Wire,
     input_sample: Wire,
     count: Wire,
     deepest: Wire,
@@ -48,16 +49,17 @@ def sequencer(
         """Interpolation overwrites the output buffer, so it waits until that has been sent."""
         decimate.next = False
         interpolate.next = False
+        saturated_out.next = saturated_in
         if not started:
             if decimator_ready and sums_ready and interpolator_ready:
                 started.next = True
                 fresh.next = True
-                s_axis_tready.next = True
-        elif s_axis_tready:
-            if s_axis_tvalid:
+                white_tready.next = True
+        elif white_tready:
+            if white_tvalid:
                 input_sample.next = clipped
-                saturated_out.next = saturated_out or clipping
-                s_axis_tready.next = False
+                saturated_out.next = saturated_in or clipping
+                white_tready.next = False
                 decimate.next = True
         elif waiting:
             if not m_axis_tvalid:
@@ -65,9 +67,9 @@ def sequencer(
                 interpolate.next = True
         elif sums_done and count & output_mask == 0:
             waiting.next = True
-        elif sums_done or snr_done:
+        elif sums_done or packet_done:
             count.next = count + 1
             fresh.next = False
-            s_axis_tready.next = True
+            white_tready.next = True
 
-    return due, control, named("input", clip(s_axis_tdata, clipped, clipping))
+    return due, control, named("input", clip(white_tdata, clipped, clipping))

@@ -2,8 +2,10 @@
 
 from myhdl import always, block
 
-from .parameters import Parameters, index_bits
-from .primitives import Circuit, Wire, delayed, indexed, named, ram, signed, unsigned
+from .memories import ram
+from .parameters import Parameters
+from .primitives import Circuit, Wire, delayed, indexed, like, named, signed, unsigned
+from .words import index_bits
 
 
 @block
@@ -16,24 +18,23 @@ def sums(
     term_template: Wire,
     term_group: Wire,
     term_level: Wire,
-    sums_ready: Wire,
     term_re: Wire,
     term_im: Wire,
     design: Parameters,
 ) -> Circuit:
     """Keeps the latest sum of each template at each level. A term is one of them, rescaled.
 
-    It comes four clocks after it is asked for.
+    It comes five clocks after it is asked for.
     """
     shifts, depth, starts = design.sum_shifts, design.sums, design.group_starts(design.chains)
     level, shift = unsigned(design.level_bits), unsigned(index_bits(max(shifts) + 1))
-    address = unsigned(len(sum_number))
+    early_address, address = like(sum_number), like(sum_number)
     kept_re, kept_im, latest_re, latest_im = (signed(design.sum_bits) for _ in range(4))
 
     @always(clk.posedge)
     def rescale() -> None:
         """Each sum is written before it is read, so there is nothing to clear after reset."""
-        sums_ready.next = True
+        address.next = early_address
         shift.next = shifts[level]
         latest_re.next = kept_re
         latest_im.next = kept_im
@@ -41,8 +42,8 @@ def sums(
         term_im.next = latest_im << shift
 
     return (
-        named("term", indexed(clk, term_group, term_template, address, starts)),
-        named("to_shift", delayed(clk, term_level, level, 2)),
+        named("term", indexed(clk, term_group, term_template, early_address, starts)),
+        named("to_shift", delayed(clk, term_level, level, 3)),
         named("re", ram(clk, sum_valid, sum_number, sum_re, address, kept_re, depth)),
         named("im", ram(clk, sum_valid, sum_number, sum_im, address, kept_im, depth)),
         rescale,

@@ -11,14 +11,19 @@ import cocotb
 from cocotb.clock import Clock
 from cocotb.simtime import get_sim_time
 from cocotb.triggers import FallingEdge, RisingEdge, Timer, select
-from cocotbext.axi import AxiStreamBus, AxiStreamSink, AxiStreamSource
+from cocotbext.axi import AxiStreamBus, AxiStreamFrame, AxiStreamSink, AxiStreamSource
 
 from .checks import Beat
-from .vectors import Preload, Vectors
+from .vectors import INVALID, Preload, Vectors
 
 PERIOD_NS = 10
 STALL_FACTOR = 12  # random stalls slow a stream down by less than this
 _REPORT_EVERY = 128
+_JUNK = 0x55  # the data of an invalid sample
+_IDLE_INPUTS = (
+    *("s_axis_tvalid", "s_axis_tdata", "s_axis_tuser", "m_axis_tready", "pps"),
+    *(f"s_axil_{net}" for net in ("awvalid", "wvalid", "bready", "arvalid", "rready")),
+)
 
 
 class Driver:
@@ -31,15 +36,15 @@ class Driver:
         self.longest_delay = 0  # clocks from a sample to its packet, in real time
         self._offered: list[int] = []  # the clock at which each packet was first on offer
         dut.rst.value = 1
-        dut.s_axis_tvalid.value = 0
-        dut.s_axis_tdata.value = 0
-        dut.m_axis_tready.value = 0
+        for port in _IDLE_INPUTS:
+            getattr(dut, port).value = 0
         Clock(dut.clk, PERIOD_NS, "ns", impl="gpi").start(start_high=False)
 
     def find(self, path: str) -> Any:
         return reduce(getattr, path.split("."), self._dut)
 
     async def wait(self, clocks: int) -> None:
+        """From a falling edge. From anywhere else, it ends on one within a clock more."""
         await Timer(clocks * PERIOD_NS - 1, "ns")
         await FallingEdge(self._dut.clk)
 
@@ -68,7 +73,7 @@ class Driver:
         dut.m_axis_tready.value = 1
         dut.s_axis_tvalid.value = 1
         for count, word in enumerate(words, 1):
-            dut.s_axis_tdata.value = word
+            self._offer(word)
             if dut.s_axis_tready.value != 1:
                 await RisingEdge(dut.s_axis_tready)
                 await FallingEdge(dut.clk)
@@ -94,7 +99,7 @@ class Driver:
                 if clock > _now():
                     await self.wait(clock - _now())
                 assert dut.s_axis_tready.value == 1, f"sample {number} is held up in real time"
-                dut.s_axis_tdata.value = word
+                self._offer(word)
                 dut.s_axis_tvalid.value = 1
                 await FallingEdge(dut.clk)
                 dut.s_axis_tvalid.value = 0
@@ -112,8 +117,10 @@ class Driver:
                 end.set_pause_generator(_pauses(longest, seed))
 
         async def stream() -> None:
-            await source.send([word % (1 << len(dut.s_axis_tdata)) for word in words])
+            data = [word % (1 << len(dut.s_axis_tdata)) for word in words]
+            await source.send(AxiStreamFrame(data, tuser=[int(w == INVALID) for w in words]))
             await source.wait()
+            source.clear_pause_generator()
             sink.clear_pause_generator()
             sink.pause = False
             await self._drain()
@@ -125,6 +132,10 @@ class Driver:
         while not sink.empty():
             *others, final = sink.recv_nowait().tdata
             self.beats += [*(Beat(data, False) for data in others), Beat(final, True)]
+
+    def _offer(self, word: int) -> None:
+        self._dut.s_axis_tdata.value = _JUNK if word == INVALID else word
+        self._dut.s_axis_tuser.value = word == INVALID
 
     @asynccontextmanager
     async def _collecting(self) -> AsyncIterator[None]:

@@ -33,7 +33,8 @@ def read_outcomes(work: Path, vectors: Vectors) -> list[Outcome]:
     path = work / OUTCOMES
     lines = path.read_text().splitlines() if path.exists() else []
     recorded = {outcome.name: outcome for outcome in (Outcome(**json.loads(x)) for x in lines)}
-    names = [*(stimulus.name for stimulus in vectors.stimuli), "tables"]
+    names = [*(stimulus.name for stimulus in vectors.stimuli), "registers"]
+    names += ["tables"] * bool(vectors.roms)
     return [recorded.get(name, Outcome(name, False, NOT_RUN)) for name in names]
 
 

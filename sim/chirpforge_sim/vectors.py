@@ -9,6 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 Words = NDArray[np.int64]
+INVALID = -(2**31)  # an input word that is sent with tuser high
+EITHER = -1  # a trigger's flag that may be 0 or 1
 
 
 @dataclass(frozen=True)
@@ -25,14 +27,18 @@ class Stimulus:
     words: Words
     expected: Words  # from the integer model: (samples, templates, real and imaginary)
     saturates: bool
+    triggers: Words  # each one's sample, template, SNR's parts, chi-squared and valid flag
+    counts: dict[str, int]  # what these counters hold at the end
     referenced: Words  # the templates that are also held to the float model
     reference: NDArray[np.complex128]  # from that: (samples, referenced templates)
     bounds: NDArray[np.float64]  # on each one's distance from it, unless the core saturates
     preloads: list[Preload]
+    writes: Words  # offsets and values, which go over the bus first
     input_gaps: bool = False
     back_pressure: bool = False
     reset_first: bool = False  # interrupt other work with a reset, then run this
     real_time: bool = False  # samples come evenly, as they would at the least clock
+    reloads: bool = False  # those writes fill every table
 
 
 @dataclass(frozen=True)
@@ -51,7 +57,10 @@ class Vectors:
     worst_clocks: int  # that so many samples in a row may take
     delay_clocks: int  # in real time, from taking a sample until its packet is on offer
     decimation: int  # input samples to a packet
-    roms: list[Rom]
+    identity: int
+    offsets: dict[str, int]  # of the registers, by name
+    table_depths: list[int]
+    roms: list[Rom]  # empty for a core whose insides cannot be reached
     stimuli: list[Stimulus]
 
 
@@ -81,7 +90,9 @@ def load(path: Path) -> Vectors:
     with np.load(path) as archive:
 
         def decode(members: dict[str, Any]) -> Any:
-            kind = members.pop("type")
+            kind = members.pop("type", None)
+            if kind is None:
+                return members
             if kind != "array":
                 return types[kind](**members)
             array = archive[members["key"]]

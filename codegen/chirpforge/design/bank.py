@@ -127,6 +127,11 @@ class FilterBank:
     def chain_number(self, template: int) -> int:
         return int(self.recombination.chain[template]) if self.recombination else template
 
+    def families(self) -> list[Integers]:
+        """Each chain's templates, in rising order."""
+        numbers = np.array([self.chain_number(template) for template in range(self.templates)])
+        return np.split(np.argsort(numbers, kind="stable"), np.cumsum(np.bincount(numbers))[:-1])
+
     def chain_for(self, template: int) -> Chain:
         """The filters that would give this template's SNR by themselves."""
         chain = self.chains[self.chain_number(template)]

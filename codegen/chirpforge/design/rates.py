@@ -15,6 +15,7 @@ DECIMATOR_DELAY = len(HALF_BAND) // 2  # samples of the higher rate
 # One more sample frees each interpolator from waiting for the one below it within a clock tick.
 INTERPOLATOR_DELAY = DECIMATOR_DELAY + 1
 SAMPLES_PER_CYCLE = 4
+_KERNEL_REACH = 3.5  # a level's own samples, beyond which its interpolation kernel is almost zero
 
 
 def half_band_taps() -> Reals:
@@ -89,6 +90,22 @@ class Ladder:
             spread[::2] = taps
             taps = np.convolve(spread, 2 * half_band_taps())
         return taps
+
+    def lags(self, level: int) -> int:
+        """How many of a level's latest samples `phase_taps` weighs."""
+        factor = self.interpolation_factor(level)
+        return (
+            1 if factor == 1 else int(self.interpolator_delay(level) / factor + _KERNEL_REACH) + 1
+        )
+
+    def phase_taps(self, level: int) -> Reals:
+        """What the output holds of a level's latest samples, newest first.
+
+        There is a row for each output sample from one of the level's samples until the next.
+        """
+        factor, kernel = self.interpolation_factor(level), self.interpolation_taps(level)
+        start, size = self.interpolator_delay(level) - len(kernel) // 2, factor * self.lags(level)
+        return np.pad(kernel, (start, size))[:size].reshape(-1, factor).T
 
     def _gain(self, stages: range, frequency: Reals) -> Reals:
         gain = np.ones(len(frequency))

@@ -34,6 +34,7 @@ class Score:
     peak_time: float  # of the highest SNR, from coalescence, even if that is outside the window
     noise: float  # mean |SNR|^2
     latency_share: float
+    sigmasq: float  # of the part of the signal that has arrived
 
     def match(self, added_noise: float = 0.0) -> float:
         return self.worst * math.sqrt(2 / (self.noise + added_noise)) / self.latency_share
@@ -92,7 +93,8 @@ def score(
     peak_time = int(np.argmax(anywhere)) / rate - 1
     mirror = complex(mirrored[:, mirrored.shape[1] // 2].mean().conjugate()) / abs(peak)
     noise = network.noise(responses, [piece.noise for piece in target.pieces])
-    return Score(peak, worst, mirror, sampled, peak_time, noise, latency_share)
+    sigmasq = target.sigmasq * latency_share**2
+    return Score(peak, worst, mirror, sampled, peak_time, noise, latency_share, sigmasq)
 
 
 def _find_peak(network: Network, spectrum: Complexes) -> tuple[float, complex, float]:

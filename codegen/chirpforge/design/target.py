@@ -44,6 +44,7 @@ class Target:
     detector: Detector
     latency: int  # input samples
     pieces: tuple[Piece, ...]
+    sigmasq: float  # the optimal SNR squared, overhead and face-on at 1 Mpc
 
     @cached_property
     def ideal(self) -> Arrival:
@@ -95,14 +96,21 @@ class Target:
 
         The real part of exp(i phase) times this is the signal at that phase.
         """
+        return self._samples([piece.whitened for piece in self.pieces], count, after)
+
+    def strain_signal(self, count: int, after: int) -> Complexes:
+        """The same, before the whitener."""
+        return self._samples([piece.strain for piece in self.pieces], count, after)
+
+    def _samples(self, spectra: list[Complexes], count: int, after: int) -> Complexes:
         rate = self.detector.sample_rate
         samples = np.zeros(count, np.complex128)
-        for piece in self.pieces:
+        for piece, values in zip(self.pieces, spectra, strict=True):
             band = piece.band
             first = max(after - count, int((band.end - band.period) * rate))
             stop = min(after, int(band.end * rate))
             if first < stop:
-                part = band.integrate(2 * piece.whitened, rate, first, stop - first)
+                part = band.integrate(2 * values, rate, first, stop - first)
                 samples[first + count - after : stop + count - after] += part
         return samples
 
@@ -156,7 +164,8 @@ class Targets:
             strain *= 1 / math.sqrt(power)
             whitened, ideal = strain * self._responses[index], self._ideal_responses[index]
             pieces.append(Piece(band, strain, whitened, self.noises[index], ideal))
-        return Target(template, self._detector, self._latency, tuple(pieces))
+        sigmasq = float(power) * template.scale_at_one_mpc**2
+        return Target(template, self._detector, self._latency, tuple(pieces), sigmasq)
 
 
 def make_target(template: Template, detector: Detector, whitener: Whitener, latency: int) -> Target:

@@ -1,7 +1,8 @@
 """A causal whitener: a Butterworth high-pass, then a minimum-phase FIR filter."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from scipy import fft, signal
@@ -17,6 +18,29 @@ _MOST_OUT_OF_BAND = 1e8  # the PSD is followed up to this many times its value a
 # Errors of the FIR filter that are let pass, as parts of the whitened noise power:
 _LASTING_ERROR = 2e-4
 _SETTLING_ERROR = 0.05
+_LEAST_GATE_LEVEL = 10  # standard deviations
+_GATE_MARGIN = 6  # and those of noise on top of the loudest signal
+_PREDICTED_SECONDS, _BLANKED_SECONDS = 0.2, 0.01
+
+
+@dataclass(frozen=True)
+class Gate:
+    """A whitened sample that reaches `level` shuts the gate, and the output is then zeros.
+
+    The FIR filter is fed its own predictions for a while, so that the glitch does not ring in it.
+    Then it takes real samples again, and the gate opens once enough in a row are below the level.
+    """
+
+    level: float = 0.0  # in standard deviations; zero for no gating
+    predicted: int = 1  # samples
+    blanked: int = 1
+
+
+def gate_for(loudest_sample: float | None, sample_rate: int) -> Gate:
+    """One that lets signals through whose whitened samples are up to this large, or is open."""
+    level = 0 if loudest_sample is None else max(_LEAST_GATE_LEVEL, loudest_sample + _GATE_MARGIN)
+    lengths = (math.ceil(s * sample_rate) for s in (_PREDICTED_SECONDS, _BLANKED_SECONDS))
+    return Gate(float(level), *lengths)
 
 
 @dataclass(frozen=True)
@@ -27,6 +51,7 @@ class Whitener:
     highpass: Reals  # second-order sections, in scipy's layout and signs
     taps: Reals
     settle: int  # samples that are blanked at the start and after a gap
+    gate: Gate = field(default_factory=Gate)
 
     def response(self, band: Band) -> Complexes:
         highpass = _sections_response(self.highpass, band.frequency, self.sample_rate)
@@ -45,47 +70,84 @@ def ideal_phase(detector: Detector) -> tuple[Reals, Reals]:
     return frequency, _minimum_phase_log(-0.5 * np.log(detector.held_psd(frequency))).imag
 
 
-def design_whitener(detector: Detector) -> Whitener:
-    rate = detector.sample_rate
-    corner = _HIGHPASS_CORNER * detector.f_low
-    highpass = signal.butter(_HIGHPASS_ORDER, corner, "highpass", fs=rate, output="sos")
-    frequency = _fine_grid(detector)
-    passed = np.abs(_sections_response(highpass, frequency, rate)) ** 2
-    noise = assumed_psd(detector, frequency) * passed * rate / 2
-    # The FIR filter must not undo the high-pass where that has left less noise than in the band.
-    floor = detector.held_psd(frequency) * rate / 2 * np.interp(detector.f_low, frequency, passed)
-    response = np.exp(_minimum_phase_log(-0.5 * np.log(np.maximum(noise, floor))))
-    impulse = fft.irfft(response)
+@dataclass(frozen=True)
+class Highpassed:
+    """The detector's noise behind a high-pass. Spectra are 1 for white noise of unit variance."""
 
-    def shortest(allowed: float, *, fade: bool) -> Reals:
-        """The fewest taps whose error carries at most this part of the whitened noise."""
+    detector: Detector
+    sections: Reals
+
+    @cached_property
+    def frequency(self) -> Reals:
+        return _fine_grid(self.detector)
+
+    @cached_property
+    def raw(self) -> Reals:
+        return assumed_psd(self.detector, self.frequency) * self.detector.sample_rate / 2
+
+    @cached_property
+    def psd(self) -> Reals:
+        return self.raw * self._passed
+
+    @cached_property
+    def to_whiten(self) -> Reals:
+        """The FIR filter must not undo the high-pass where that has left less than in the band."""
+        detector, frequency = self.detector, self.frequency
+        held = detector.held_psd(frequency) * detector.sample_rate / 2
+        return np.maximum(self.psd, held * np.interp(detector.f_low, frequency, self._passed))
+
+    @property
+    def settle(self) -> int:
+        """The samples that the high-pass needs after a start."""
+        corner = _HIGHPASS_CORNER * self.detector.f_low
+        slowest_decay = 2 * math.pi * corner * math.sin(math.pi / (2 * _HIGHPASS_ORDER))
+        return math.ceil(-math.log(_HIGHPASS_SETTLED) / slowest_decay * self.detector.sample_rate)
+
+    def settling_taps(self, length: int) -> int:
+        """At the start, the taps that reach back before the first sample are in effect cut off."""
+        return min(length, len(self.shortest_taps(_SETTLING_ERROR, fade=False)))
+
+    def shortest_taps(self, allowed: float, *, fade: bool) -> Reals:
+        """The fewest of the ideal taps whose error carries at most this part of the noise."""
+        response = np.exp(_minimum_phase_log(-0.5 * np.log(self.to_whiten)))
+        impulse = fft.irfft(response)
         # Weighted as an inspiral's SNR is, so that narrow faults at low frequency count.
-        weight = 1 / np.maximum(frequency, detector.f_low)
-        for length in np.unique(
-            np.geomspace(16, _longest_seconds(detector) * rate, 40).astype(int)
-        ):
+        weight = 1 / np.maximum(self.frequency, self.detector.f_low)
+        longest = longest_seconds(self.detector) * self.detector.sample_rate
+        for length in np.unique(np.geomspace(16, longest, 40).astype(int)):
             window = signal.windows.tukey(2 * length, 0.5)[length:] if fade else 1.0
             taps: Reals = impulse[:length] * window
-            error = np.abs(response - fft.rfft(taps, len(impulse))) ** 2 * noise
+            error = np.abs(response - fft.rfft(taps, len(impulse))) ** 2 * self.psd
             if np.average(error, weights=weight) <= allowed:
                 break
         return taps
 
-    slowest_decay = 2 * math.pi * corner * math.sin(math.pi / (2 * _HIGHPASS_ORDER))
-    highpass_settle = math.ceil(-math.log(_HIGHPASS_SETTLED) / slowest_decay * rate)
-    taps = shortest(_LASTING_ERROR, fade=True)
-    # At the start, the taps that reach back before the first sample are in effect cut off.
-    taps_settle = min(len(taps), len(shortest(_SETTLING_ERROR, fade=False)))
-    return Whitener(rate, highpass, taps, highpass_settle + taps_settle)
+    @cached_property
+    def _passed(self) -> Reals:
+        response = _sections_response(self.sections, self.frequency, self.detector.sample_rate)
+        return np.abs(response) ** 2
 
 
-def _longest_seconds(detector: Detector) -> int:
+def butterworth(detector: Detector) -> Reals:
+    corner, rate = _HIGHPASS_CORNER * detector.f_low, detector.sample_rate
+    return signal.butter(_HIGHPASS_ORDER, corner, "highpass", fs=rate, output="sos")
+
+
+def design_whitener(detector: Detector) -> Whitener:
+    """For the host, where taps cost little."""
+    noise = Highpassed(detector, butterworth(detector))
+    taps = noise.shortest_taps(_LASTING_ERROR, fade=True)
+    settle = noise.settle + noise.settling_taps(len(taps))
+    return Whitener(detector.sample_rate, noise.sections, taps, settle)
+
+
+def longest_seconds(detector: Detector) -> int:
     return 1 << math.ceil(math.log2(max(8, 32 / detector.f_low)))
 
 
 def _fine_grid(detector: Detector) -> Reals:
     rate = detector.sample_rate
-    return np.linspace(0, rate / 2, 2 * _longest_seconds(detector) * rate + 1)
+    return np.linspace(0, rate / 2, 2 * longest_seconds(detector) * rate + 1)
 
 
 def _sections_response(sections: Reals, frequency: Reals, rate: int) -> Complexes:

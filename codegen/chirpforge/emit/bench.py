@@ -6,15 +6,26 @@ import numpy as np
 
 from chirpforge.arrays import Integers
 from chirpforge.blueprint import Blueprint
-from chirpforge.emit.hardware import Hardware, by_lane, sum_offsets
+from chirpforge.emit.control import reload_writes
+from chirpforge.emit.front_end import in_lanes
+from chirpforge.emit.hardware import Hardware, by_lane, lay_out, sum_offsets
 from chirpforge.emit.verilog import table_file, top_module
 from chirpforge.fixed.core import Core
+from chirpforge.model.cases import Case, referenced_templates, standard_cases
+from chirpforge.model.examiner import Answer, Examiner, negated
 from chirpforge.model.integer import Memories
-from chirpforge.model.stimuli import Answer, Case, Examiner, referenced_templates, standard_cases
+from chirpforge.model.integer_conditioner import ConditionerState
 from chirpforge.progress import bar
 from chirpforge_hdl import hierarchy
-from chirpforge_hdl.parameters import DECIMATOR_RING, INTERPOLATOR_RING, Parameters, whole_bytes
-from chirpforge_sim.vectors import Preload, Rom, Stimulus, Vectors
+from chirpforge_hdl.front_end import QUEUED_TRIGGERS
+from chirpforge_hdl.parameters import DECIMATOR_RING, INTERPOLATOR_RING, Parameters
+from chirpforge_hdl.register_map import OFFSETS
+from chirpforge_hdl.words import BANK_WORDS
+from chirpforge_sim.vectors import EITHER, Preload, Rom, Stimulus, Vectors
+
+# Over ten years at the highest sample rate, and about to carry into the upper word.
+_LATE_SAMPLE = (1300 << 32) - 1024
+_SETTLING_DOUBT = 8  # periods; the core times the settling at its input, a little ahead of a peak
 
 
 def bench_vectors(
@@ -22,14 +33,21 @@ def bench_vectors(
     hardware: Hardware,
     seconds: float | None = None,
     extra: Iterable[Case] = (),
+    *,
+    ports_only: bool = False,
 ) -> Vectors:
     name, design = blueprint.spec.name, hardware.design
-    cases = [*standard_cases(blueprint, whole_bytes(design.input_bits), seconds), *extra]
+    *cases, reload = standard_cases(blueprint, design.input_field, design.triggers.settle, seconds)
+    cases = [case.from_reset() if ports_only else case for case in (*cases, *extra)]
     examiner, stimuli = Examiner(blueprint), []
-    with bar("running the models", len(cases), "stimulus") as progress:
+    with bar("running the models", len(cases) + 1, "stimulus") as progress:
         for case in cases:
-            stimuli.append(_stimulus(blueprint.core, design, case, examiner.answer(case)))
+            stimuli.append(stimulus(blueprint.core, hardware, case, examiner.answer(case)))
             progress.update()
+        other = negated(blueprint)
+        loaded = lay_out(other.core, other.spec.core.clock_mhz)
+        stimuli.append(stimulus(other.core, loaded, reload, Examiner(other).answer(reload)))
+        progress.update()
     return Vectors(
         top=top_module(name),
         snr_fraction=blueprint.core.snr_fraction,
@@ -38,42 +56,93 @@ def bench_vectors(
         worst_clocks=design.worst_clocks,
         delay_clocks=design.delay_clocks,
         decimation=1 << design.output_level,
+        identity=design.identity,
+        offsets=OFFSETS,
+        table_depths=[depth for depth, _ in design.tables.values()],
         roms=[
             Rom(table_file(name, table), path, np.array(hardware.tables[table].words))
             for table, path in hierarchy.table_paths(design).items()
+            if not ports_only
         ],
         stimuli=stimuli,
     )
 
 
-def _stimulus(core: Core, design: Parameters, case: Case, result: Answer) -> Stimulus:
+def stimulus(core: Core, hardware: Hardware, case: Case, result: Answer) -> Stimulus:
+    design, first, preloads = hardware.design, 0, []
+    if result.start:
+        first, preloads = _LATE_SAMPLE, _preloads(core, design, result.start)
+        preloads.append(Preload(list(hierarchy.SAMPLE_COUNTS), np.array(first)))
+        if result.conditioner_start:
+            preloads += _conditioner_preloads(design, result.conditioner_start)
+    writes = reload_writes(hardware).tolist() if case.reloaded else []
+    writes += [[OFFSETS["THRESHOLD"], result.threshold]] * (case.threshold is not None)
+    writes += [[OFFSETS["GATE_LEVEL"], 0]] * (not case.gating)
+
+    def valid(sample: int) -> int:
+        settled = sample - design.triggers.settle if case.reloaded else np.inf
+        return EITHER if abs(settled) < _SETTLING_DOUBT * design.period else int(settled > 0)
+
+    triggers = [
+        (first + t.sample, t.template, t.snr.real, t.snr.imag, t.chisq, valid(t.sample))
+        for t in result.triggers[:QUEUED_TRIGGERS]
+    ]
+    counts = {
+        "SAMPLES": first + len(case.words),
+        "INVALID": result.invalid_samples,
+        "GATED": result.gated_samples,
+        "DROPPED": len(result.triggers) - len(triggers),
+    }
     return Stimulus(
         name=case.name,
         words=case.words,
         expected=result.words,
         saturates=result.saturates,
+        triggers=np.array(triggers, np.int64),
+        counts=counts | ({"OVERRUNS": 0} if case.real_time else {}),
         referenced=referenced_templates(core),
         reference=result.reference,
         bounds=result.bounds,
-        preloads=_preloads(core, design, result.start) if result.start else [],
+        preloads=preloads,
+        writes=np.array(writes, np.int64),
         input_gaps=case.input_gaps,
         back_pressure=case.back_pressure,
         reset_first=case.reset_first,
         real_time=case.real_time,
+        reloads=case.reloaded,
     )
+
+
+def _conditioner_preloads(design: Parameters, state: ConditionerState) -> list[Preload]:
+    words = {
+        "highpass.bands": state.bands,
+        "highpass.lows": state.lows,
+        "gate.invalid": state.restart,
+        "gate.settling": state.settling,
+        "gate.predicting": state.predicting,
+        "gate.blanking": state.blanking,
+    }
+    preloads = [Preload([path], np.array(value, np.int64)) for path, value in words.items()]
+    for lane, past in enumerate(in_lanes(state.past, design)):
+        preloads.append(Preload([hierarchy.predictor_path(lane)], np.roll(past[::-1], 2)))
+    return preloads
+
+
+def _banked(banks: list[str], words: Integers) -> list[Preload]:
+    return [Preload([bank], words[n * BANK_WORDS :][:BANK_WORDS]) for n, bank in enumerate(banks)]
 
 
 def _preloads(core: Core, design: Parameters, start: Memories) -> list[Preload]:
     """The model's memories in the hardware's layout, with every ring's pointer as after reset."""
     preloads = [Preload([hierarchy.FRESH], np.array(0))]
     for level, words in enumerate(start.delayed):
-        if len(words):
-            paths = [hierarchy.delay_paths(lane, level) for lane in range(design.lanes)]
-            preloads.append(Preload([ram for ram, _ in paths], words))
-            preloads.append(Preload([full for _, full in paths], np.array(1)))
+        for lane in range(design.lanes if len(words) else 0):
+            banks, full = hierarchy.delay_paths(design, lane, level)
+            preloads += [*_banked(banks, words), Preload([full], np.array(1))]
     samples = [np.pad(past, (DECIMATOR_RING - len(past), 0)) for past in start.samples]
     preloads.append(Preload([hierarchy.DECIMATOR_RINGS], np.concatenate(samples)))
-    for part, ring in enumerate(hierarchy.SNR_RINGS):
+    sums = np.concatenate([_sum_ring(core, k, own) for k, own in enumerate(start.sums)])
+    for part in range(2):
         states = by_lane(core, design, [level[:, part] for level in start.states])
         preloads += [
             Preload([path], words[segment.first_slot : segment.stop])
@@ -82,10 +151,8 @@ def _preloads(core: Core, design: Parameters, start: Memories) -> list[Preload]:
         ]
         snr = np.array(start.snr)[design.output_level + 1 :, :, :, part].swapaxes(1, 2)
         padding = (0, 0), (0, 0), (INTERPOLATOR_RING - snr.shape[2], 0)
-        preloads.append(Preload([ring], np.pad(snr, padding).ravel()))
-    if design.recombines:
-        rings = np.concatenate([_sum_ring(core, k, sums) for k, sums in enumerate(start.sums)])
-        preloads += [Preload([ram], rings[:, part]) for part, ram in enumerate(hierarchy.SUM_RINGS)]
+        preloads += _banked(hierarchy.snr_ring_paths(design, part), np.pad(snr, padding).ravel())
+        preloads += _banked(hierarchy.sum_ring_paths(design, part), sums[:, part])
     return preloads
 
 

@@ -7,9 +7,11 @@ import numpy as np
 
 from chirpforge.arrays import Integers
 from chirpforge.emit.facts import Facts
+from chirpforge.emit.front_end import phase_tap_table, triggers_shape
 from chirpforge.emit.render import render
 from chirpforge.errors import CheckError
 from chirpforge.fixed.core import Core
+from chirpforge_hdl.front_end import QUEUED_TRIGGERS
 from chirpforge_hdl.parameters import DECIMATOR_RING, INTERPOLATOR_RING
 
 
@@ -41,12 +43,15 @@ class _Ring:
     size: int
     groups: int  # in each chain
     first_term: int
+    phases: int
+    lags: int
     group_offsets: list[int]
-    terms: Integers  # (templates, groups, 3): the offset, and the weight's two parts
+    terms: Integers  # (templates, groups, 3): the offset, and the weight's two parts; or empty
 
 
-def c_sources(name: str) -> list[str]:
-    return ["main.c", f"{name}_core.c", f"{name}_tables.c"]
+def c_sources(name: str, core: Core) -> list[str]:
+    parts = ["core", *["conditioner"] * bool(core.conditioning), "triggers", "tables"]
+    return ["main.c", *(f"{name}_{part}.c" for part in parts)]
 
 
 def c_files(facts: Facts, core: Core) -> dict[str, str]:
@@ -63,8 +68,15 @@ def c_files(facts: Facts, core: Core) -> dict[str, str]:
         "decimator_ring": DECIMATOR_RING,
         "interpolator_ring": INTERPOLATOR_RING,
         "types": _types(core, rings),
+        "shape": triggers_shape(core),
+        "phase_taps": phase_tap_table(core)[:, : core.ladder.lags(core.ladder.levels - 1)],
+        "queued": QUEUED_TRIGGERS,
+        "gate_level": core.conditioning
+        and core.conditioning.gate_word(core.widths.input_bits, core.input_fraction),
+        "sources": c_sources(facts.name, core),
     }
-    prefixed = ["core.h", "core.c", "tables.h", "tables.c"]
+    prefixed = [source.removeprefix(f"{facts.name}_") for source in c_sources(facts.name, core)[1:]]
+    prefixed += ["core.h", "arithmetic.h", "tables.h"]
     return {
         **{f"{facts.name}_{file}": render(f"c/{file}", **values) for file in prefixed},
         **{file: render(f"c/{file}", **values) for file in ["main.c", "Makefile"]},
@@ -96,25 +108,28 @@ def _groups(core: Core) -> list[_Group]:
 
 
 def _rings(core: Core) -> list[_Ring]:
-    if not core.recombiner:
-        return []
     rings, first_word, first_term = [], 0, 0
-    for level, terms in enumerate(core.recombiner.terms):
+    for level in range(core.ladder.levels):
         depths, groups = core.group_depths(level), core.groups(level)
-        offsets = np.cumsum(depths) - depths
-        read = offsets.reshape(core.chains, groups)[core.recombiner.chain] + terms.shift
+        offsets, terms = np.cumsum(depths) - depths, np.zeros((0, groups, 3), np.int64)
+        if recombiner := core.recombiner:
+            own = recombiner.terms[level]
+            read = offsets.reshape(core.chains, groups)[recombiner.chain] + own.shift
+            terms = np.dstack([read, own.weight])
         ring = _Ring(
             rate=core.ladder.rate(level),
             first_word=first_word,
             size=int(depths.sum()),
             groups=groups,
             first_term=first_term,
+            phases=core.ladder.interpolation_factor(level),
+            lags=core.ladder.lags(level),
             group_offsets=offsets.tolist(),
-            terms=np.dstack([read, terms.weight]),
+            terms=terms,
         )
         rings.append(ring)
         first_word += ring.size
-        first_term += read.size
+        first_term += len(terms) * groups
     return rings
 
 
@@ -136,6 +151,7 @@ def _types(core: Core, rings: list[_Ring]) -> dict[str, str]:
         "state": _signed_type(max(widths.state_bits)),
         "snr": _signed_type(widths.snr_bits),
         "term": _signed_type(widths.term_bits),
+        "chain": _index_type(core.chains - 1),
         "delay": _index_type(max(rate.depth for rate in core.rates) - 1),
         "filter_number": _index_type(core.filters),
         "offset": _index_type(max((ring.size - 1 for ring in rings), default=0)),

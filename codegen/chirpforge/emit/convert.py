@@ -10,8 +10,10 @@ from pathlib import Path
 
 import myhdl
 
-from chirpforge_hdl.core import Stage, port_kind, port_signal
-from chirpforge_hdl.parameters import Parameters, Table
+from chirpforge_hdl.core import Stage
+from chirpforge_hdl.nets import port_kind, port_signal
+from chirpforge_hdl.parameters import Parameters
+from chirpforge_hdl.words import Table
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,11 @@ def file_parameters(stage: Stage) -> dict[str, str]:
     return tables
 
 
+def number_parameter(file_parameter: str) -> str:
+    """The Verilog parameter that gives the same table's number on the bus."""
+    return file_parameter.replace("_FILE", "_NUMBER")
+
+
 def shape(port: str, design: Parameters) -> str:
     kind = port_kind(port, design)
     return f"{'signed ' if kind.is_signed else ''}[{kind.bits - 1}:0]" if kind.bits else ""
@@ -55,7 +62,9 @@ def convert(stage: Stage, design: Parameters, tables: dict[str, tuple[int, ...]]
 def _convert(stage: Stage, design: Parameters, tables: dict[str, tuple[int, ...]]) -> Module:
     signals = {port: port_signal(port, design) for port in stage.nets}
     files = file_parameters(stage).items()
-    contents = stage.contents({name: Table(tables[name], parameter) for parameter, name in files})
+    contents = stage.contents(
+        {name: Table(tables[name], file, number_parameter(file)) for file, name in files}
+    )
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.simplefilter("error", myhdl.ToVerilogWarning)
         instance = stage.block(*signals.values(), design, *contents.values())

@@ -1,8 +1,9 @@
-"""What the generated files tell their readers about a design."""
+"""What the generated files tell their readers about a design. New tables change none of it."""
 
 from dataclasses import dataclass
 
 from chirpforge.blueprint import Blueprint
+from chirpforge.fixed.triggering import chisq_fraction
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,10 @@ class Facts:
     decimation: int  # input samples to an output sample
     latency: int  # input samples
     latency_ms: float
-    match: float
+    strain_scale: float | None  # None for a core that takes whitened samples
+    threshold: float
+    window_ms: float
+    chisq_fraction: int
     input_bits: int
     input_fraction: int
     snr_bits: int
@@ -46,7 +50,10 @@ def facts_of(blueprint: Blueprint) -> Facts:
         decimation=1 << ladder.output_level,
         latency=blueprint.bank.latency,
         latency_ms=1000 * blueprint.latency_seconds,
-        match=float(blueprint.figures.match_fixed.min()),
+        strain_scale=core.conditioning.strain_scale if core.conditioning else None,
+        threshold=core.triggering.threshold * 2.0**-core.snr_fraction,
+        window_ms=1000 * core.triggering.window / ladder.output_rate,
+        chisq_fraction=chisq_fraction(core.snr_fraction),
         input_bits=core.widths.input_bits,
         input_fraction=core.input_fraction,
         snr_bits=core.widths.snr_bits,

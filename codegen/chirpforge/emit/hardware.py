@@ -1,15 +1,17 @@
 """Laying a core out in lanes, slots and tables."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from chirpforge.arrays import Integers, Reals
+from chirpforge.emit.front_end import LANE_TAPS, conditioner_shape, front_end_words, triggers_shape
 from chirpforge.errors import CheckError
 from chirpforge.fixed.core import Core, Recombiner
 from chirpforge.fixed.storage import cheapest_lengths, memory_cost, segments
-from chirpforge_hdl.parameters import Parameters, Segment, index_bits, memory_depth, table_names
+from chirpforge_hdl.parameters import Parameters, Segment, table_names
+from chirpforge_hdl.words import index_bits, memory_depth
 
 _MOST_LANES = 64
 
@@ -36,10 +38,12 @@ def fewest_lanes(core: Core, clock_mhz: float) -> Parameters:
     """With which each period's samples are finished before the next period."""
     least = np.inf
     for lanes in range(1, _MOST_LANES + 1):
-        design = _parameters(core, lanes)
-        least = min(least, _min_clock_mhz(core, design))
-        if least <= clock_mhz:
-            return design
+        filters = _parameters(core, lanes)
+        for lane_taps in LANE_TAPS:
+            design = replace(filters, conditioner=conditioner_shape(core, lane_taps))
+            least = min(least, _min_clock_mhz(core, design))
+            if least <= clock_mhz:
+                return design
     raise CheckError(
         f"core.clock_mhz = {clock_mhz:g} cannot keep up with the input, with any number of lanes "
         f"up to {_MOST_LANES}: the least clock that can is {least:.6g} MHz"
@@ -132,10 +136,12 @@ def _parameters(core: Core, lanes: int) -> Parameters:
         state_shift=core.state_shift,
         sum_shifts=tuple(core.sum_shift(level) for level in levels),
         snr_shift=core.snr_shift,
-        ring_sizes=tuple(int(core.group_depths(k).sum()) for k in levels if core.recombiner),
-        age_bits=index_bits(1 + max((int(t.shift.max(initial=0)) for t in terms), default=0)),
-        term_bits=widths.term_bits,
+        ring_sizes=tuple(int(core.group_depths(k).sum()) for k in levels),
+        shift_bits=index_bits(1 + max((int(t.shift.max(initial=0)) for t in terms), default=0)),
+        term_bits=widths.term_bits if core.recombiner else 0,
         term_shift=core.term_shift if core.recombiner else 0,
+        conditioner=None,
+        triggers=triggers_shape(core),
     )
 
 
@@ -170,18 +176,21 @@ def _tables(core: Core, design: Parameters) -> dict[str, Memory]:
     ]
     ends = np.bincount(np.concatenate(last_slots), minlength=design.slot_count)
     tables["group_ends"] = _memory(1, ends)
+    offsets = [_by_group(core, sum_offsets(core, level)) for level in range(design.levels)]
+    tables["sum_offsets"] = _memory(design.offset_bits, np.concatenate(offsets))
+    for name, signed in front_end_words(core, design).items():
+        _, bits = design.tables[name]
+        tables[name] = _memory(bits, _packed(signed[:, None], bits))
     return tables | (_term_tables(core, core.recombiner, design) if core.recombiner else {})
 
 
 def _term_tables(core: Core, recombiner: Recombiner, design: Parameters) -> dict[str, Memory]:
     """Terms are in order of group, then template."""
-    offsets = [_by_group(core, sum_offsets(core, level)) for level in range(design.levels)]
     ages = np.hstack([terms.shift for terms in recombiner.terms])
     weights = np.hstack([_packed(terms.weight, design.term_bits) for terms in recombiner.terms])
     return {
-        "sum_offsets": _memory(design.offset_bits, np.concatenate(offsets)),
         "chains": _memory(index_bits(core.chains), recombiner.chain),
-        "term_ages": _memory(design.age_bits, ages.T.ravel()),
+        "term_ages": _memory(design.shift_bits, ages.T.ravel()),
         "term_weights": _memory(2 * design.term_bits, weights.T.ravel()),
     }
 

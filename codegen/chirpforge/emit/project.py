@@ -11,12 +11,13 @@ from chirpforge.arrays import Integers
 from chirpforge.blueprint import Blueprint
 from chirpforge.emit.bench import bench_vectors
 from chirpforge.emit.c import c_files
+from chirpforge.emit.control import control_files
 from chirpforge.emit.facts import Facts, facts_of
 from chirpforge.emit.hardware import Hardware
 from chirpforge.emit.render import render
 from chirpforge.emit.table import csv_text
 from chirpforge.emit.verilog import table_file, verilog_files
-from chirpforge_hdl.core import PORTS
+from chirpforge_hdl.nets import PORTS
 from chirpforge_sim import vectors
 
 TOP_FILES = "templates.csv", "coverage.csv", "whitener.json"
@@ -36,7 +37,8 @@ def project_files(blueprint: Blueprint, hardware: Hardware) -> dict[str, bytes]:
         texts |= {f"{folder}/{name}": text for name, text in files.items()}
     archive = io.BytesIO()
     vectors.save(bench_vectors(blueprint, hardware), archive)
-    others = bank_tables(blueprint) | {"sim/vectors.npz": archive.getvalue()}
+    others = bank_tables(blueprint) | control_files(facts, hardware)
+    others["sim/vectors.npz"] = archive.getvalue()
     return others | {name: text.encode() for name, text in texts.items()}
 
 
@@ -68,7 +70,7 @@ def _myhdl_files(facts: Facts, hardware: Hardware) -> dict[str, str]:
         "myhdl/core.py",
         facts=facts,
         design=asdict(hardware.design),
-        tables={table: table_file(facts.name, table) for table in hardware.tables},
+        tables={table: table_file(facts.name, table) for table in hardware.design.tables},
         ports=PORTS,
     )
     return {f"{facts.name}_core.py": module} | _package_copy(
@@ -90,6 +92,7 @@ def _sim_files() -> dict[str, str]:
 
 def _template_rows(blueprint: Blueprint) -> list[dict[str, Any]]:
     figures, bank = blueprint.figures, blueprint.bank
+    freedom = blueprint.core.triggering.degrees_of_freedom
     return [
         {
             "mass1": template.mass1,
@@ -104,6 +107,8 @@ def _template_rows(blueprint: Blueprint) -> list[dict[str, Any]]:
             "match_fixed": figures.match_fixed[index],
             "latency_share": figures.latency_share[index],
             "output_rate_loss": figures.output_rate_loss[index],
+            "sigmasq": figures.sigmasq[index],
+            "chisq_dof": freedom[bank.chain_number(index)],
         }
         for index, template in enumerate(blueprint.templates)
     ]
@@ -117,10 +122,16 @@ def _whitener(blueprint: Blueprint) -> str:
             "filter with highpass_sos (rows of b0 b1 b2 a0 a1 a2, as for scipy's sosfilt)",
             "filter with fir_taps",
             "set the first settle_samples to zero",
+            "after those, if gate_level is not 0, a sample of that size or more shuts the gate: "
+            "for predicted_samples, replace the FIR filter's input by what makes its output zero; "
+            "then give zeros until blanked_samples in a row are below gate_level",
             "multiply by input_scale, add 0.5, round down, and clip to signed input_bits",
         ],
         "sample_rate": whitener.sample_rate,
         "settle_samples": whitener.settle,
+        "gate_level": whitener.gate.level,
+        "predicted_samples": whitener.gate.predicted,
+        "blanked_samples": whitener.gate.blanked,
         "input_scale": 2.0**core.input_fraction,
         "input_bits": core.widths.input_bits,
         "highpass_sos": whitener.highpass.tolist(),

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 
-from chirpforge.emit.convert import Module, Port, convert, file_parameters, shape
+from chirpforge.emit.convert import Module, Port, convert, file_parameters, number_parameter, shape
 from chirpforge.emit.facts import Facts
 from chirpforge.emit.hardware import Hardware, Memory
 from chirpforge.emit.render import render
-from chirpforge_hdl.core import PORTS, port_kind, stages
-from chirpforge_hdl.parameters import whole_bytes
+from chirpforge_hdl.core import stages
+from chirpforge_hdl.nets import PORTS, port_kind
+from chirpforge_hdl.words import whole_bytes
 
 
 @dataclass(frozen=True)
@@ -15,6 +16,7 @@ class _Instance:
     module: str
     name: str
     files: dict[str, str]  # by parameter
+    numbers: dict[str, int]  # of those tables, by parameter
     nets: dict[str, str]  # by port
 
 
@@ -31,18 +33,24 @@ def verilog_files(facts: Facts, hardware: Hardware, clock_mhz: float) -> dict[st
     words = {table: memory.words for table, memory in hardware.tables.items()}
     files = {table_file(name, table): _hex(memory) for table, memory in hardware.tables.items()}
     modules: dict[str, Module] = {}
-    instances, wires, outputs = [], {}, set()
+    instances, wires, outputs, inputs = [], {}, set(), set()
     for stage in stages(design):
         module = f"{name}_{stage.block.__name__}"
         tables = {key: table_file(name, table) for key, table in file_parameters(stage).items()}
+        numbers = {
+            number_parameter(key): list(design.tables).index(table)
+            for key, table in file_parameters(stage).items()
+        }
         if module not in modules:
             modules[module] = convert(stage, design, words)
             files[f"{module}.v"] = render(
-                "rtl/stage.v", name=module, module=modules[module], files=tables
+                "rtl/stage.v", name=module, module=modules[module], files=tables, numbers=numbers
             )
-        instances.append(_Instance(module, stage.name, tables, stage.nets))
+        instances.append(_Instance(module, stage.name, tables, numbers, stage.nets))
         for port in modules[module].ports:
-            if port.direction == "output":
+            if port.direction == "input":
+                inputs.add(stage.nets[port.name])
+            else:
                 outputs.add(stage.nets[port.name])
                 if stage.nets[port.name] not in PORTS:
                     wires[stage.nets[port.name]] = port.shape
@@ -63,11 +71,10 @@ def verilog_files(facts: Facts, hardware: Hardware, clock_mhz: float) -> dict[st
         design=design,
         clock_mhz=clock_mhz,
         min_clock_mhz=hardware.min_clock_mhz,
-        input_field=whole_bytes(design.input_bits),
         snr_field=whole_bytes(design.snr_bits),
         ports=ports,
         wires=wires,
-        unused_wire=None if design.recombines else f"level_{design.lanes}",
+        unused=wires.keys() - inputs,
         instances=instances,
     )
     return files

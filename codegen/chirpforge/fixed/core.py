@@ -12,7 +12,10 @@ import numpy as np
 from chirpforge.arrays import Complexes, Integers
 from chirpforge.design.bank import Chain, FilterBank, Recombination, Terms
 from chirpforge.design.rates import Ladder
+from chirpforge.fixed.conditioning import Conditioning
+from chirpforge.fixed.triggering import Triggering
 
+INVALID = -(2**31)  # the input word that stands for a sample with its invalid flag set
 LEAST_SNR_BITS = 18  # without a recombiner
 
 
@@ -115,6 +118,8 @@ class Core:
     snr_fraction: int
     rates: tuple[Rate, ...]  # one for each level
     recombiner: Recombiner | None  # without one, each chain is a template
+    triggering: Triggering
+    conditioning: Conditioning | None = None  # without it, the input is whitened
 
     @property
     def templates(self) -> int:
@@ -125,11 +130,14 @@ class Core:
         return self.recombiner.terms[level].shift.shape[1] if self.recombiner else 1
 
     def group_depths(self, level: int) -> Integers:
-        """How many values of each sum the recombiner keeps, the newest included."""
-        assert self.recombiner
+        """How many values of each sum are kept for terms and chi-squared, the newest included."""
         longest = np.zeros((self.chains, self.groups(level)), np.int64)
-        np.maximum.at(longest, self.recombiner.chain, self.recombiner.terms[level].shift)
-        return longest.ravel() + 1
+        if self.recombiner:
+            np.maximum.at(longest, self.recombiner.chain, self.recombiner.terms[level].shift)
+        return longest.ravel() + self.ladder.lags(level)
+
+    def chain_number(self, template: int) -> int:
+        return int(self.recombiner.chain[template]) if self.recombiner else template
 
     def only(self, templates: Integers) -> "Core":
         """The same words for just these templates, which are in rising order."""
@@ -139,7 +147,10 @@ class Core:
             terms = (TermWords(t.shift[templates], t.weight[templates]) for t in recombiner.terms)
             recombiner = replace(recombiner, chain=numbers, terms=tuple(terms))
         rates = tuple(rate.only(chains, self.groups(k)) for k, rate in enumerate(self.rates))
-        return replace(self, chains=len(chains), rates=rates, recombiner=recombiner)
+        triggering = replace(self.triggering, rows=self.triggering.rows[chains])
+        return replace(
+            self, chains=len(chains), rates=rates, recombiner=recombiner, triggering=triggering
+        )
 
     @property
     def filters(self) -> int:
@@ -182,8 +193,8 @@ class Core:
     # snr = narrow(own + sum(taps * slower level's snr), snr_shift), where without a recombiner
     #     own = sum(states) << sum_shift
     # and with one
-    #     stored sum = narrow(sum(states) << sum_shift, snr_shift)
     #     own = sum(term's weight * earlier stored sum) << term_shift
+    # Either way, stored sum = narrow(sum(states) << sum_shift, snr_shift)
 
     @property
     def snr_shift(self) -> int:

@@ -16,7 +16,7 @@ class ErrorBudget:
     """Mean squared errors of one template's SNR, whose own mean square is 2."""
 
     coefficients: float  # from rounded poles, weights and terms, in unit white noise
-    input: float  # from rounding the whitened samples
+    input: float  # from rounding the whitened samples, and any conditioner's words
     arithmetic: float  # from every rounding inside the core, each taken as white noise
     worst_arithmetic: float  # a modulus, not a square: all of those roundings pulling one way
 
@@ -45,7 +45,7 @@ def error_budget(bank: FilterBank, core: Core, template: int) -> ErrorBudget:
     snr_roundings = 1 + max(0, int(chain.level.max()) - ladder.output_level)  # zeros are exact
     arithmetic = snr_roundings * 4.0**-core.snr_fraction / 6
     worst = snr_roundings * 2.0**-core.snr_fraction / math.sqrt(2)
-    coefficients = input_noise = 0.0
+    coefficients, input_noise = 0.0, core.conditioning.added_noise if core.conditioning else 0.0
     sample_noise = sample_worst = 0.0  # gathered by the decimators down to this level
     for level, rate in enumerate(core.rates):
         sample_step, state_step = 2.0**-rate.sample_fraction, 2.0**-rate.state_fraction

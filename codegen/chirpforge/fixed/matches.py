@@ -17,9 +17,7 @@ from chirpforge.progress import bar
 def fixed_matches(
     problem: Problem, bank: FilterBank, core: Core, latency_shares: Reals, workers: Workers
 ) -> Reals:
-    numbers = np.array([bank.chain_number(template) for template in range(core.templates)])
-    ends = np.cumsum(np.bincount(numbers))
-    families = np.split(np.argsort(numbers, kind="stable"), ends[:-1])
+    families = bank.families()
     jobs = [(problem.only(f), bank.only(f), core.only(f), latency_shares[f]) for f in families]
     matches = np.zeros(core.templates)
     with bar("scoring the rounded filters", core.templates, "template") as progress:

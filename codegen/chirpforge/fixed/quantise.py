@@ -6,12 +6,14 @@ import numpy as np
 
 from chirpforge.arrays import Complexes, Integers, Reals
 from chirpforge.design.bank import Chain, FilterBank
+from chirpforge.design.consistency import row_count
 from chirpforge.design.rates import HALF_BAND, HALF_BAND_FRACTION
 from chirpforge.errors import CheckError
 from chirpforge.fixed.core import Core, Rate, Recombiner, TermWords, Widths
 from chirpforge.fixed.rounding import with_rounded_poles, with_rounded_weights
 from chirpforge.fixed.scales import HEADROOM, Scales, fraction_for, group_gains, snr_whole_bits
 from chirpforge.fixed.storage import segments
+from chirpforge.fixed.triggering import Triggering
 from chirpforge.spec import COEFFICIENT_BITS
 
 _MOST_GROUP_GAIN = 2  # fraction bits that stored sums may have beyond the SNR's
@@ -19,7 +21,10 @@ _WIDEST_WORD = 62  # the C and the integer model work in 64 bits
 
 
 def quantise(bank: FilterBank, widths: Widths, peak_amplitude: float) -> Core:
-    """`peak_amplitude` is the largest whitened sample of any template at an SNR of 1."""
+    """`peak_amplitude` is the largest whitened sample of any template at an SNR of 1.
+
+    The core has no conditioner yet, and a threshold that nothing reaches.
+    """
     levels, widths = range(bank.ladder.levels), widths.for_levels(bank.ladder.levels)
     chains = [with_rounded_poles(chain, np.array(widths.pole_bits) - 1) for chain in bank.chains]
     snr_fraction = widths.snr_bits - snr_whole_bits(bank)
@@ -46,6 +51,8 @@ def quantise(bank: FilterBank, widths: Widths, peak_amplitude: float) -> Core:
         )
         for k, own in enumerate(map(filters.at_level, levels))
     )
+    groups = sum(map(bank.groups, levels))
+    rows = np.zeros((len(chains), row_count(groups), groups, 2), np.int64)
     core = Core(
         ladder=bank.ladder,
         chains=len(chains),
@@ -56,6 +63,7 @@ def quantise(bank: FilterBank, widths: Widths, peak_amplitude: float) -> Core:
         snr_fraction=snr_fraction,
         rates=rates,
         recombiner=_recombiner(replace(bank, chains=tuple(chains)), widths, snr_fraction),
+        triggering=Triggering(2**widths.snr_bits - 1, 1, rows),
     )
     widest = max(core.update_bits, core.combine_bits)
     if widest > _WIDEST_WORD:

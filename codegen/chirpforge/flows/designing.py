@@ -1,12 +1,13 @@
 """From a checked spec to a blueprint that meets it."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from chirpforge.arrays import Reals
-from chirpforge.blueprint import Blueprint, Figures
+from chirpforge.blueprint import Blueprint, figures_of
 from chirpforge.design.bank import FilterBank
 from chirpforge.design.interpolate import interpolated_bank
 from chirpforge.design.problem import Outcome, OwnChain, Problem, own_chain
@@ -14,11 +15,13 @@ from chirpforge.design.rates import ladder_for
 from chirpforge.design.whitener import design_whitener
 from chirpforge.emit.hardware import fewest_lanes
 from chirpforge.errors import CheckError
+from chirpforge.fixed.conditioning import Conditioning, design_conditioning
 from chirpforge.fixed.core import Core, Widths
 from chirpforge.fixed.matches import fixed_matches
 from chirpforge.fixed.quantise import quantise
 from chirpforge.fixed.widths import choose_widths
 from chirpforge.flows.advice import warn_of_idle_tables, warn_of_latency, warn_of_timing
+from chirpforge.flows.arming import armed
 from chirpforge.parallel import Workers, on_all_cores
 from chirpforge.physics.coverage import Coverage, measure_coverage
 from chirpforge.physics.noise import Detector
@@ -50,20 +53,28 @@ def design(
             ranges = bank.mass_range, bank.chirp_mass_range
             listed = place(bank.source, *ranges, bank.min_match, detector)
         lowest = detector.f_low * (_LEAST_SLOW_BAND if spec.filters.interpolate else 1)
+        conditioning = design_conditioning(detector, spec) if spec.core.input == "strain" else None
+        rate = detector.sample_rate
         problem = Problem(
             spec,
             detector,
-            design_whitener(detector),
+            conditioning.whitener(rate) if conditioning else design_whitener(detector),
             ladder_for(detector.sample_rate, spec.output_rate, lowest),
             math.floor(spec.filters.latency_ms * detector.sample_rate / 1000 + 1e-9),
             dict(enumerate(listed)),
         )
-        return _Designer(problem, workers, chain_workers or workers).blueprint()
+        return _Designer(problem, conditioning, workers, chain_workers or workers).blueprint()
 
 
 class _Designer:
-    def __init__(self, problem: Problem, workers: Workers, chain_workers: Workers) -> None:
-        self._problem, self._spec = problem, problem.spec
+    def __init__(
+        self,
+        problem: Problem,
+        conditioning: Conditioning | None,
+        workers: Workers,
+        chain_workers: Workers,
+    ) -> None:
+        self._problem, self._spec, self._conditioning = problem, problem.spec, conditioning
         self._workers, self._chain_workers = workers, chain_workers
         self._templates = tuple(problem.templates.values())
         self._own_chains: dict[int, OwnChain] = {}
@@ -128,7 +139,7 @@ class _Designer:
         for _ in range(_WIDTH_ATTEMPTS):
             widths = choose_widths(bank, wanted, peak, aim, slots)
             if widths not in tried:
-                core = quantise(bank, widths, peak)
+                core = replace(quantise(bank, widths, peak), conditioning=self._conditioning)
                 fixed = fixed_matches(self._problem, bank, core, shares, self._workers)
                 # Rounding can also gain a little match by luck. Words that short are no better.
                 tried[widths] = float(np.max(np.abs(floats - fixed))), core, fixed
@@ -159,17 +170,11 @@ class _Designer:
         self, bank: FilterBank, core: Core, outcomes: list[Outcome], fixed: Reals
     ) -> Blueprint:
         problem = self._problem
-        figures = Figures(
-            match_float=np.array([outcome.score.match() for outcome in outcomes]),
-            match_fixed=fixed,
-            latency_share=np.array([outcome.score.latency_share for outcome in outcomes]),
-            output_rate_loss=np.array([outcome.score.output_rate_loss for outcome in outcomes]),
-            peak_amplitude=np.array([outcome.peak_amplitude for outcome in outcomes]),
-        )
-        return Blueprint(
+        blueprint = Blueprint(
             *(self._spec, problem.detector, problem.whitener, self._templates),
-            *(bank, core, figures, self._coverage()),
+            *(bank, core, figures_of(outcomes, fixed), self._coverage()),
         )
+        return armed(blueprint, problem, self._workers)
 
     def _coverage(self) -> Coverage | None:
         problem, bank = self._problem, self._spec.bank

@@ -1,14 +1,12 @@
-"""The four ways to turn whitened samples into SNR."""
+"""The four ways to turn strain into SNR and triggers."""
 
 import contextlib
-import os
-import shlex
-import shutil
+import re
 import subprocess
 import tempfile
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import IO, Literal
 
@@ -17,19 +15,16 @@ import numpy as np
 from chirpforge.arrays import Complexes, Integers, Reals
 from chirpforge.blueprint import Blueprint
 from chirpforge.design.bank import Recombination, Terms
-from chirpforge.emit.c import c_sources
-from chirpforge.emit.hardware import lay_out
-from chirpforge.emit.render import render
-from chirpforge.emit.verilog import table_file, top_module
-from chirpforge.errors import CheckError, InputError
+from chirpforge.errors import CheckError
 from chirpforge.fixed.core import TermWords, to_complex
-from chirpforge.flows.processes import compile_with, simulator_environment, started, tail
-from chirpforge.model.conditioner import input_words
+from chirpforge.fixed.triggering import ROW_FRACTION, chisq_fraction
+from chirpforge.flows.processes import started, tail
+from chirpforge.flows.programs import compile_c, compile_verilog
+from chirpforge.model.clustering import Clusterer, Trigger
+from chirpforge.model.conditioner import Conditioner, input_words, strain_words
 from chirpforge.model.integer import IntegerModel
-from chirpforge.model.reference import FloatModel
-from chirpforge.progress import log
-from chirpforge_hdl.parameters import whole_bytes
-from chirpforge_sim.runner import copy_sources
+from chirpforge.model.integer_conditioner import IntegerConditioner
+from chirpforge.model.reference import FloatModel, Search
 
 EngineName = Literal["float", "fixed", "c", "verilog"]
 _MOST_VALUES = 2**19  # templates times samples in a block of a program's output
@@ -37,58 +32,112 @@ _MOST_SAMPLES = 2**12
 _MODEL_BLOCKS = 8  # the models take more at once, since each call costs time for every filter
 
 
+@dataclass
+class Tally:
+    """What a stream has given besides SNR. Counts are of input samples, but for `dropped`."""
+
+    saturated: bool = False
+    invalid: int = 0
+    beyond_range: int = 0  # of the invalid ones, those that were too large for the input
+    gated: int = 0
+    overruns: int = 0
+    dropped: int = 0
+    triggers: list[Trigger] = field(default_factory=list)
+    trigger_clocks: list[int] = field(default_factory=list)  # at which the Verilog showed each
+
+
 class Engine:
-    """Filters one stream. `saturated` is final once `snr` has ended."""
+    """Filters one stream. `tally` is final once `snr` has ended."""
 
     def __init__(
-        self, name: EngineName, blueprint: Blueprint, folder: Path, templates: Sequence[int]
+        self,
+        name: EngineName,
+        blueprint: Blueprint,
+        folder: Path,
+        templates: Sequence[int],
+        *,
+        searching: bool = False,
+        clock_mhz: float | None = None,
     ) -> None:
+        """Unless `searching`, triggers may be left out."""
         self._rows = np.array(templates)
-        if name in ("float", "fixed") and blueprint.core.recombiner:
+        if name in ("float", "fixed") and blueprint.core.recombiner and not searching:
             # Nearly all of a model's work is for each template, so it makes only those asked for.
             blueprint = _recombining_only(blueprint, self._rows)
             self._rows = np.arange(len(templates))
         self._name, self._blueprint, self._folder = name, blueprint, folder
-        self.saturated = False
-        core = blueprint.core
+        self._searching, self._clock_mhz, self.tally = searching, clock_mhz, Tally()
+        self._core = core = blueprint.core
         sums = core.chains * max(map(core.groups, range(core.ladder.levels)))
         fitting = min(max(_MOST_VALUES // max(core.templates, sums), 1), _MOST_SAMPLES)
         # A power of two, so that blocks mostly line up with seconds and with each other.
         self.block_samples = 1 << (fitting.bit_length() - 1)
 
-    def snr(self, whitened: Iterator[Reals]) -> Generator[Complexes, None, None]:
+    def snr(self, strain: Iterator[Reals]) -> Generator[Complexes, None, None]:
         """Blocks of the chosen templates by samples, of a bounded size whatever the input's."""
-        rows, most = self._rows, _MODEL_BLOCKS * self.block_samples
-        pieces = (block[at : at + most] for block in whitened for at in range(0, len(block), most))
+        most = _MODEL_BLOCKS * self.block_samples
+        if self._name == "float" or not self._core.conditioning:
+            strain = self._whitened(strain)
+        pieces = (block[at : at + most] for block in strain for at in range(0, len(block), most))
         if self._name == "float":
-            model = FloatModel(self._blueprint.bank)
-            yield from (model.process(piece)[rows] for piece in pieces)
+            yield from self._reference(pieces)
             return
         words = map(self._to_words, pieces)
         results = self._model(words) if self._name == "fixed" else self._program(words)
         with contextlib.closing(results):
             for block in results:
-                yield to_complex(block.take(rows, axis=1), self._blueprint.core.snr_fraction).T
+                yield to_complex(block.take(self._rows, axis=1), self._core.snr_fraction).T
 
-    def _to_words(self, whitened: Reals) -> Integers:
-        words, clipped = input_words(whitened, self._blueprint.core)
-        if clipped:
-            self.saturated = True
+    def _whitened(self, strain: Iterator[Reals]) -> Iterator[Reals]:
+        conditioner = Conditioner(self._blueprint.whitener)
+        yield from map(conditioner.process, strain)
+        self.tally.invalid += conditioner.invalid_samples
+        self.tally.gated += conditioner.gated_samples
+
+    def _to_words(self, samples: Reals) -> Integers:
+        if not self._core.conditioning:
+            words, clipped = input_words(samples, self._core)
+            self.tally.saturated |= clipped > 0
+            return words
+        words, beyond = strain_words(samples, self._core)
+        self.tally.beyond_range += beyond
+        self.tally.invalid += beyond + int(np.count_nonzero(~np.isfinite(samples)))
         return words
 
+    def _reference(self, whitened: Iterator[Reals]) -> Iterator[Complexes]:
+        words = self._core.triggering
+        clusterer = Clusterer(self._blueprint.spec.triggers.threshold**2, words.window)
+        search = Search(clusterer, to_complex(words.rows, ROW_FRACTION))
+        model = FloatModel(self._blueprint.bank, search=search if self._searching else None)
+        yield from (model.process(piece)[self._rows] for piece in whitened)
+        self.tally.triggers = clusterer.triggers
+
     def _model(self, words: Iterator[Integers]) -> Generator[Integers, None, None]:
-        model = IntegerModel(self._blueprint.core)
-        yield from map(model.process, words)
-        self.saturated |= model.overflows > 0
+        model = IntegerModel(self._core)
+        conditioner = IntegerConditioner(self._core) if self._core.conditioning else None
+        yield from map(model.process, map(conditioner.process, words) if conditioner else words)
+        self.tally.saturated |= model.overflows > 0
+        if conditioner:
+            self.tally.saturated |= conditioner.overflows > 0
+            self.tally.gated += conditioner.gated_samples
+        self.tally.triggers = list(map(self._scaled, model.triggers))
+
+    def _scaled(self, words: Trigger) -> Trigger:
+        fraction = self._core.snr_fraction
+        chisq = words.chisq * 2.0 ** -chisq_fraction(fraction)
+        return replace(words, snr=words.snr * 2.0**-fraction, chisq=chisq)
 
     def _program(self, words: Iterator[Integers]) -> Generator[Integers, None, None]:
-        """Both programs read and write little-endian 32-bit words."""
-        row_words = 2 * self._blueprint.core.templates
+        row_words = 2 * self._core.templates
         with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryFile() as messages:
-            work = Path(scratch)
-            program = self._compile_c(work) if self._name == "c" else self._compile_verilog(work)
+            work, found = Path(scratch), Path(scratch) / "triggers.txt"
+            if self._name == "c":
+                program = compile_c(self._blueprint, self._folder, work)
+            else:
+                program = compile_verilog(self._blueprint, self._folder, work, self._clock_mhz)
+            command = [str(program), str(found)]
             pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": messages}
-            with ThreadPoolExecutor(1) as pool, started([str(program)], cwd=work, **pipes) as child:
+            with ThreadPoolExecutor(1) as pool, started(command, cwd=work, **pipes) as child:
                 assert child.stdin
                 assert child.stdout
                 feeding = pool.submit(_feed, words, child.stdin)
@@ -100,50 +149,21 @@ class Engine:
                 status = child.wait()
             messages.seek(0)
             said = messages.read()
-        if status:
-            raise CheckError(f"the {self._name} engine failed with status {status}:\n{tail(said)}")
-        self.saturated |= b"saturated" in said
+            if status:
+                cause = f"the {self._name} engine failed with status {status}"
+                raise CheckError(f"{cause}:\n{tail(said)}")
+            self._take_note(said.decode(errors="replace"), found.read_text())
 
-    def _compile_c(self, work: Path) -> Path:
-        compiler = shlex.split(os.environ.get("CC") or "cc")
-        if not shutil.which(compiler[0]):
-            raise InputError(
-                f"the c engine needs a C compiler, and there is no {compiler[0]}: install the "
-                "package gcc, or name another compiler in the variable CC"
-            )
-        sources = self._require("c", c_sources(self._blueprint.spec.name))
-        program = work / "filter"
-        command = [*compiler, "-std=c99", "-O2", "-o", str(program), *sources]
-        compile_with(command, self._folder / "c", "the C")
-        return program
-
-    def _compile_verilog(self, work: Path) -> Path:
-        environment = simulator_environment("verilator")
-        spec = self._blueprint.spec
-        top, hardware = top_module(spec.name), lay_out(self._blueprint.core, spec.core.clock_mhz)
-        # Verilator would only warn of a missing table, and run on with zeros.
-        self._require("rtl", [f"{top}.v", *(table_file(spec.name, t) for t in hardware.tables)])
-        sources = [path.name for path in copy_sources(self._folder / "rtl", top, work)]
-        design = hardware.design
-        harness = render(
-            "sim/harness.cpp",
-            top=top,
-            input_field=whole_bytes(design.input_bits),
-            snr_field=whole_bytes(design.snr_bits),
-            patience=4 * (design.worst_clocks + design.reset_clocks),
-        )
-        (work / "harness.cpp").write_text(harness)
-        log.info("compiling the Verilog")
-        command = ["verilator", "--cc", "--exe", "--build", "-j", "0", "--prefix", "Vcore"]
-        command += ["--top-module", top, "-MAKEFLAGS", "OPT_FAST=-O2", "harness.cpp", *sources]
-        compile_with(command, work, "the Verilog", environment)
-        return work / "obj_dir" / "Vcore"
-
-    def _require(self, subfolder: str, names: list[str]) -> list[str]:
-        for path in (self._folder / subfolder / name for name in names):
-            if not path.is_file():
-                raise InputError(f"{path} is missing: build again")
-        return names
+    def _take_note(self, said: str, triggers: str) -> None:
+        tally = self.tally
+        tally.saturated |= "saturated" in said
+        for name, count in re.findall(r"^(gated|dropped|overruns) (\d+)$", said, re.MULTILINE):
+            setattr(tally, name, getattr(tally, name) + int(count))
+        for line in triggers.splitlines():
+            *clock, sample, template, real, imaginary, chisq = map(int, line.split())
+            words = Trigger(sample, template, complex(real, imaginary), chisq)
+            tally.triggers.append(self._scaled(words))
+            tally.trigger_clocks += clock
 
 
 def _recombining_only(blueprint: Blueprint, rows: Integers) -> Blueprint:

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import get_args
+from typing import Any, get_args
 
 import h5py
 import numpy as np
@@ -13,11 +13,11 @@ import numpy as np
 from chirpforge.arrays import Complexes
 from chirpforge.blueprint import Blueprint
 from chirpforge.errors import CheckError, InputError
-from chirpforge.flows.engines import Engine, EngineName
+from chirpforge.flows.engines import Engine, EngineName, Tally
 from chirpforge.flows.inputs import PathLike, load_build, plain_errors
 from chirpforge.io.folder import replacing
 from chirpforge.io.strain import StrainFile, open_strain
-from chirpforge.model.conditioner import Conditioner
+from chirpforge.io.triggers import TriggerFile
 from chirpforge.progress import bar, log
 
 _NOISY = 2.8  # a mean |SNR|^2 that is too far above 2
@@ -44,6 +44,10 @@ class RunResult:
     samples: int  # of output, for each template
     saturated: bool
     invalid_samples: int  # of input
+    gated_samples: int
+    triggers: int | None  # that were written, if a file was asked for
+    overruns: int | None  # with a clock: input samples that had to wait
+    trigger_delay_ms: float | None  # with a clock: the longest from a coalescence to its trigger
     snr: Complexes | None = field(repr=False, compare=False)  # templates by samples, if kept
 
 
@@ -57,16 +61,21 @@ def run(
     keep_snr: bool = False,
     templates: Sequence[int] | None = None,
     block: float = 1.0,
+    triggers: PathLike | None = None,
+    clock_mhz: float | None = None,
 ) -> RunResult:
     """Whiten a GWOSC HDF5 file and filter it with the build in `folder`, `block` seconds at a time.
 
     `snr` names an HDF5 file to write, and `keep_snr` also returns the array. `templates` chooses
-    the rows of both, and where the peak is sought.
+    the rows of both, and where the peak is sought. `triggers` names a .csv, .xml or .xml.gz file
+    for the whole bank's triggers. With `clock_mhz`, the Verilog is fed in real time at that clock.
     """
     if engine not in get_args(EngineName):
         raise InputError(f"the engine should be one of {', '.join(get_args(EngineName))}")
     if not 0 < block < math.inf:
         raise InputError(f"the block should be a positive number of seconds, not {block}")
+    if clock_mhz is not None and not (engine == "verilog" and 0 < clock_mhz < math.inf):
+        raise InputError("a clock should be a positive number of MHz, and needs the verilog engine")
     blueprint = load_build(folder)
     ladder = blueprint.core.ladder
     source = open_strain(Path(strain), ladder.sample_rate)
@@ -74,8 +83,11 @@ def run(
     t0, dt = source.start - blueprint.latency_seconds, 1 / ladder.output_rate
     shape = len(rows), -(-source.length >> ladder.output_level)
     kept = np.zeros(shape, np.complex128) if keep_snr else None
-    conditioner = Conditioner(blueprint.whitener)
-    runner = Engine(engine, blueprint, Path(folder), rows)
+    listing = None if triggers is None else TriggerFile(Path(triggers), blueprint, source)
+    if listing:
+        listing.check()
+    options: dict[str, Any] = {"searching": bool(listing), "clock_mhz": clock_mhz}
+    runner = Engine(engine, blueprint, Path(folder), rows, **options)
     blocks = source.blocks(max(1, round(min(block * ladder.sample_rate, source.length))))
 
     loudest, row, sample, done = 0j, 0, 0, 0
@@ -90,7 +102,7 @@ def run(
                 holder.attrs.update(dt=dt, t0=t0)
             outputs.append(dataset)
         progress = stack.enter_context(bar(f"filtering ({engine})", shape[1], "sample"))
-        stream = runner.snr(map(conditioner.process, blocks))
+        stream = runner.snr(blocks)
         for given in stack.enter_context(contextlib.closing(stream)):
             values = given[:, : shape[1] - done]
             if values.size:
@@ -107,8 +119,11 @@ def run(
             progress.update(given.shape[1])
         if done != shape[1]:
             raise CheckError(f"the {engine} engine gave {done} samples instead of {shape[1]}")
+        tally = runner.tally
+        if listing:
+            listing.write(tally.triggers)
 
-    _warn(blueprint, source, conditioner, runner)
+    _warn(blueprint, source, tally)
     _warn_of_noise(live, loud, ladder.output_rate)
     return RunResult(
         engine=engine,
@@ -122,10 +137,23 @@ def run(
         t0=t0,
         dt=dt,
         samples=done,
-        saturated=runner.saturated,
-        invalid_samples=conditioner.invalid_samples,
+        saturated=tally.saturated,
+        invalid_samples=tally.invalid,
+        gated_samples=tally.gated,
+        triggers=len(tally.triggers) if listing else None,
+        overruns=tally.overruns if clock_mhz else None,
+        trigger_delay_ms=_trigger_delay_ms(blueprint, tally, clock_mhz) if clock_mhz else None,
         snr=kept,
     )
+
+
+def _trigger_delay_ms(blueprint: Blueprint, tally: Tally, clock_mhz: float) -> float | None:
+    rate, latency = blueprint.detector.sample_rate, blueprint.bank.latency
+    delays = (
+        clock / (1e3 * clock_mhz) - 1e3 * (trigger.sample - latency) / rate
+        for trigger, clock in zip(tally.triggers, tally.trigger_clocks, strict=True)
+    )
+    return max(delays, default=None)
 
 
 def _chosen_rows(templates: Sequence[int] | None, count: int) -> list[int]:
@@ -168,23 +196,31 @@ def _warn_of_noise(live: int, loud: int, output_rate: int) -> None:
     if live >= output_rate and loud > live * math.exp(-2 / _NOISY):
         log.warning(
             "the mean |SNR|^2 is about %.3g and should be 2: this strain is noisier than the "
-            "design's curve, so its SNRs are too high. Build with detector.strain set to this file",
+            "design's curve, so its SNRs are too high. Retune to this strain, or build from it",
             -2 / math.log(loud / (live + 1)),
         )
 
 
-def _warn(
-    blueprint: Blueprint, source: StrainFile, conditioner: Conditioner, runner: Engine
-) -> None:
+def _warn(blueprint: Blueprint, source: StrainFile, tally: Tally) -> None:
     settle = blueprint.whitener.settle / source.sample_rate
-    if conditioner.invalid_samples:
+    if tally.invalid:
         log.warning(
             "%d samples of %s are invalid. They count as zeros, as do the %.2f s after each gap",
-            *(conditioner.invalid_samples, source.path, settle),
+            *(tally.invalid, source.path, settle),
         )
+    if tally.beyond_range:
+        log.warning("%d of them overload the input: raise core.strain_scale", tally.beyond_range)
+    if tally.gated:
+        log.warning(
+            "the gate turned %.2f s into zeros, where the whitened strain reached %.3g standard "
+            "deviations. If that was no glitch, retune to this noise, or set core.gate = false",
+            *(tally.gated / source.sample_rate, blueprint.whitener.gate.level),
+        )
+    if tally.dropped:
+        log.warning("%d triggers found the queue full, and are lost", tally.dropped)
     if source.length <= blueprint.whitener.settle:
         log.warning(
             "%s ends before the whitener has settled, which takes %.2f s", source.path, settle
         )
-    if runner.saturated:
+    if tally.saturated:
         log.warning("the core or its input saturated, so the SNR is wrong in places")

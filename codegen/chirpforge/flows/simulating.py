@@ -19,8 +19,8 @@ from chirpforge.errors import InputError
 from chirpforge.flows.inputs import PathLike, load_build, plain_errors
 from chirpforge.flows.processes import simulator_environment, started, tail
 from chirpforge.io.strain import open_strain
-from chirpforge.model.conditioner import Conditioner, input_words
-from chirpforge.model.stimuli import Case
+from chirpforge.model.cases import Case
+from chirpforge.model.conditioner import Conditioner, input_words, strain_words
 from chirpforge.progress import bar, log
 from chirpforge_sim import vectors
 from chirpforge_sim.runner import CRASHED, NOT_RUN, PROGRESS, read_outcomes
@@ -114,11 +114,14 @@ def _strain_case(blueprint: Blueprint, strain: PathLike, seconds: float | None) 
         log.warning(
             "the whitener blanks the first %.2f s, so this strain is all zeros", settle / rate
         )
-    whitened = Conditioner(blueprint.whitener).process(source.read(length))
+    samples = source.read(length)
+    whitened = Conditioner(blueprint.whitener).process(samples)
     # Gaps and noise-free injections leave the rounding without dither.
     seconds_of_it = np.array_split(whitened[settle:], 1 + length // rate)
     noisy = all(len(part) and np.median(np.abs(part)) > 0.1 for part in seconds_of_it)
-    return Case("strain", input_words(whitened, blueprint.core)[0], noisy=noisy)
+    core = blueprint.core
+    words, _ = strain_words(samples, core) if core.conditioning else input_words(whitened, core)
+    return Case("strain", words, noisy=noisy)
 
 
 def _follow(process: "subprocess.Popen[bytes]", counter: Path, total: int) -> None:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from itertools import product
 from pathlib import Path
 
@@ -21,10 +21,11 @@ from chirpforge.fixed.widths import with_lengths
 from chirpforge.flows.designing import design
 from chirpforge.flows.inputs import PathLike, SpecSource, load_spec, plain_errors
 from chirpforge.io.folder import check_writable, replacing
+from chirpforge.model.cases import loud_injection, noise_past
 from chirpforge.model.conditioner import input_words
+from chirpforge.model.examiner import past_values
 from chirpforge.model.integer import IntegerModel
 from chirpforge.model.reference import FloatModel
-from chirpforge.model.stimuli import loud_injection, noise_past, past_values
 from chirpforge.progress import bar, log
 from chirpforge.spec import COEFFICIENT_BITS, STATE_BITS
 
@@ -132,6 +133,7 @@ class _Trial:
         blueprint = self._blueprint
         widths = with_lengths(blueprint.core.widths, coefficient_bits, state_bits)
         core = quantise(blueprint.bank, widths, float(blueprint.figures.peak_amplitude.max()))
+        core = replace(core, conditioning=blueprint.core.conditioning)
         snr, overflows = self._run(core)
         # In noise, the correlation of two filters' outputs is the match between the filters.
         overlap = np.abs(np.sum(snr.conj() * self._reference, axis=1))

@@ -78,11 +78,15 @@ def recover(folder: Path) -> None:
             _undo(folder)
 
 
+def check_file(path: Path) -> None:
+    if not path.parent.is_dir() or (path.exists() and not path.is_file()):
+        raise InputError(f"cannot write {path}: it must be a file in a folder that exists")
+
+
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A place to write one file, which takes the name `path` only once it is complete."""
-    if not path.parent.is_dir() or (path.exists() and not path.is_file()):
-        raise InputError(f"cannot write {path}: it must be a file in a folder that exists")
+    check_file(path)
     partial = path.with_name(f".{os.getpid()}.{path.name}")
     try:
         yield partial

@@ -1,59 +1,94 @@
-"""The host's part of the signal path: strain in, whitened samples and input words out."""
+"""The float model of the conditioner, which is also the host's, and the words that a core takes."""
 
 import numpy as np
 from scipy import signal
 
-from chirpforge.arrays import Integers, Reals, true_runs
+from chirpforge.arrays import Integers, Reals
 from chirpforge.design.whitener import Whitener
-from chirpforge.fixed.core import Core
+from chirpforge.fixed.conditioning import STRAIN_BITS
+from chirpforge.fixed.core import INVALID, Core
 from chirpforge.model.long_fir import LongFir
 
 
 class Conditioner:
-    """Streams strain through the whitener. Samples that are not finite are a gap, and give zeros.
+    """Streams strain through the whitener and the gate. Samples that are not finite are a gap.
 
-    After a gap it starts afresh, and gives zeros until it has settled.
+    A gap gives zeros. After it the high-pass starts afresh, and zeros follow until it has settled.
     """
 
     def __init__(self, whitener: Whitener) -> None:
-        self._whitener = whitener
-        self.invalid_samples = 0
+        self._whitener, self._fir = whitener, LongFir(whitener.taps)
+        # What the gate's predictions, in place of real samples, will change in the output.
+        self._changes = np.zeros(len(whitener.taps))
+        self.invalid_samples = self.gated_samples = 0
         self._restart()
 
     def process(self, strain: Reals) -> Reals:
         valid = np.isfinite(strain)
-        self.invalid_samples += int(np.count_nonzero(~valid))
-        whitened = np.zeros(len(strain))
-        for start, stop in true_runs(valid):
-            if start > 0:
-                self._restart()
-            whitened[start:stop] = self._whiten(strain[start:stop])
-        if len(strain) and not valid[-1]:
-            self._restart()
-        return whitened
+        edges = np.flatnonzero(np.diff(valid)) + 1
+        runs = [run for run in np.split(strain, edges) if len(run)]
+        parts = [self._whiten(run) if np.isfinite(run[0]) else self._skip(len(run)) for run in runs]
+        return np.concatenate([np.zeros(0), *parts])
 
     def _restart(self) -> None:
-        self._age = 0
-        self._first_sample = 0.0
+        self._first_sample: float | None = None
         self._sections = np.zeros((len(self._whitener.highpass), 2))
-        self._fir = LongFir(self._whitener.taps)
+        self._settling, self._predicting, self._blanking = self._whitener.settle, 0, 0
+
+    def _skip(self, count: int) -> Reals:
+        self.invalid_samples += count
+        self._restart()
+        self._fir.process(np.zeros(count))
+        self._changes = np.pad(self._changes, (0, count))[count:]
+        return np.zeros(count)
 
     def _whiten(self, strain: Reals) -> Reals:
-        if self._age == 0:
+        if self._first_sample is None:
             # As if this value had always been there: a step from zero would ring for long.
             self._first_sample = strain[0]
         passed, self._sections = signal.sosfilt(
             self._whitener.highpass, strain - self._first_sample, zi=self._sections
         )
-        whitened = self._fir.process(passed)
-        whitened[: max(0, self._whitener.settle - self._age)] = 0
-        self._age += len(strain)
+        changes = np.pad(self._changes, (0, len(strain)))
+        whitened = self._gated(self._fir.process(passed), changes)
+        self._changes = changes[len(strain) :]
         return whitened
+
+    def _gated(self, plain: Reals, changes: Reals) -> Reals:
+        gate, taps, output = self._whitener.gate, self._whitener.taps, np.zeros(len(plain))
+        level, now = gate.level or np.inf, min(self._settling, len(plain))
+        self._settling -= now
+        while now < len(plain):
+            if not self._blanking:
+                rest = plain[now:] + changes[now : len(plain)]
+                quiet = int(np.argmax(np.append(np.abs(rest), np.inf) >= level))
+                output[now : now + quiet] = rest[:quiet]
+                if (now := now + quiet) == len(plain):
+                    break
+                self._predicting, self._blanking = gate.predicted, gate.blanked
+            value = plain[now] + changes[now]
+            if self._predicting:
+                changes[now : now + len(taps)] -= value / taps[0] * taps
+                self._predicting -= 1
+            else:
+                self._blanking = gate.blanked if abs(value) >= level else self._blanking - 1
+            self.gated_samples += 1
+            now += 1
+        return output
 
 
 def input_words(whitened: Reals, core: Core) -> tuple[Integers, int]:
-    """Whitened samples as the core takes them, and how many had to be clipped."""
+    """Whitened samples as the filters take them, and how many had to be clipped."""
     limit = 2 ** (core.widths.input_bits - 1)
     rounded = np.floor(whitened * 2.0**core.input_fraction + 0.5)
     clipped = np.clip(rounded, -limit, limit - 1)
     return clipped.astype(np.int64), int(np.count_nonzero(clipped != rounded))
+
+
+def strain_words(strain: Reals, core: Core) -> tuple[Integers, int]:
+    """Strain as a core with a conditioner takes it, and how many samples are beyond its range."""
+    assert core.conditioning
+    rounded = np.floor(strain / core.conditioning.strain_scale + 0.5)
+    fits = np.abs(rounded) < 2 ** (STRAIN_BITS - 1) - 1
+    beyond = np.count_nonzero(~fits & np.isfinite(strain))
+    return np.where(fits, rounded, INVALID).astype(np.int64), int(beyond)

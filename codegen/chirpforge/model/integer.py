@@ -6,7 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from chirpforge.arrays import Flags, Integers
-from chirpforge.fixed.core import Core
+from chirpforge.fixed.core import INVALID, Core
+from chirpforge.fixed.triggering import (
+    PHASE_TAP_FRACTION,
+    ROW_FRACTION,
+    chisq_fraction,
+    phase_tap_words,
+)
+from chirpforge.model.clustering import Clusterer, Trigger
 
 _MOST_WORDS = 2**20  # filters times samples that are worked on at once
 
@@ -19,11 +26,11 @@ class Memories:
     states: list[Integers]  # (filters, 2)
     samples: list[Integers]  # that the decimator still needs
     snr: list[Integers]  # that the interpolator still needs: (samples, templates, 2)
-    sums: list[Integers]  # that any recombiner still needs: (longest shift, chains * groups, 2)
+    sums: list[Integers]  # that terms and chi-squared still need: (samples, chains * groups, 2)
 
 
 class IntegerModel:
-    """Streams input words. Level k has a sample whenever the count is a multiple of 2**k."""
+    """Streams whitened words. Level k has a sample whenever the count is a multiple of 2**k."""
 
     def __init__(self, core: Core, past: Sequence[Integers] | None = None) -> None:
         """`past` fills each level's delay memory, oldest sample first."""
@@ -38,14 +45,23 @@ class IntegerModel:
             np.zeros((taps, core.templates, 2), np.int64) for _ in core.rates
         ]
         self._sums_past = [
-            np.zeros((terms.shift.max(initial=0), core.chains * core.groups(level), 2), np.int64)
-            for level, terms in enumerate(core.recombiner.terms if core.recombiner else ())
+            np.zeros((depths.max(initial=1) - 1, len(depths), 2), np.int64)
+            for depths in map(core.group_depths, range(core.ladder.levels))
         ]
+        self.restart_search(core.triggering.threshold)
+
+    @property
+    def triggers(self) -> list[Trigger]:
+        """The caller may empty this."""
+        return self._clusterer.triggers
+
+    def restart_search(self, threshold: int) -> None:
+        self._clusterer = Clusterer(threshold**2, self._core.triggering.window)
 
     def process(self, words: Integers) -> Integers:
         """SNR words, shaped (samples, templates, real and imaginary)."""
         pieces = self._pieces(words, self._core.templates)
-        return np.concatenate([self._combine(*self._filter(piece)) for piece in pieces])
+        return np.concatenate([self._process(piece) for piece in pieces])
 
     def advance(self, words: Integers) -> None:
         """Leave the same memories as `process`, without most of the work for each template.
@@ -71,23 +87,59 @@ class IntegerModel:
         busiest = max(-(-len(rate) >> level) for level, rate in enumerate(self._core.rates))
         return np.array_split(words, 1 + len(words) * max(busiest, outputs) // _MOST_WORDS)
 
-    def _filter(self, words: Integers) -> tuple[list[Integers], list[Integers]]:
-        """Each level's sample times and sums. Stored sums come after those still held."""
+    def _process(self, words: Integers) -> Integers:
+        times, sums, stored = self._filter(words)
+        snr = self._combine(times, stored if self._core.recombiner else sums)
+
+        def examine(sample: int, template: int) -> Trigger:
+            now = int(times[self._core.ladder.output_level][sample])
+            later = [np.count_nonzero(own > now) for own in times]
+            known = [own[: len(own) - count] for own, count in zip(stored, later, strict=True)]
+            chisq = self._chi_squared(known, template, now)
+            return Trigger(now, template, complex(*snr[sample, template]), chisq)
+
+        self._clusterer.process(snr[..., 0] ** 2 + snr[..., 1] ** 2, examine)
+        return snr
+
+    def _chi_squared(self, stored: list[Integers], template: int, now: int) -> int:
+        """`stored` ends with each level's newest sums."""
+        core, ladder, bits = self._core, self._core.ladder, self._core.widths.snr_bits
+        chain, values = core.chain_number(template), []
+        for level, sums in enumerate(stored):
+            phases = phase_tap_words(ladder, level)
+            taps = phases[(now >> ladder.output_level) % len(phases)]
+            for group in range(core.groups(level)):
+                history = sums[::-1, chain * core.groups(level) + group]
+                parts = history[: len(taps)]
+                if core.recombiner:
+                    terms = core.recombiner.terms[level]
+                    recalled = history[terms.shift[template, group] :][: len(taps)]
+                    exact = _times(recalled, terms.weight[template, group]) << core.term_shift
+                    parts = self._narrow(exact, core.snr_shift, bits)
+                values.append(self._narrow(taps @ parts, PHASE_TAP_FRACTION, bits))
+        totals = _times(core.triggering.rows[chain], np.array(values)).sum(axis=1)
+        energy = sum(word**2 for word in self._narrow(totals, ROW_FRACTION, bits).ravel().tolist())
+        shift = 2 * core.snr_fraction - chisq_fraction(core.snr_fraction)
+        return int(energy + (1 << (shift - 1))) >> shift
+
+    def _filter(self, words: Integers) -> tuple[list[Integers], list[Integers], list[Integers]]:
+        """Each level's sample times, its exact sums, and its stored ones after those still held."""
         core, ladder = self._core, self._core.ladder
         times = [self._count + np.arange(len(words))]
         self._count += len(words)
-        samples = [self._saturate(words, core.widths.input_bits)]
+        samples = [self._saturate(np.where(words == INVALID, 0, words), core.widths.input_bits)]
         for level in range(1, ladder.levels):
             kept = times[-1] % 2**level == 0
             samples.append(self._decimate(level - 1, samples[-1], kept))
             times.append(times[-1][kept])
 
         sums = [self._resonate(k, samples[k]) << core.sum_shift(k) for k in range(ladder.levels)]
-        for level, past in enumerate(self._sums_past):
-            stored = self._narrow(sums[level], core.snr_shift, core.widths.snr_bits)
-            sums[level] = np.concatenate([past, stored])
-            self._sums_past[level] = sums[level][len(stored) :]
-        return times, sums
+        stored = [
+            np.concatenate([past, self._narrow(new, core.snr_shift, core.widths.snr_bits)])
+            for past, new in zip(self._sums_past, sums, strict=True)
+        ]
+        self._sums_past = [line[len(new) :] for line, new in zip(stored, sums, strict=True)]
+        return times, sums, stored
 
     def _combine(self, times: list[Integers], sums: list[Integers]) -> Integers:
         core, ladder = self._core, self._core.ladder
@@ -114,9 +166,7 @@ class IntegerModel:
         total = np.zeros((len(now), core.templates, 2), np.int64)
         for group in range(groups):
             stored = sums[now - terms.shift[:, group], core.recombiner.chain * groups + group]
-            real, imaginary = terms.weight[:, group].T
-            total[..., 0] += real * stored[..., 0] - imaginary * stored[..., 1]
-            total[..., 1] += real * stored[..., 1] + imaginary * stored[..., 0]
+            total += _times(stored, terms.weight[:, group])
         return total << core.term_shift
 
     def _decimate(self, level: int, samples: Integers, kept: Flags) -> Integers:
@@ -169,3 +219,9 @@ class IntegerModel:
         clipped = np.clip(words, -(2 ** (bits - 1)), 2 ** (bits - 1) - 1)
         self.overflows += int(np.count_nonzero(clipped != words))
         return clipped
+
+
+def _times(first: Integers, second: Integers) -> Integers:
+    """Of complex words, whose parts are on the last axis."""
+    (a, b), (c, d) = np.moveaxis(first, -1, 0), np.moveaxis(second, -1, 0)
+    return np.stack([a * c - b * d, a * d + b * c], axis=-1)

@@ -1,22 +1,31 @@
 """The float reference: the filter bank as a textbook would write it."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import signal
 
 from chirpforge.arrays import Complexes, Integers, Reals
-from chirpforge.design.bank import FilterBank
+from chirpforge.design.bank import FilterBank, Terms
 from chirpforge.design.rates import half_band_taps
+from chirpforge.model.clustering import Clusterer, Trigger
+
+
+class Search(NamedTuple):
+    clusterer: Clusterer
+    rows: Complexes  # of the chi-squared test: (chains, rows, groups)
 
 
 class FloatModel:
     """Streams whitened samples. Level k has a sample whenever the count is a multiple of 2**k."""
 
-    def __init__(self, bank: FilterBank, past: Sequence[Reals] | None = None) -> None:
+    def __init__(
+        self, bank: FilterBank, past: Sequence[Reals] | None = None, search: Search | None = None
+    ) -> None:
         """`past` fills each level's delay memory, oldest sample first."""
-        self._bank = bank
+        self._bank, self._search = bank, search
         self._count = 0
         levels = range(bank.ladder.levels)
         depths = [max(c.delay[c.level == k].max(initial=0) for c in bank.chains) for k in levels]
@@ -24,20 +33,52 @@ class FloatModel:
         self._states = [np.zeros((len(chain), 1), np.complex128) for chain in bank.chains]
         self._down = [_Fir(half_band_taps(), ()) for _ in levels]
         self._up = [_Fir(np.append(0, 2 * half_band_taps()), (bank.templates,)) for _ in levels]
+        held = [self._terms(k).shift.max(initial=0) + bank.ladder.lags(k) - 1 for k in levels]
         self._sums_past = [
-            np.zeros((len(bank.chains), bank.groups(k), terms.shift.max(initial=0)), np.complex128)
-            for k, terms in enumerate(bank.recombination.terms if bank.recombination else ())
+            np.zeros((len(bank.chains), bank.groups(k), held[k]), np.complex128) for k in levels
         ]
 
     def process(self, whitened: Reals) -> Complexes:
         """SNR, templates by samples."""
-        return self._combine(*self._filter(whitened))
+        times, sums = self._filter(whitened)
+        snr = self._combine(times, sums)
+        if search := self._search:
+
+            def examine(sample: int, template: int) -> Trigger:
+                now = int(times[self._bank.ladder.output_level][sample])
+                values = self._group_values(times, sums, template, now)
+                residuals = search.rows[self._bank.chain_number(template)] @ values
+                chisq = float(np.vdot(residuals, residuals).real)
+                return Trigger(now, template, complex(snr[template, sample]), chisq)
+
+            search.clusterer.process(np.abs(snr.T) ** 2, examine)
+        return snr
 
     def advance(self, whitened: Reals) -> None:
         """Leave the same memories as `process`, without most of the work for each template."""
         skipped = max(0, len(whitened) - self._bank.ladder.interpolator_memory)
         self._filter(whitened[:skipped])
         self.process(whitened[skipped:])
+
+    def _terms(self, level: int) -> Terms:
+        if self._bank.recombination:
+            return self._bank.recombination.terms[level]
+        shape = self._bank.templates, 1
+        return Terms(np.zeros(shape, np.int64), np.ones(shape, np.complex128))
+
+    def _group_values(
+        self, times: list[Integers], sums: list[Complexes], template: int, now: int
+    ) -> Complexes:
+        """What each group adds to the SNR that follows input sample `now`."""
+        ladder, chain, values = self._bank.ladder, self._bank.chain_number(template), []
+        for level, own in enumerate(sums):
+            terms, phases = self._terms(level), ladder.phase_taps(level)
+            taps = phases[(now >> ladder.output_level) % len(phases)]
+            newest = own.shape[2] - 1 - np.count_nonzero(times[level] > now)
+            for group, shift in enumerate(terms.shift[template]):
+                recalled = own[chain, group, newest - shift - np.arange(len(taps))]
+                values.append(terms.weight[template, group] * taps @ recalled)
+        return np.array(values, np.complex128)
 
     def _filter(self, whitened: Reals) -> tuple[list[Integers], list[Complexes]]:
         """Each level's sample times and sums. New sums come after those still held."""
@@ -71,9 +112,9 @@ class FloatModel:
     def _own_part(self, level: int, sums: Complexes) -> Complexes:
         """What a level's own filters add to each template."""
         recombination = self._bank.recombination
+        terms, held = self._terms(level), self._sums_past[level].shape[2]
         if not recombination:
-            return sums[:, 0]
-        terms, held = recombination.terms[level], self._sums_past[level].shape[2]
+            return sums[:, 0, held:].copy()
         windows = sliding_window_view(sums, sums.shape[2] - held, axis=2)
         total = np.zeros((self._bank.templates, windows.shape[3]), np.complex128)
         for group, (shift, weight) in enumerate(zip(terms.shift.T, terms.weight.T, strict=True)):

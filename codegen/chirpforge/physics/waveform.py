@@ -1,4 +1,4 @@
-"""Waveforms in the frequency domain, with coalescence at t = 0 and an arbitrary distance.
+"""Waveforms in the frequency domain, with coalescence at t = 0 and a scale of their own.
 
 Transforms follow numpy and LAL: u(f) is the integral of u(t) exp(-2 pi i f t).
 """
@@ -75,6 +75,14 @@ class Template:
         """Where the waveform is known to be zero: its inspiral's end, or past its ringdown."""
         after_ringdown = _POINTWISE_CUTOFFS.get(str(self.waveform), math.inf) / self.total_seconds
         return min(self.final_frequency, after_ringdown)
+
+    @property
+    def scale_at_one_mpc(self) -> float:
+        """What turns `spectrum` into strain there. A user's function is taken at its word."""
+        if self.waveform != NEWTONIAN:
+            return 1.0
+        amplitude = math.sqrt(5 / 24) * math.pi ** (-2 / 3) * self.chirp_seconds ** (5 / 6)
+        return float(amplitude * lal.C_SI / _DISTANCE)
 
     def newtonian_phase(self, frequency: Reals) -> Reals:
         """The phase of the spectrum, at leading order."""

@@ -1,0 +1,147 @@
+"""Triggers as CSV, and as a LIGO_LW `sngl_inspiral` table."""
+
+import cmath
+import contextlib
+import csv
+import gzip
+import io
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import lal
+from igwn_ligolw import ligolw, lsctables, types
+from igwn_ligolw import utils as ligolw_utils
+
+from chirpforge.blueprint import Blueprint
+from chirpforge.errors import InputError
+from chirpforge.io.folder import check_file, replacing
+from chirpforge.io.strain import StrainFile
+from chirpforge.model.clustering import Trigger
+from chirpforge.progress import log
+
+_ENDINGS = (".csv", ".xml", ".xml.gz")
+_COLUMNS = (
+    *("time", "template", "snr", "phase", "chisq", "chisq_dof"),
+    *("mass1", "mass2", "spin1z", "spin2z", "sigmasq", "sample"),
+)
+_PROGRAM = "chirpforge"
+_HEAD_BYTES = 8192
+
+
+@dataclass(frozen=True)
+class TriggerFile:
+    """For the triggers that this design finds in this strain."""
+
+    path: Path
+    blueprint: Blueprint
+    source: StrainFile
+
+    def check(self) -> None:
+        """Only an earlier trigger file, or an empty one, may be replaced."""
+        path = self.path
+        if not path.name.lower().endswith(_ENDINGS):
+            raise InputError(f"the trigger file {path} should end in one of {', '.join(_ENDINGS)}")
+        check_file(path)
+        if path.exists() and path.stat().st_size and not _holds_triggers(path):
+            raise InputError(f"{path} exists and holds no triggers of Chirpforge's: choose another")
+
+    def write(self, triggers: Sequence[Trigger]) -> None:
+        name, rows = self.path.name.lower(), list(map(self._row, triggers))
+        data = _csv_bytes(rows) if name.endswith(".csv") else self._ligolw_bytes(rows)
+        with replacing(self.path) as temporary:
+            temporary.write_bytes(gzip.compress(data, mtime=0) if name.endswith(".gz") else data)
+
+    def _time(self, sample: int) -> Any:
+        """Of the coalescence that a packet stands for, in whole nanoseconds."""
+        seconds = (sample - self.blueprint.bank.latency) / self.source.sample_rate
+        return lal.LIGOTimeGPS(self.source.start) + seconds
+
+    def _row(self, trigger: Trigger) -> dict[str, Any]:
+        blueprint, index = self.blueprint, trigger.template
+        freedom = blueprint.core.triggering.degrees_of_freedom[blueprint.core.chain_number(index)]
+        return {
+            "time": self._time(trigger.sample),
+            "template": index,
+            "snr": abs(trigger.snr),
+            "phase": cmath.phase(trigger.snr),
+            "chisq": trigger.chisq,
+            "chisq_dof": int(freedom),
+            **blueprint.templates[index].parameters,
+            "sigmasq": float(blueprint.figures.sigmasq[index]),
+            "sample": trigger.sample,
+        }
+
+    def _ligolw_bytes(self, rows: list[dict[str, Any]]) -> bytes:
+        channel = self.blueprint.spec.detector.channel or ""
+        ifo = self.source.detector or channel.partition(":")[0].upper()
+        if not ifo:
+            log.warning("%s names no detector, so the triggers' ifo is empty", self.source.path)
+        process = {"program": _PROGRAM, "version": metadata.version(_PROGRAM), "ifos": ifo}
+        start = lal.LIGOTimeGPS(self.source.start)
+        summary = {
+            **_gps("in_start", start),
+            **_gps("in_end", start + self.source.length / self.source.sample_rate),
+            **_gps("out_start", self._time(0)),
+            **_gps("out_end", self._time(self.source.length)),
+            **{"ifos": ifo, "nevents": len(rows), "nnodes": 1},
+        }
+        events = [self._event(row) | {"ifo": ifo, "event_id": n} for n, row in enumerate(rows)]
+        document, buffer = ligolw.Document(), io.BytesIO()
+        root = document.appendChild(ligolw.LIGO_LW())
+        root.appendChild(_table(lsctables.ProcessTable, [process]))
+        root.appendChild(_table(lsctables.SearchSummaryTable, [summary]))
+        root.appendChild(_table(lsctables.SnglInspiralTable, events))
+        ligolw_utils.write_fileobj(document, buffer)
+        return buffer.getvalue()
+
+    def _event(self, row: dict[str, Any]) -> dict[str, Any]:
+        template, detector = self.blueprint.templates[row["template"]], self.blueprint.detector
+        total = template.mass1 + template.mass2
+        return {
+            **{key: row[key] for key in ("snr", "chisq", "sigmasq", *template.parameters)},
+            **_gps("end", row["time"]),
+            "search": _PROGRAM,
+            "coa_phase": row["phase"],
+            "chisq_dof": row["chisq_dof"] // 2 + 1,  # PyCBC's convention: bins, for 2 bins - 2
+            "eff_distance": math.sqrt(row["sigmasq"]) / row["snr"],
+            "mtotal": total,
+            "eta": template.mass1 * template.mass2 / total**2,
+            "mchirp": template.chirp_seconds / lal.MTSUN_SI,
+            "f_final": min(detector.f_high, template.cutoff_frequency),
+            "alpha6": template.start(detector.f_low),
+            "Gamma0": row["template"],
+        }
+
+
+def _gps(name: str, time: Any) -> dict[str, int]:
+    return {f"{name}_time": time.gpsSeconds, f"{name}_time_ns": time.gpsNanoSeconds}
+
+
+def _table(kind: Any, rows: list[dict[str, Any]]) -> Any:
+    """With every standard column, since LALSuite's readers want them all."""
+    table = kind.new()
+    columns = zip(table.columnnames, table.columntypes, strict=True)
+    blanks = {name: "" if own in types.StringTypes else 0 for name, own in columns}
+    table.extend(table.RowType(**(blanks | row)) for row in rows)
+    return table
+
+
+def _csv_bytes(rows: list[dict[str, Any]]) -> bytes:
+    text = io.StringIO()
+    writer = csv.DictWriter(text, _COLUMNS, lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(row | {"time": str(row["time"])} for row in rows)
+    return text.getvalue().encode()
+
+
+def _holds_triggers(path: Path) -> bool:
+    opener = gzip.open if path.suffix.lower() == ".gz" else open
+    with contextlib.suppress(gzip.BadGzipFile, EOFError), opener(path, "rb") as file:
+        head = bytes(file.read(_HEAD_BYTES))
+        is_own_table = b"<LIGO_LW" in head and f'"{_PROGRAM}"'.encode() in head
+        return is_own_table or head.startswith(",".join(_COLUMNS).encode())
+    return False

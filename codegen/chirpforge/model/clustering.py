@@ -1,0 +1,46 @@
+"""Choosing which SNR samples become triggers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from chirpforge.arrays import Integers, Reals
+
+
+@dataclass(frozen=True)
+class Trigger:
+    """From the integer model, `snr` and `chisq` are words."""
+
+    sample: int  # the input sample that the peak's packet followed
+    template: int
+    snr: complex
+    chisq: float
+
+
+class Clusterer:
+    """A trigger is a sample that no template exceeds within `window` samples either side of it.
+
+    What came before is remembered only as one level, which may be up to two windows old.
+    """
+
+    def __init__(self, least_power: float, window: int) -> None:
+        self._least_power, self._window = least_power, window
+        self._held: float = 0  # the power to beat
+        self._since: float = 0  # the most that has come since that was set
+        self._age = 0
+        self._candidate: Trigger | None = None
+        self.triggers: list[Trigger] = []
+
+    def process(self, power: Reals | Integers, examine: Callable[[int, int], Trigger]) -> None:
+        """`power` is |SNR|^2, samples by templates. `examine` takes a place in it."""
+        loudest = power.max(axis=1)
+        for sample, value in enumerate(np.where(loudest < self._least_power, 0, loudest).tolist()):
+            if value > self._held:
+                self._held, self._since, self._age = value, 0, 0
+                self._candidate = examine(sample, int(np.argmax(power[sample])))
+            elif self._held:
+                self._since, self._age = max(self._since, value), self._age + 1
+                if self._age == self._window:
+                    self.triggers += filter(None, [self._candidate])
+                    self._held, self._since, self._age, self._candidate = self._since, 0, 0, None

@@ -1,0 +1,83 @@
+"""Checking the registers, and the triggers and counts that they show after a stream."""
+
+from typing import Any
+
+import cocotb
+
+from .driver import Driver
+from .processor import Processor
+from .vectors import EITHER, Stimulus, Vectors
+
+_ROUNDS = 40
+
+
+async def check_outcome(processor: Processor, stimulus: Stimulus) -> str:
+    expected, found = stimulus.triggers.tolist(), await processor.triggers()
+    for number, (given, wanted) in enumerate(zip(found, expected, strict=False)):
+        assert given[:-1] == wanted[:-1], (
+            f"trigger {number} has sample, template, SNR and chi-squared {given[:-1]} in the "
+            f"Verilog, and {wanted[:-1]} in the integer model"
+        )
+        assert wanted[-1] in (EITHER, given[-1]), f"trigger {number} has the wrong valid flag"
+    assert len(found) == len(expected), f"{len(found)} triggers came, and {len(expected)} should"
+
+    for name, wanted in stimulus.counts.items():
+        given_count = await processor.read_wide(name)
+        assert given_count == wanted, f"{name} is {given_count}, and should be {wanted}"
+    saturations = await processor.read_wide("SATURATIONS")
+    assert stimulus.saturates <= saturations <= stimulus.saturates * len(stimulus.words), (
+        f"SATURATIONS is {saturations}"
+    )
+    return f"; triggers agree ({len(found)})" if found else ""
+
+
+async def check_registers(dut: Any, driver: Driver, processor: Processor, vectors: Vectors) -> str:
+    identity = await processor.read("IDENTITY")
+    assert identity == vectors.identity, f"IDENTITY is {identity:x}, not {vectors.identity:x}"
+
+    async def keep_reading() -> None:
+        for _ in range(2 * _ROUNDS):
+            assert await processor.read("IDENTITY") == identity, "a write has spoilt a read"
+
+    reader = cocotb.start_soon(keep_reading())
+    for value in range(1, _ROUNDS + 1):
+        await processor.write("THRESHOLD", 37 * value)
+        assert await processor.read("THRESHOLD") == 37 * value, "THRESHOLD has lost a write"
+    await reader
+    await _check_refusals(processor, vectors)
+    await _check_time(dut, driver, processor, vectors)
+    return "reads, writes, refusals, the pps latch and the overrun count are right under stalls"
+
+
+async def _check_refusals(processor: Processor, vectors: Vectors) -> None:
+    offsets, threshold = processor.offsets, await processor.read("THRESHOLD")
+    unknown = max(offsets.values()) + 4
+    for offset in (unknown, offsets["TRIGGER_RE"], offsets["TRIGGER_POP"]):
+        assert await processor.try_read(offset) is None, f"offset {offset} can be read"
+    for what, write in {
+        "an unknown register": (unknown, 1),
+        "IDENTITY": (offsets["IDENTITY"], 1),
+        "part of a word": (offsets["THRESHOLD"], 1, 2),
+        "too high a threshold": (offsets["THRESHOLD"], 2**31),
+        "TRIGGER_POP on an empty queue": (offsets["TRIGGER_POP"], 0),
+        "a table, without LOADING": (offsets["TABLE_WORD"], 0),
+        "an unknown table's number": (offsets["TABLE_NUMBER"], len(vectors.table_depths)),
+        "an address beyond its table": (offsets["TABLE_ADDRESS"], vectors.table_depths[0]),
+    }.items():
+        assert not await processor.try_write(*write), f"the core takes a write of {what}"
+    assert await processor.read("THRESHOLD") == threshold, "a refused write has changed THRESHOLD"
+
+
+async def _check_time(dut: Any, driver: Driver, processor: Processor, vectors: Vectors) -> None:
+    """Samples that come back to back have to wait, once any queue is full."""
+    count = vectors.period + 3
+    await driver.wait(1)
+    await driver.send([0] * count)
+    for level in (1, 0):
+        dut.pps.value = level
+        await driver.wait(4)
+    await driver.send([0])
+    counts = [await processor.read_wide(name) for name in ("SAMPLES", "PPS_SAMPLES", "PPS_PULSES")]
+    assert counts == [count + 1, count, 1], f"SAMPLES, PPS_SAMPLES and PPS_PULSES are {counts}"
+    overruns = await processor.read_wide("OVERRUNS")
+    assert 0 < overruns <= count, f"OVERRUNS is {overruns} after {count} samples in a row"
