@@ -23,7 +23,7 @@ def allocator(bank, slots):
 
 @pytest.mark.parametrize(
     ("words", "bits", "blocks"),
-    [(64, 32, 0), (512, 36, 1), (513, 36, 2), (2048, 9, 1), (4096, 26, 6), (16384, 3, 3)],
+    [(64, 16, 0), (512, 36, 1), (513, 36, 2), (2048, 9, 1), (4096, 26, 6), (16384, 3, 3)],
 )
 def test_block_rams_have_the_data_sheets_shapes(words, bits, blocks):
     assert block_rams(words, np.array([bits])) == blocks

@@ -19,7 +19,8 @@ DEVICES = {"ecp5-85": Resources(208, 156)}
 
 def resources(design: Parameters) -> Resources:
     def multipliers(*operands: int) -> int:
-        return int(np.prod(np.ceil(np.divide(operands, MULTIPLIER_BITS))))
+        # One bit left over is multiplied in logic.
+        return int(np.prod(np.ceil(np.subtract(operands, 1) / MULTIPLIER_BITS)))
 
     memories = [memory for part in design.memories.values() for memory in part]
     lane = 4 * multipliers(word_bits(design.pole_segments), design.state_bits)
