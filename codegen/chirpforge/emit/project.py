@@ -15,12 +15,13 @@ from chirpforge.emit.control import control_files
 from chirpforge.emit.facts import Facts, facts_of
 from chirpforge.emit.hardware import Hardware
 from chirpforge.emit.render import render
+from chirpforge.emit.synthesis import CORE_FILE, synthesis_files
 from chirpforge.emit.table import csv_text
 from chirpforge.emit.verilog import table_file, verilog_files
 from chirpforge_hdl.nets import PORTS
 from chirpforge_sim import vectors
 
-TOP_FILES = "templates.csv", "coverage.csv", "whitener.json"
+TOP_FILES = "templates.csv", "coverage.csv", "whitener.json", CORE_FILE
 
 
 def project_files(blueprint: Blueprint, hardware: Hardware) -> dict[str, bytes]:
@@ -33,6 +34,7 @@ def project_files(blueprint: Blueprint, hardware: Hardware) -> dict[str, bytes]:
         "sim": _sim_files(),
     }
     texts = {"whitener.json": _whitener(blueprint)}
+    texts |= synthesis_files(facts.name, folders["rtl"], blueprint.spec.core.clock_mhz)
     for folder, files in folders.items():
         texts |= {f"{folder}/{name}": text for name, text in files.items()}
     archive = io.BytesIO()
