@@ -3,7 +3,7 @@
 set -u
 
 missing=""
-for pair in g++:g++ cc:gcc perl:perl iverilog:iverilog; do
+for pair in g++:g++ cc:gcc perl:perl iverilog:iverilog yosys:yosys; do
     command -v "${pair%:*}" >/dev/null || missing="$missing ${pair#*:}"
 done
 "${PYTHON:-python3}" -c 'import ensurepip' 2>/dev/null || missing="$missing python3-venv"
@@ -22,5 +22,6 @@ if command -v apt-get >/dev/null && $as_root true 2>/dev/null; then
 fi
 
 echo "Please install these packages:$missing (on Debian: sudo apt-get install$missing)" >&2
-# Without Icarus alone, the demo still runs, and the tests that need it say so.
-[ "$missing" = " iverilog" ]
+# The demo needs neither of these. Tests say if they lack Icarus, and can take Yosys from the extra.
+case "$missing" in " iverilog" | " yosys" | " iverilog yosys") exit 0 ;; esac
+exit 1

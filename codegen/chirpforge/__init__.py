@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from chirpforge.flows.running import Peak, RunResult, run
     from chirpforge.flows.simulating import SimCheck, SimResult, simulate
     from chirpforge.flows.sweeping import SweepPoint, SweepResult, sweep
+    from chirpforge.flows.synthesising import SynthResult, synthesise
 else:
 
     def __getattr__(name: str) -> object:
@@ -29,6 +30,7 @@ else:
                 "running",
                 "simulating",
                 "sweeping",
+                "synthesising",
             ):
                 if hasattr(module := import_module(f"chirpforge.flows.{flow}"), name):
                     return getattr(module, name)
@@ -54,6 +56,7 @@ __all__ = [
     "SimResult",
     "SweepPoint",
     "SweepResult",
+    "SynthResult",
     "build",
     "demo",
     "paper",
@@ -61,4 +64,5 @@ __all__ = [
     "run",
     "simulate",
     "sweep",
+    "synthesise",
 ]

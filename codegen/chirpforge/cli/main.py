@@ -21,6 +21,7 @@ from chirpforge.flows import (
     running,
     simulating,
     sweeping,
+    synthesising,
 )
 from chirpforge.flows.engines import EngineName
 from chirpforge.flows.inputs import plain_errors
@@ -149,6 +150,15 @@ def sweep(as_json: bool, **options: Any) -> int:
     """Measure the match that each word length loses."""
     result = sweeping.sweep(**options)
     return _report(result, show.sweep_text(result), as_json)
+
+
+@chirpforge.command()
+@click.argument("folder", metavar="DIR")
+@_json_option
+def synth(folder: str, as_json: bool) -> int:
+    """Place and route DIR/rtl on the ECP5, with Yosys and nextpnr."""
+    result = synthesising.synthesise(folder)
+    return _report(result, show.synth_text(result), as_json)
 
 
 @chirpforge.command()

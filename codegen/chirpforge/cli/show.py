@@ -7,6 +7,7 @@ from chirpforge.flows.demonstrating import DemoResult
 from chirpforge.flows.running import Peak, RunResult
 from chirpforge.flows.simulating import SimResult
 from chirpforge.flows.sweeping import SweepResult
+from chirpforge.flows.synthesising import SynthResult
 
 
 def build_text(result: BuildResult) -> str:
@@ -63,6 +64,28 @@ def sweep_text(result: SweepResult) -> str:
         for p in result.points
     ]
     return "\n".join([*lines, f"wrote {result.csv} and {result.plot}"])
+
+
+def synth_text(result: SynthResult) -> str:
+    reached = "not routed" if result.fmax_mhz is None else f"{result.fmax_mhz:.1f} MHz"
+    rows = {
+        "clock": f"{reached}; real time needs {result.min_clock_mhz:.4g} MHz, and the spec asks "
+        f"for {result.clock_mhz:g}",
+        "LUTs": f"{result.lut:,}",
+        "flip-flops": f"{result.ff:,}",
+        "multipliers": f"{result.dsp} (estimated: {result.estimated_dsp})",
+        "block RAMs": f"{result.bram} (estimated: {result.estimated_bram})",
+        "Xilinx 7 cells": _cells(result.cells["xilinx7"]),
+        "iCE40 cells": _cells(result.cells["ice40"]),
+        **result.tools,
+        "logs": str(result.logs),
+    }
+    verdict = f"FAIL: {result.cause}" if result.cause else f"pass: routed on the {result.device}"
+    return "\n".join([*(f"{label:<18}{text}" for label, text in rows.items()), verdict])
+
+
+def _cells(counts: Mapping[str, int]) -> str:
+    return ", ".join(f"{count} {cell}" for cell, count in counts.items())
 
 
 def demo_text(result: DemoResult) -> str:
