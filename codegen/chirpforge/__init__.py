@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from chirpforge.flows.demonstrating import DemoResult, demo
     from chirpforge.flows.presets import preset_spec
     from chirpforge.flows.reproducing import PaperFigure, PaperResult, paper
+    from chirpforge.flows.retuning import RetuneResult, retune
     from chirpforge.flows.running import Peak, RunResult, run
     from chirpforge.flows.simulating import SimCheck, SimResult, simulate
     from chirpforge.flows.sweeping import SweepPoint, SweepResult, sweep
@@ -27,6 +28,7 @@ else:
                 "demonstrating",
                 "presets",
                 "reproducing",
+                "retuning",
                 "running",
                 "simulating",
                 "sweeping",
@@ -51,6 +53,7 @@ __all__ = [
     "PaperFigure",
     "PaperResult",
     "Peak",
+    "RetuneResult",
     "RunResult",
     "SimCheck",
     "SimResult",
@@ -61,6 +64,7 @@ __all__ = [
     "demo",
     "paper",
     "preset_spec",
+    "retune",
     "run",
     "simulate",
     "sweep",

@@ -165,11 +165,26 @@ def parse_spec(table: Mapping[str, Any], folder: Path, source: str) -> Spec:
         problems += [(detail["loc"], _describe(detail)) for detail in error.errors()]
     failed = {key for key, _ in problems}
     problems += _conflicts(_salvage(Spec, table, (), failed), failed, folder)
+    _refuse(problems, source)
+    return spec
+
+
+def with_noise(spec: Spec, keys: Mapping[str, Any]) -> Spec:
+    """With these keys of [detector] replaced. Paths are relative to the working folder."""
+    try:
+        detector = DetectorSection.model_validate(dict(spec.detector) | dict(keys))
+        problems = list(_noise_conflicts(detector, set(), Path()))
+    except ValidationError as error:
+        problems = [(("detector", *d["loc"]), _describe(d)) for d in error.errors()]
+    _refuse(problems, "the new noise")
+    return spec.model_copy(update={"detector": detector})
+
+
+def _refuse(problems: list[_Problem], source: str) -> None:
     if problems:
         lines = [f"  {_dotted(key)}: {text}" for key, text in problems]
         count = "a problem" if len(lines) == 1 else f"{len(lines)} problems"
         raise InputError("\n".join([f"{source} has {count}:", *lines]))
-    return spec
 
 
 def template_problem(template: Template, spec: Spec) -> str | None:

@@ -34,7 +34,7 @@ from .sender import sender
 from .sequencer import sequencer
 from .sums import sums
 from .trigger_queue import trigger_queue
-from .words import Table
+from .words import Table, bank_names
 
 _LANE_NETS = ("valid", "slot", "level", "partial_re", "partial_im", "saturated")
 
@@ -142,7 +142,11 @@ def _filtering(design: Parameters) -> list[Stage]:
     links = {**last, "saturated_out": "saturated_sums"}
     result.append(Stage("history", history, links, {"offset_table": "sum_offsets"}))
     if design.recombines:
-        terms = {"chain_table": "chains", "age_table": "term_ages", "weight_table": "term_weights"}
+        terms: dict[str, str | tuple[str, ...]] = {
+            "chain_table": "chains",
+            "age_table": "term_ages",
+            "weight_tables": bank_names("term_weights", design.terms),
+        }
         result.append(Stage("recombiner", recombiner, tables=terms))
     else:
         result += [Stage("sums", sums), Stage("recaller", recaller)]

@@ -3,6 +3,7 @@
 from .memories import bank_memories
 from .parameters import INTERPOLATOR_RING, Parameters, Segment, table_names
 from .segments import memory_names
+from .words import bank_names
 
 DECIMATOR_RINGS = "decimator.past_memory"
 SAMPLE_COUNTS = ("counters.samples", "clusterer.packet_sample")
@@ -31,7 +32,8 @@ def table_paths(design: Parameters) -> dict[str, str]:
     if design.recombines:
         paths["chains"] = "recombiner.read_chain_memory"
         paths["term_ages"] = "recombiner.read_age_memory"
-        paths["term_weights"] = "recombiner.weights_memory"
+        banks = bank_memories("recombiner.weight", design.terms)
+        paths.update(zip(bank_names("term_weights", design.terms), banks, strict=True))
     return paths
 
 

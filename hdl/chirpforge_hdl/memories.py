@@ -15,6 +15,7 @@ from .words import (
     LOAD_WORD_BITS,
     Table,
     bank_depths,
+    bank_names,
     index_bits,
     memory_depth,
 )
@@ -103,26 +104,45 @@ def deep_ram(
             named("out", delayed(clk, stored, data, 2)),
         )
 
-    # Each bank passes on the word from the one before, unless the address is its own. The links are
-    # in a dict, because MyHDL would turn a list of signals into a memory.
-    links = {number: like(data) for number in range(len(depths))}
-    ports, last = (clk, write, write_address, word, address), links[len(depths) - 1]
+    ports, links = (clk, write, write_address, word, address), _links(data, len(depths))
     banks = [
-        named(f"bank{n}", _bank(*ports, links.get(n - 1), links[n], n, words))
+        named(f"bank{n}", _ram_bank(*ports, *links[n : n + 2], n, words))
         for n, words in enumerate(depths)
     ]
-    return banks, named("out", delayed(clk, last, data, 1))
-
-
-def bank_memories(name: str, depth: int) -> list[str]:
-    """In the Verilog, for a deep RAM of this name."""
-    count = len(bank_depths(depth))
-    banks = [f"_bank{number}" for number in range(count)] if count > 1 else [""]
-    return [f"{name}{bank}_stored_memory" for bank in banks]
+    return banks, named("out", delayed(clk, links[-1], data, 1))
 
 
 @block
-def _bank(
+def deep_table(
+    clk: Wire, load: Wire, address: Wire, data: Wire, tables: tuple[Table, ...]
+) -> Circuit:
+    """The same, with a table for each bank."""
+    if len(tables) == 1:
+        stored = like(data)
+        return (
+            named("table", table_ram(clk, load, address, stored, tables[0])),
+            named("out", delayed(clk, stored, data, 2)),
+        )
+    links = _links(data, len(tables))
+    banks = [
+        named(f"bank{n}", _table_bank(clk, load, address, *links[n : n + 2], n, table))
+        for n, table in enumerate(tables)
+    ]
+    return banks, named("out", delayed(clk, links[-1], data, 1))
+
+
+def bank_memories(name: str, depth: int) -> list[str]:
+    """In the Verilog, for a deep RAM or table of this name."""
+    return [f"{bank}_stored_memory" for bank in bank_names(name, depth)]
+
+
+def _links(data: Wire, banks: int) -> tuple[Wire, ...]:
+    """Before and after each bank. MyHDL would turn a list of signals into a memory."""
+    return None, *(like(data) for _ in range(banks))
+
+
+@block
+def _ram_bank(
     clk: Wire,
     write: Wire,
     write_address: Wire,
@@ -134,8 +154,7 @@ def _bank(
     depth: int,
 ) -> Circuit:
     bits, low, top = index_bits(depth), index_bits(BANK_WORDS), len(address)
-    write_place, place, enable = unsigned(bits), unsigned(bits), flag()
-    stored, held = like(chosen), like(chosen)
+    write_place, place, enable, stored = unsigned(bits), unsigned(bits), flag(), like(chosen)
 
     @always_comb
     def decode() -> None:
@@ -144,9 +163,33 @@ def _bank(
         place.next = address[bits:]
 
     memory = named("ram", ram(clk, enable, write_place, word, place, stored, depth))
+    return decode, memory, named("read", _merge(clk, address, stored, others, chosen, number))
+
+
+@block
+def _table_bank(
+    clk: Wire, load: Wire, address: Wire, others: Wire, chosen: Wire, number: int, table: Table
+) -> Circuit:
+    bits = index_bits(len(table.words))
+    place, stored = unsigned(bits), like(chosen)
+
+    @always_comb
+    def decode() -> None:
+        place.next = address[bits:]
+
+    memory = named("table", table_ram(clk, load, place, stored, table))
+    return decode, memory, named("read", _merge(clk, address, stored, others, chosen, number))
+
+
+@block
+def _merge(
+    clk: Wire, address: Wire, stored: Wire, others: Wire, chosen: Wire, number: int
+) -> Circuit:
+    """Each bank passes on the word from the one before, unless the address is its own."""
     if others is None:
-        return decode, memory, named("hold", delayed(clk, stored, chosen, 1))
-    asked, hit = flag(), flag()
+        return named("hold", delayed(clk, stored, chosen, 1))
+    low, top = index_bits(BANK_WORDS), len(address)
+    held, asked, hit = like(stored), flag(), flag()
 
     @always(clk.posedge)
     def hold() -> None:
@@ -158,4 +201,4 @@ def _bank(
     def choose() -> None:
         chosen.next = held if hit else others
 
-    return decode, memory, hold, choose
+    return hold, choose

@@ -19,6 +19,7 @@ from .words import (
     NARROW_CLOCKS,
     PRODUCT_CLOCKS,
     bank_depths,
+    bank_names,
     index_bits,
     memory_depth,
     whole_bytes,
@@ -244,10 +245,11 @@ class Parameters:
         }
         parts_of = {"filters": filters, "triggers": triggers}
         if self.recombines:
+            weights = ((depth, 2 * self.term_bits) for depth in bank_depths(self.terms))
             parts_of["recombination"] = offsets | {
                 "chains": (self.templates, index_bits(self.chains)),
                 "term_ages": (self.terms, self.shift_bits),
-                "term_weights": (self.terms, 2 * self.term_bits),
+                **dict(zip(bank_names("term_weights", self.terms), weights, strict=True)),
             }
         else:
             triggers |= offsets

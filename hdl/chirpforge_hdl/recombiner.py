@@ -2,10 +2,10 @@
 
 from myhdl import always, always_comb, block
 
-from .memories import table_ram
+from .memories import deep_table, table_ram
 from .parameters import RECALL_CLOCKS, Parameters
 from .primitives import Circuit, Wire, delayed, flag, indexed, like, named, signed, unsigned
-from .words import Table, index_bits
+from .words import DEEP_RAM_CLOCKS, Table, index_bits
 
 
 @block
@@ -31,7 +31,7 @@ def recombiner(
     design: Parameters,
     chain_table: Table,
     age_table: Table,
-    weight_table: Table,
+    weight_tables: tuple[Table, ...],
 ) -> Circuit:
     """One term a clock, on four multipliers: a weight times a stored sum, exactly.
 
@@ -65,8 +65,8 @@ def recombiner(
         if was_asking:
             candidate_chain.next = read_chain
 
-    @always(clk.posedge)
-    def operands() -> None:
+    @always_comb
+    def unpack() -> None:
         """Clock 10, when the stored sum that was asked for at clock 3 arrives."""
         weight_re.next = weights[part:].signed()
         weight_im.next = weights[whole:part].signed()
@@ -96,7 +96,9 @@ def recombiner(
         named("sum", indexed(clk, late_group, chain, recall_number, sum_starts)),
         named("to_recall", delayed(clk, level, recall_level, 3)),
         named("to_age", delayed(clk, asked_lag, lag, 3)),
-        named("to_weight", delayed(clk, address, weight_address, RECALL_CLOCKS)),
-        named("weight", table_ram(clk, load, weight_address, weights, weight_table)),
-        *(operands, multiply, rescale),
+        named(
+            "to_weight", delayed(clk, address, weight_address, RECALL_CLOCKS + 2 - DEEP_RAM_CLOCKS)
+        ),
+        named("weight", deep_table(clk, load, weight_address, weights, weight_tables)),
+        *(unpack, multiply, rescale),
     )

@@ -30,6 +30,11 @@ def bank_depths(words: int) -> list[int]:
     return [min(BANK_WORDS, words - first) for first in range(0, max(1, words), BANK_WORDS)]
 
 
+def bank_names(name: str, words: int) -> tuple[str, ...]:
+    count = len(bank_depths(words))
+    return tuple(f"{name}_bank{number}" for number in range(count)) if count > 1 else (name,)
+
+
 @dataclass(frozen=True)
 class Table:
     """A table's first contents. For conversion, `file` and `number` are Verilog expressions."""

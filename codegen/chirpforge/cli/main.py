@@ -18,6 +18,7 @@ from chirpforge.flows import (
     demonstrating,
     presets,
     reproducing,
+    retuning,
     running,
     simulating,
     sweeping,
@@ -113,6 +114,7 @@ def build(spec: str, output: str, scheduler: str | None, as_json: bool) -> int:
 @click.option("--strain", metavar="FILE", help="Also simulate this GWOSC HDF5 file.")
 @click.option("--seconds", type=float, help="How much of the strain, or else of noise.")
 @click.option("--waves", is_flag=True, help="Write waveforms into DIR/sim.")
+@click.option("--netlist", is_flag=True, help="Check the ECP5 netlist that Yosys makes of it.")
 @_json_option
 def sim(as_json: bool, **options: Any) -> int:
     """Check DIR/rtl against the models, with cocotb."""
@@ -127,11 +129,28 @@ def sim(as_json: bool, **options: Any) -> int:
 @click.option("--snr", metavar="FILE", help="Write the complex SNR as HDF5.")
 @click.option("--templates", type=_Numbers(), help="Report only these, such as 0,5-9.")
 @click.option("--block", metavar="SECONDS", type=float, default=1.0, help="Read this much at once.")
+@click.option("--triggers", metavar="FILE", help="Write triggers, as .csv, .xml or .xml.gz.")
+@click.option("--clock-mhz", type=float, help="Feed the Verilog in real time at this clock.")
 @_json_option
 def run(as_json: bool, **options: Any) -> int:
     """Filter a GWOSC HDF5 file, and print the loudest peak."""
     result = running.run(**options)
     return _report(result, show.run_text(result), as_json)
+
+
+@chirpforge.command()
+@click.argument("folder", metavar="DIR")
+@click.option("--psd", metavar="FILE", help="The new noise: a PSD, or a built-in curve.")
+@click.option("--asd", metavar="FILE", help="Or an ASD.")
+@click.option("--strain", metavar="FILE", help="Or strain to estimate it from.")
+@click.option("--column", type=int, help="The curve's column, if it has more than two.")
+@click.option("--channel", help="The detector that the strain must name.")
+@click.option("-o", "--output", metavar="DIR", help="Leave DIR as it is, and write here.")
+@_json_option
+def retune(as_json: bool, **options: Any) -> int:
+    """Make new tables for the same hardware, to suit other noise."""
+    result = retuning.retune(**options)
+    return _report(result, show.retune_text(result), as_json)
 
 
 @chirpforge.command()

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from chirpforge.flows.building import BuildResult
 from chirpforge.flows.demonstrating import DemoResult
+from chirpforge.flows.retuning import RetuneResult
 from chirpforge.flows.running import Peak, RunResult
 from chirpforge.flows.simulating import SimResult
 from chirpforge.flows.sweeping import SweepResult
@@ -22,10 +23,14 @@ def build_text(result: BuildResult) -> str:
         "output-rate loss": f"up to {result.output_rate_loss:.4f}",
         "arithmetic": f"{result.mflops:.4g} MFLOPS{_shares(result.mflops_by_part)}",
         "memory": f"{result.memory_bits:,} bits{_shares(result.memory_by_part)}",
+        "device": f"about {result.block_rams} block RAMs and {result.multipliers} multipliers, "
+        + ("which fit" if result.fits else "which do NOT fit"),
         "bits a filter": f"{result.bits_per_filter:.4g}",
         "clock": f"at least {result.min_clock_mhz:.4g} MHz, with {result.lanes} lane"
         + "s" * (result.lanes > 1),
     }
+    if result.strain_scale:
+        rows["input"] = f"strain, at {result.strain_scale:.6g} a count"
     if result.cores > 1:
         rows["cores"] = f"{result.cores}, in core0 to core{result.cores - 1}"
     if coverage := result.coverage:
@@ -51,7 +56,21 @@ def sim_text(result: SimResult) -> str:
 
 
 def run_text(result: RunResult) -> str:
-    return f"loudest peak: {_peak_text(result.peak)}"
+    lines = [f"loudest peak: {_peak_text(result.peak)}"]
+    if result.triggers is not None:
+        lines.append(f"triggers: {result.triggers}")
+    if result.overruns is not None:
+        lines.append(f"overruns: {result.overruns}")
+    if result.trigger_delay_ms is not None:
+        lines.append(f"from coalescence to trigger: at most {result.trigger_delay_ms:.2f} ms")
+    return "\n".join(lines)
+
+
+def retune_text(result: RetuneResult) -> str:
+    return (
+        f"match {result.match.fixed:.5f}, where the old tables reach {result.match_before:.5f}; "
+        f"latency share {result.latency_share:.4f}\nload {result.reload} into the running core"
+    )
 
 
 def sweep_text(result: SweepResult) -> str:

@@ -48,4 +48,5 @@ def flatness_loss(noise: Highpassed, taps: Reals) -> float:
 def _inspiral_weight(detector: Detector, frequency: Reals) -> Reals:
     held = np.clip(frequency, detector.f_low, detector.f_high)
     weight: Reals = (held == frequency) * held ** (-7 / 3) / detector.held_psd(frequency)
-    return weight / weight.sum()
+    weight /= weight.sum()
+    return weight

@@ -40,7 +40,9 @@ class GroupedChain:
     def fit(self, target: Target, guide: "Guide") -> tuple[Recipe, Score]:
         """The recipe for a target, which gives a mean |SNR|^2 of 2 and the signal's own phase."""
         shift = np.rint(guide.delays(target.template) * self._rates).astype(np.int64)
-        shift = np.maximum(shift, self._least_shift)
+        return self.fit_weights(np.maximum(shift, self._least_shift), target)
+
+    def fit_weights(self, shift: Integers, target: Target) -> tuple[Recipe, Score]:
         shifted = self._shifted(shift)
         weight = self._best_weights(shifted, target)
         result = self._score(shifted, weight, target, target.latency_share)

@@ -1,10 +1,12 @@
 """Whether a core fits its device."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from chirpforge.fixed.storage import MULTIPLIER_BITS, block_rams
+from chirpforge_hdl.front_end import GAIN_BITS
 from chirpforge_hdl.parameters import Parameters, word_bits
 
 
@@ -25,11 +27,25 @@ def resources(design: Parameters) -> Resources:
     memories = [memory for part in design.memories.values() for memory in part]
     lane = 4 * multipliers(word_bits(design.pole_segments), design.state_bits)
     lane += 2 * multipliers(word_bits(design.weight_segments), design.input_bits)
+    terms = 4 * multipliers(design.term_bits, design.snr_bits)
     resampling = multipliers(design.input_bits) + 2 * multipliers(design.snr_bits)
+    snr, triggers = design.snr_bits, design.triggers
+    # The threshold's square, two moduli, the polyphase filter and the rows.
+    search = _split(snr + 1, snr + 1) + 4 * _split(snr, snr)
+    search += 2 * _split(snr, triggers.phase_tap_bits) + 2 * _split(snr, triggers.row_bits)
+    conditioning = 0
+    if shape := design.conditioner:
+        conditioning = shape.lanes * _split(shape.passed_bits, shape.tap_bits)
+        conditioning += _split(shape.passed_bits + 1, GAIN_BITS)
     return Resources(
         sum(int(block_rams(words, np.array([bits]))[0]) for words, bits in memories),
-        design.lanes * lane + resampling + 4 * multipliers(design.term_bits, design.snr_bits),
+        conditioning + design.lanes * lane + resampling + terms + search,
     )
+
+
+def _split(*operands: int) -> int:
+    """The multipliers of a product that the core itself splits into 17-bit pieces."""
+    return math.prod(-(-(bits - 1) // (MULTIPLIER_BITS - 1)) for bits in operands)
 
 
 def excess(design: Parameters, device: str) -> str | None:

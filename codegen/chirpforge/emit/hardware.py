@@ -11,7 +11,7 @@ from chirpforge.errors import CheckError
 from chirpforge.fixed.core import Core, Recombiner
 from chirpforge.fixed.storage import cheapest_lengths, memory_cost, segments
 from chirpforge_hdl.parameters import Parameters, Segment, table_names
-from chirpforge_hdl.words import index_bits, memory_depth
+from chirpforge_hdl.words import BANK_WORDS, bank_names, index_bits, memory_depth
 
 _MOST_LANES = 64
 
@@ -191,7 +191,10 @@ def _term_tables(core: Core, recombiner: Recombiner, design: Parameters) -> dict
     return {
         "chains": _memory(index_bits(core.chains), recombiner.chain),
         "term_ages": _memory(design.shift_bits, ages.T.ravel()),
-        "term_weights": _memory(2 * design.term_bits, weights.T.ravel()),
+        **{
+            name: _memory(2 * design.term_bits, weights.T.ravel()[n * BANK_WORDS :][:BANK_WORDS])
+            for n, name in enumerate(bank_names("term_weights", design.terms))
+        },
     }
 
 

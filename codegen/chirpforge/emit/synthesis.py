@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable
 
 from chirpforge.emit.render import render
 from chirpforge.emit.verilog import top_module
-from chirpforge_hdl.core import PORTS
+from chirpforge_hdl.nets import PORTS
 
 CORE_FILE = "fusesoc.core"  # FuseSoC wants it above all the files that it names
 NETLIST = "netlist.json"

@@ -269,3 +269,7 @@ class Core:
 def to_complex(words: Integers, fraction: int) -> Complexes:
     """The values of words whose last axis holds real and imaginary parts."""
     return np.asarray((words[..., 0] + 1j * words[..., 1]) * 2.0**-fraction, np.complex128)
+
+
+def to_words(values: Complexes, fraction: int) -> Integers:
+    return np.rint(np.stack([values.real, values.imag], axis=-1) * 2.0**fraction).astype(np.int64)

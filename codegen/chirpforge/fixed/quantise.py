@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from chirpforge.arrays import Complexes, Integers, Reals
+from chirpforge.arrays import Reals
 from chirpforge.design.bank import Chain, FilterBank
 from chirpforge.design.consistency import row_count
 from chirpforge.design.rates import HALF_BAND, HALF_BAND_FRACTION
 from chirpforge.errors import CheckError
-from chirpforge.fixed.core import Core, Rate, Recombiner, TermWords, Widths
+from chirpforge.fixed.core import Core, Rate, Recombiner, TermWords, Widths, to_words
 from chirpforge.fixed.rounding import with_rounded_poles, with_rounded_weights
 from chirpforge.fixed.scales import HEADROOM, Scales, fraction_for, group_gains, snr_whole_bits
 from chirpforge.fixed.storage import segments
@@ -46,8 +46,8 @@ def quantise(bank: FilterBank, widths: Widths, peak_amplitude: float) -> Core:
             zeros[k],
             own.group,
             own.delay,
-            _words(own.pole, max(widths.pole_bits) - 1),
-            _words(own.weight * units[k], fraction),
+            to_words(own.pole, max(widths.pole_bits) - 1),
+            to_words(own.weight * units[k], fraction),
         )
         for k, own in enumerate(map(filters.at_level, levels))
     )
@@ -98,9 +98,5 @@ def _recombiner(bank: FilterBank, widths: Widths, snr_fraction: int) -> Recombin
         fraction_for(largest, widths.term_bits),
         HALF_BAND_FRACTION - 1 + snr_fraction - group_fraction,  # terms are only shifted left
     )
-    terms = (TermWords(t.shift, _words(t.weight, weight_fraction)) for t in recombination.terms)
+    terms = (TermWords(t.shift, to_words(t.weight, weight_fraction)) for t in recombination.terms)
     return Recombiner(group_fraction, weight_fraction, recombination.chain, tuple(terms))
-
-
-def _words(values: Complexes, fraction: int) -> Integers:
-    return np.rint(np.stack([values.real, values.imag], axis=-1) * 2.0**fraction).astype(np.int64)

@@ -25,10 +25,7 @@ class Scales:
         self, filters: Chain, levels: int, input_bits: int, snr_fraction: int, peak_amplitude: float
     ) -> None:
         """`peak_amplitude` is the largest whitened sample of any template at an SNR of 1."""
-        level, pole, weight = filters.level, filters.pole, filters.weight
-        # By Cauchy and Schwarz, no signal drives a state further than its SNR times its noise.
-        spread = 1 / (1 - np.abs(pole) ** 2) + 1 / np.abs(1 - pole**2)
-        reach = HEADROOM * np.abs(weight) * np.sqrt(spread / 2.0 ** (level + 1))
+        level, weight, reach = filters.level, filters.weight, HEADROOM * state_gains(filters)
         parts = np.maximum(np.abs(weight.real), np.abs(weight.imag))
         self._reach = [reach[level == k].max(initial=0) for k in range(levels)]
         self._largest = np.array([parts[level == k].max(initial=0) for k in range(levels)])
@@ -49,6 +46,13 @@ class Scales:
         """At each level, in those units."""
         largest: Reals = self._largest * self.weight_units(state_bits)
         return largest
+
+
+def state_gains(filters: Chain) -> Reals:
+    """By Cauchy and Schwarz, no signal drives a state further than its SNR times this."""
+    spread = 1 / (1 - np.abs(filters.pole) ** 2) + 1 / np.abs(1 - filters.pole**2)
+    gains: Reals = np.abs(filters.weight) * np.sqrt(spread / 2.0 ** (filters.level + 1))
+    return gains
 
 
 def fraction_for(largest: float, bits: int) -> int:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from chirpforge.arrays import Complexes, Integers, Reals
+from chirpforge.arrays import Integers
 from chirpforge.design.rates import Ladder
 
 ROW_BITS, ROW_FRACTION = 9, 5
@@ -38,17 +38,9 @@ def threshold_word(snr: float, bits: int, fraction: int) -> int:
     return math.ceil(min(snr * 2.0**fraction, 2**bits - 1))
 
 
-def row_words(rows: Complexes) -> Integers:
-    return _words(np.stack([rows.real, rows.imag], axis=-1), ROW_FRACTION)
-
-
 def phase_tap_words(ladder: Ladder, level: int) -> Integers:
-    return _words(ladder.phase_taps(level), PHASE_TAP_FRACTION)
+    return np.rint(np.ldexp(ladder.phase_taps(level), PHASE_TAP_FRACTION)).astype(np.int64)
 
 
 def chisq_fraction(snr_fraction: int) -> int:
     return min(_CHISQ_FRACTION, 2 * snr_fraction - 1)
-
-
-def _words(values: Reals, fraction: int) -> Integers:
-    return np.rint(np.ldexp(values, fraction)).astype(np.int64)

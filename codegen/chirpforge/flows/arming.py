@@ -10,8 +10,9 @@ from chirpforge.design.bank import FilterBank
 from chirpforge.design.consistency import chain_rows
 from chirpforge.design.problem import Problem
 from chirpforge.design.whitener import gate_for
+from chirpforge.fixed.core import to_words
 from chirpforge.fixed.scales import LOUDEST_SNR
-from chirpforge.fixed.triggering import Triggering, row_words, threshold_word
+from chirpforge.fixed.triggering import ROW_FRACTION, Triggering, threshold_word
 from chirpforge.parallel import Workers
 from chirpforge.progress import bar
 
@@ -42,7 +43,7 @@ def consistency_rows(blueprint: Blueprint, problem: Problem, workers: Workers) -
     rows = np.zeros_like(core.triggering.rows)
     with bar("making chi-squared tests", len(jobs), "chain") as progress:
         for chain, found in workers(_rows, jobs):
-            rows[chain] = row_words(found)
+            rows[chain] = to_words(found, ROW_FRACTION)
             progress.update()
     return rows
 

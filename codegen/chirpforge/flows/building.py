@@ -9,7 +9,7 @@ import numpy as np
 
 from chirpforge.blueprint import Blueprint
 from chirpforge.design.cost import operations_per_second
-from chirpforge.emit.fitting import excess
+from chirpforge.emit.fitting import excess, resources
 from chirpforge.emit.hardware import Hardware, bits_per_filter, lay_out
 from chirpforge.emit.project import TOP_FILES, bank_tables, project_files
 from chirpforge.flows.designing import design
@@ -64,6 +64,10 @@ class BuildResult:
     state_bits: int
     lanes: int
     min_clock_mhz: float
+    block_rams: int
+    multipliers: int
+    fits: bool
+    strain_scale: float | None
 
 
 @plain_errors()
@@ -120,6 +124,8 @@ def _summary(blueprint: Blueprint, cores: list[tuple[Blueprint, Hardware]]) -> B
     memory = _totals([hardware.design.memory_by_part for _, hardware in cores])
     filters = [own.core.filters for own, _ in cores]
     bits = [bits_per_filter(own.core, hardware.design) for own, hardware in cores]
+    needs = [resources(hardware.design) for _, hardware in cores]
+    device, conditioning = blueprint.spec.core.device, blueprint.core.conditioning
     return BuildResult(
         name=blueprint.spec.name,
         cores=len(cores),
@@ -142,6 +148,10 @@ def _summary(blueprint: Blueprint, cores: list[tuple[Blueprint, Hardware]]) -> B
         state_bits=max(widths.state_bits),
         lanes=max(hardware.design.lanes for _, hardware in cores),
         min_clock_mhz=max(hardware.min_clock_mhz for _, hardware in cores),
+        block_rams=max(own.block_rams for own in needs),
+        multipliers=max(own.multipliers for own in needs),
+        fits=not any(excess(hardware.design, device) for _, hardware in cores),
+        strain_scale=conditioning.strain_scale if conditioning else None,
     )
 
 

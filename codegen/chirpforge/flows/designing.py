@@ -172,13 +172,14 @@ class _Designer:
         problem = self._problem
         blueprint = Blueprint(
             *(self._spec, problem.detector, problem.whitener, self._templates),
-            *(bank, core, figures_of(outcomes, fixed), self._coverage()),
+            *(bank, core, figures_of(outcomes, fixed), bank_coverage(problem)),
         )
         return armed(blueprint, problem, self._workers)
 
-    def _coverage(self) -> Coverage | None:
-        problem, bank = self._problem, self._spec.bank
-        if not bank.mass_range:
-            return None
-        ranges = bank.mass_range, bank.chirp_mass_range
-        return measure_coverage(self._templates, *ranges, bank.min_match, problem.detector)
+
+def bank_coverage(problem: Problem) -> Coverage | None:
+    bank, templates = problem.spec.bank, tuple(problem.templates.values())
+    if not bank.mass_range:
+        return None
+    ranges = bank.mass_range, bank.chirp_mass_range
+    return measure_coverage(templates, *ranges, bank.min_match, problem.detector)

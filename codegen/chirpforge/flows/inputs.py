@@ -50,13 +50,16 @@ def load_spec(source: SpecSource) -> tuple[Spec, Detector, tuple[Template, ...]]
         except tomllib.TOMLDecodeError as error:
             raise InputError(f"{path} is not valid TOML: {error}") from None
     spec = parse_spec(table, folder, label)
-    section = spec.detector
+    return spec, load_detector(spec.detector, folder), listed_templates(spec, folder)
+
+
+def load_detector(section: DetectorSection, folder: Path) -> Detector:
     key = next(key for key in ("psd", "asd", "strain") if getattr(section, key) is not None)
     try:
         noise = _noise(section, key, folder)
     except InputError as error:
         raise InputError(f"detector.{key}: {error}") from None
-    return spec, Detector(noise, section.sample_rate, *section.band), listed_templates(spec, folder)
+    return Detector(noise, section.sample_rate, *section.band)
 
 
 def load_build(folder: PathLike) -> Blueprint:

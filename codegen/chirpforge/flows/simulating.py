@@ -17,6 +17,7 @@ from chirpforge.emit.bench import bench_vectors
 from chirpforge.emit.hardware import lay_out
 from chirpforge.errors import InputError
 from chirpforge.flows.inputs import PathLike, load_build, plain_errors
+from chirpforge.flows.netlists import write_netlist
 from chirpforge.flows.processes import simulator_environment, started, tail
 from chirpforge.io.strain import open_strain
 from chirpforge.model.cases import Case
@@ -52,10 +53,12 @@ def simulate(
     strain: PathLike | None = None,
     seconds: float | None = None,
     waves: bool = False,
+    netlist: bool = False,
 ) -> SimResult:
     """Run the bench on the files now in `folder`/rtl. A mismatch is a result, not an error.
 
     `strain` is one more stimulus. `seconds` limits that, or else sets the length of the noise.
+    With `netlist`, the bench runs on the ECP5 netlist that Yosys makes of those files.
     """
     if simulator not in SIMULATORS:
         raise InputError(f"the simulator should be one of {', '.join(SIMULATORS)}")
@@ -66,17 +69,18 @@ def simulate(
         raise InputError(f"{Path(folder) / 'rtl'} is missing: build again")
     environment = simulator_environment(simulator)
     hardware = lay_out(blueprint.core, blueprint.spec.core.clock_mhz)
-    if strain is None:
-        _check_length(blueprint, seconds or 0)
-        bench = bench_vectors(blueprint, hardware, seconds)
-    else:
-        bench = bench_vectors(blueprint, hardware, extra=[_strain_case(blueprint, strain, seconds)])
+    extra = [] if strain is None else [_strain_case(blueprint, strain, seconds)]
+    noise_seconds = None if extra else seconds
+    _check_length(blueprint, noise_seconds or 0)
+    bench = bench_vectors(blueprint, hardware, noise_seconds, extra, ports_only=netlist)
 
     log.info("simulating with %s", simulator)
     with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryFile() as output:
         work, file = Path(scratch) / "work", Path(scratch) / "vectors.npz"
         work.mkdir()
         vectors.save(bench, file)
+        if netlist:
+            rtl = write_netlist(rtl, bench.top, Path(scratch))
         command = [sys.executable, "-m", "chirpforge_sim", str(rtl), str(file), "--work", str(work)]
         command += ["--simulator", simulator, *["--waves"] * waves]
         pipes = {"stdin": subprocess.DEVNULL, "stdout": output, "stderr": output}

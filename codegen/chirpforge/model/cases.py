@@ -169,7 +169,7 @@ class _Source:
         assert self._core.conditioning
         unit = 1 / (self._blueprint.whitener.taps[0] * self._core.conditioning.strain_scale)
         spike = _GLITCH * unit * np.exp(-(((np.arange(len(words)) - 12) / 2) ** 2))
-        return np.clip(words + spike, -(2**30), 2**30).astype(np.int64)
+        return np.asarray(np.clip(words + spike, -(2**30), 2**30), np.int64)
 
 
 def _window_samples(blueprint: Blueprint) -> int:
