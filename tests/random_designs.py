@@ -7,9 +7,12 @@ import numpy as np
 import chirpforge
 from chirpforge.design.bank import Chain, FilterBank
 from chirpforge.design.rates import Ladder
+from chirpforge.design.whitener import Gate
 from chirpforge.emit.hardware import lay_out
+from chirpforge.fixed.conditioning import design_conditioning
 from chirpforge.fixed.core import Widths
 from chirpforge.fixed.quantise import quantise
+from chirpforge.fixed.triggering import Triggering
 from random_banks import recombined
 
 # Levels, output level, templates, filters in each, and input, coefficient and state bits.
@@ -87,8 +90,31 @@ def recombined_design(seed):
     return bank, replace(core, recombiner=replace(core.recombiner, group_fraction=fraction)), lanes
 
 
+def searching(core, random):
+    """With any rows at all, and so short a window that the queue overflows."""
+    rows = random.integers(-12, 12, core.triggering.rows.shape)
+    threshold = int(random.integers(0, 3 << core.snr_fraction))
+    return replace(core, triggering=Triggering(threshold, int(random.integers(1, 4)), rows))
+
+
+def with_conditioner(blueprint, core, random):
+    """A real one, with short waits so that the bench passes through them all."""
+    scale = float(random.choice([1e-24, 3e-28]))
+    settings = blueprint.spec.core.model_copy(update={"strain_scale": scale})
+    words = design_conditioning(
+        blueprint.detector, blueprint.spec.model_copy(update={"core": settings})
+    )
+    gate = Gate(4.0, *random.integers(1, 9, 2).tolist())
+    taps = words.taps[: random.choice([2, 33, 128])]
+    return replace(core, conditioning=replace(words, taps=taps, gate=gate, settle=9))
+
+
 def random_blueprint(blueprint, seed):
     bank, core, lanes = recombined_design(seed) if seed >= RECOMBINED else plain_design(seed)
+    random = np.random.default_rng(seed)
+    core = searching(core, random)
+    if seed % 5 == 2:
+        core = with_conditioner(blueprint, core, random)
     clock = lay_out(core, 50).min_clock_mhz
     for _ in range(lanes - 1):
         try:

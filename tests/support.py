@@ -19,6 +19,7 @@ import chirpforge
 ROOT = Path(__file__).parent.parent
 EXECUTABLE = Path(sys.executable).with_name("chirpforge")
 GW170817_H1 = "strain/H-H1_GWOSC_4KHZ_R1-1187008867-32.hdf5"
+GW170817_L1 = "strain/L-L1_GWOSC_4KHZ_R1-1187008867-32.hdf5"
 GW150914_H1 = "strain/H-H1_LOSC_4_V2-1126259446-32.hdf5"
 GW150914_L1 = "strain/L-L1_LOSC_4_V2-1126259446-32.hdf5"
 GW150914 = {"mass1": 38.804, "mass2": 33.354, "spin1z": -0.01, "spin2z": -0.01}
@@ -108,6 +109,11 @@ def design_psd(frequency):
     return np.array([lalsimulation.SimNoisePSDaLIGOZeroDetHighPower(f) for f in frequency.clip(8)])
 
 
+def initial_psd(frequency):
+    x = frequency.clip(1) / 150
+    return 9e-46 * ((4.49 * x) ** -56 + 0.16 * x**-4.52 + 0.52 + 0.32 * x**2)
+
+
 def lal_waveform(approximant, masses, seconds, band, options=None):
     """The plus polarisation at multiples of 1 / `seconds` Hz."""
     reference, sign = band[0], 1
@@ -141,6 +147,12 @@ def injections(approximant, masses, psd, band, rate, seconds, events):
 
 def template_rows(folder):
     return list(csv.DictReader((folder / "templates.csv").read_text().splitlines()))
+
+
+def triggers_in(path):
+    """By column."""
+    names, *rows = csv.reader(path.read_text().splitlines())
+    return dict(zip(names, np.array(rows, float).reshape(-1, len(names)).T, strict=True))
 
 
 def recovered_shares(folder, template, psd, band, rate, gap, phases, scratch):

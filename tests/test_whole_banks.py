@@ -9,14 +9,9 @@ import pytest
 import chirpforge
 from chirpforge.flows.inputs import load_build
 from measuring import row, timed_build
-from support import GW170817_H1, SMALL_BANK, data, recovered_shares, template_rows
+from support import GW170817_H1, SMALL_BANK, data, initial_psd, recovered_shares, template_rows
 
 pytestmark = pytest.mark.banks
-
-
-def initial_psd(frequency):
-    x = frequency.clip(1) / 150
-    return 9e-46 * ((4.49 * x) ** -56 + 0.16 * x**-4.52 + 0.52 + 0.32 * x**2)
 
 
 def advanced_psd(frequency):

@@ -43,12 +43,8 @@ def test_lanes_follow_from_the_clock(blueprint):
 
 def test_the_c_needs_no_library_and_keeps_no_state(build_copy):
     folder = build_copy / "c"
-    subprocess.run(
-        ["cc", "-std=c99", "-c", "small_core.c", "small_tables.c"], cwd=folder, check=True
-    )
-    listing = subprocess.check_output(
-        ["nm", "small_core.o", "small_tables.o"], cwd=folder, text=True
-    )
+    subprocess.run(["cc", "-std=c99", "-c", *folder.glob("small_*.c")], cwd=folder, check=True)
+    listing = subprocess.check_output(["nm", *folder.glob("*.o")], text=True)
     symbols = re.findall(r" (\w) (\w+)$", listing, re.MULTILINE)
     outside = {name for kind, name in symbols if kind.isupper() and not name.startswith("small_")}
     assert outside <= {"memset", "__stack_chk_fail"}
@@ -63,7 +59,7 @@ from small_core import make_ports, small_core
 @block
 def bench():
     ports = make_ports()
-    clk, rst, data, valid, ready, snr, snr_valid, snr_ready, _, _ = ports.values()
+    clk, rst, data, _, valid, ready, snr, snr_valid, snr_ready, *_ = ports.values()
 
     @always(delay(1))
     def clock():

@@ -5,17 +5,19 @@ from myhdl import StopSimulation, always, block, delay, instance
 
 from chirpforge.emit.hardware import lay_out
 from chirpforge.model.integer import IntegerModel
-from chirpforge_hdl.core import PORTS, core, port_signal
-from chirpforge_hdl.parameters import Table
-from random_designs import CLIPPED_SUMS, recombined_design
+from chirpforge_hdl.core import core
+from chirpforge_hdl.nets import PORTS, port_signal
+from chirpforge_hdl.words import Table
+from random_designs import CLIPPED_SUMS, recombined_design, searching
 
 
 def test_a_recombined_core_simulates_in_myhdl():
     _, fixed, _ = recombined_design(CLIPPED_SUMS)
+    fixed = searching(fixed, np.random.default_rng(0))
     hardware = lay_out(fixed, 50)
-    tables = {name: Table(memory.words, name) for name, memory in hardware.tables.items()}
+    tables = {name: Table(memory.words, name, 0) for name, memory in hardware.tables.items()}
     ports = {port: port_signal(port, hardware.design) for port in PORTS}
-    clk, _, data, valid, ready, snr, snr_valid, snr_ready, _, saturated = ports.values()
+    clk, _, data, _, valid, ready, snr, snr_valid, snr_ready, *_, saturated = ports.values()
     words, received = np.random.default_rng(0).integers(-(2**15), 2**15, 48), []
 
     @block

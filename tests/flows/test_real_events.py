@@ -8,11 +8,20 @@ import numpy as np
 import pytest
 
 import chirpforge
-from support import GW150914_H1, GW150914_L1, GW170817_H1, data, write_strain
+from support import (
+    GW150914_H1,
+    GW150914_L1,
+    GW170817_H1,
+    GW170817_L1,
+    data,
+    triggers_in,
+    write_strain,
+)
 
 
-def build(preset, strain, folder):
+def build(preset, strain, folder, **core):
     spec = tomllib.loads(chirpforge.preset_spec(preset))
+    spec["core"] |= core
     spec["detector"]["strain"] = shutil.copy(data(strain), folder / "noise.hdf5").as_posix()
     chirpforge.build(spec, folder / "build")
     (folder / "noise.hdf5").unlink()  # a build works without what it was built from
@@ -63,3 +72,35 @@ def test_gw150914(strain, snr, time, tmp_path):
     peak = chirpforge.run(build("gw150914", strain, tmp_path), data(strain), engine="c").peak
     assert peak.snr >= snr
     assert peak.time == pytest.approx(time, abs=0.003)
+
+
+def test_the_verilog_finds_gw170817_through_the_glitch(tmp_path):
+    folder = build("gw170817", GW170817_L1, tmp_path, input="strain")
+    chirpforge.run(folder, data(GW170817_L1), engine="verilog", triggers=tmp_path / "found.csv")
+    found = triggers_in(tmp_path / "found.csv")
+    apart = np.abs(found["time"] - 1187008882.4438)
+    assert found["snr"][apart < 0.003].max() >= 20
+    assert found["snr"][apart > 0.5].max(initial=0) < 6
+    assert found["chisq"][np.argmax(found["snr"])] < 3 * found["chisq_dof"][0]
+
+
+def test_without_the_gate_chi_squared_marks_the_glitch_down(tmp_path):
+    """By Babak et al.'s reweighted SNR (2013), which PyCBC also uses."""
+    folder = build("gw170817", GW170817_L1, tmp_path, input="strain", gate=False)
+    chirpforge.run(folder, data(GW170817_L1), engine="c", triggers=tmp_path / "found.csv")
+    found = triggers_in(tmp_path / "found.csv")
+    reduced = np.maximum(1, found["chisq"] / found["chisq_dof"])
+    reweighted = found["snr"] / ((1 + reduced**3) / 2) ** (1 / 6)
+    false = (np.abs(found["time"] - 1187008882.4438) > 0.5) & (found["snr"] > 10)
+    print(f"{false.sum()} false, up to {found['snr'][false].max():.1f}", np.sort(reweighted)[-3:])
+    assert found["snr"][false].max() > 15
+    assert reweighted[false].max() < 6
+
+
+@pytest.mark.parametrize("preset", ["gw150914", "gw170817"])
+def test_gw150914_is_not_gated(preset, tmp_path):
+    """Not even by a search for neutron stars, whose gate is at its lowest."""
+    folder = build(preset, GW150914_H1, tmp_path, input="strain")
+    result = chirpforge.run(folder, data(GW150914_H1), engine="c")
+    assert (result.gated_samples, result.saturated) == (0, False)
+    assert result.peak.snr > (17.3 if preset == "gw150914" else 3)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import chirpforge
+from chirpforge.design.whitener import Gate
 from chirpforge.emit.c import c_files
 from chirpforge.emit.facts import facts_of
 from chirpforge.fixed.core import Widths
@@ -79,9 +80,13 @@ def test_a_gap_is_reported_and_a_later_signal_found(small_build, samples, tmp_pa
 
 @pytest.mark.parametrize("engine", ["fixed", "c"])
 @pytest.mark.parametrize("gain", [12, 1e9])
-def test_saturation_is_reported(small_build, samples, tmp_path, caplog, engine, gain):
+def test_saturation_is_reported(build_copy, blueprint, samples, tmp_path, caplog, engine, gain):
     path = write_strain(tmp_path / "loud.hdf5", gain * samples, 1024)
-    assert chirpforge.run(small_build, path, engine=engine).saturated
+    assert chirpforge.run(build_copy, path, engine=engine).gated_samples > 100
+    assert "the gate turned" in caplog.text
+    ungated = replace(blueprint, whitener=replace(blueprint.whitener, gate=Gate()))
+    (build_copy / "design.h5").write_bytes(design_bytes(ungated))
+    assert chirpforge.run(build_copy, path, engine=engine).saturated
     assert "saturated" in caplog.text
 
 

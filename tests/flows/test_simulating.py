@@ -61,9 +61,11 @@ def test_an_altered_table_fails(build_copy, simulator):
     [
         ("sender", "m_axis_tready && m_axis_tlast", "m_axis_tlast", "back-pressure"),
         ("sequencer", "if (!m_axis_tvalid)", "if (1)", "back-pressure"),
-        ("sequencer", "if (s_axis_tvalid)", "if (1)", "input gaps"),
+        ("sequencer", "if (white_tvalid)", "if (1)", "input gaps"),
         ("resonators", "if (fresh)", "if (fresh && stored_re === 'x)", "reset in mid-stream"),
-        ("interpolator", "saturated_out <= 1'b1", "saturated_out <= 1'b0", "overload"),
+        ("counters", "saturated <= saturated || ", "saturated <= ", "overload"),
+        ("blanker", "if (s_axis_tuser)", "if (0)", "invalid input"),
+        ("resonators", "WEIGHT_NUMBER;", "POLE_NUMBER;", "reload"),
     ],
 )
 def test_each_stimulus_catches_its_fault(build_copy, file, old, new, check):
@@ -72,6 +74,21 @@ def test_each_stimulus_catches_its_fault(build_copy, file, old, new, check):
     result = run_sim_folder(build_copy, check)
     assert result.returncode != 0
     assert re.search(f"FAIL  {check}: (first mismatch|`saturated`|a word on offer)", result.stdout)
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "fault"),
+    [
+        ("chi_squared", "before_re - weighted_re", "before_re + weighted_re", "noise: trigger 0"),
+        ("counters", "reg  [47:0]        samples", "reg  [41:0]        samples", "noise: SAMPLES"),
+        ("counters", "pps_samples <= samples", "pps_samples <= pulses", "registers: SAMPLES, PPS"),
+        ("bus", "writing ? s_axil_bready : s_axil_rready", "1", "registers: the bus stalled"),
+    ],
+)
+def test_faults_in_triggers_and_control_are_caught(build_copy, file, old, new, fault):
+    need("icarus")
+    edit(build_copy / f"rtl/small_{file}.v", old, new)
+    assert f"FAIL  {fault}" in run_sim_folder(build_copy, "noise").stdout
 
 
 @pytest.fixture(scope="module")
@@ -94,7 +111,7 @@ def long(*values):
 @pytest.mark.parametrize(
     ("file", "old", "new", "check"),
     [
-        ("history", "saturated_out <= 1'b1", "saturated_out <= 1'b0", "real time"),
+        ("history", "saturated_in || (stores_3", "saturated_in && (stores_3", "real time"),
         ("input_queue", "held != 2", "held != 3", "back-pressure"),
         long("history", "word_re <= 0", "word_re <= 99", "reset in mid-stream"),
         long("history", "== last_head", "== last_head - 1", "real time"),
@@ -120,8 +137,8 @@ def test_a_wrong_word_in_a_recombination_table_shows_at_the_output(recombined_co
 @pytest.mark.parametrize(
     ("claim", "less", "check", "fault"),
     [
-        ("worst_clocks", 40, "real time", "is held up"),
-        long("worst_clocks", 1, "silence", "clocks for 2 samples"),
+        ("worst_clocks", 150, "real time", "is held up"),
+        long("worst_clocks", 1, "noise", "clocks for 2 samples"),
         long("delay_clocks", 1, "real time", "from a sample to its packet"),
     ],
 )

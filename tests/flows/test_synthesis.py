@@ -20,7 +20,7 @@ from chirpforge.flows.netlists import write_netlist
 from chirpforge.flows.routing import Routing
 from chirpforge.flows.synthesis_tools import NEXTPNR, YOSYS, find
 from chirpforge.flows.synthesising import verdict
-from chirpforge_hdl.core import PORTS
+from chirpforge_hdl.nets import PORTS
 from chirpforge_sim.tools import environment_for
 from support import EXECUTABLE, command, interpolated_spec, need, small_spec
 

@@ -6,7 +6,9 @@ import pytest
 from scipy import signal
 
 from chirpforge.design.rates import HALF_BAND, Ladder
+from chirpforge.design.whitener import Gate
 from chirpforge.fixed.core import Core, Rate, Widths
+from chirpforge.fixed.triggering import Triggering
 from chirpforge.model.conditioner import Conditioner, input_words
 from chirpforge.model.integer import IntegerModel
 from chirpforge.model.long_fir import LongFir
@@ -47,9 +49,8 @@ def test_a_long_fir_is_a_convolution_in_any_blocks(length):
 def test_integer_arithmetic_on_a_case_worked_on_paper():
     """y = (1/2 + i/4) y + 3 x[n-1], in steps of one, with an 8-bit state."""
     rate = Rate(0, 0, 0, np.array([0]), np.array([1]), np.array([[64, 32]]), np.array([[3, 0]]))
-    core = Core(
-        Ladder(64, 0, 1), 1, Widths.uniform(8, 8, 8, 18), HALF_BAND, 16, 0, 0, (rate,), None
-    )
+    widths, idle = Widths.uniform(8, 8, 8, 18), Triggering(999, 1, np.zeros((1, 1, 1, 2), int))
+    core = Core(Ladder(64, 0, 1), 1, widths, HALF_BAND, 16, 0, 0, (rate,), None, idle)
     model = IntegerModel(core)
     # 3, then 1.5 + 0.75i, then 0.75 + 1i, then 0.25 + 0.75i
     assert model.process(np.array([1, 0, 0, 0, 0]))[:, 0].tolist() == [
@@ -65,7 +66,7 @@ def test_integer_arithmetic_on_a_case_worked_on_paper():
 def test_an_offset_and_a_slow_swell_leave_no_transient(blueprint, strain):
     swell = 3000 * strain.std() * (1 + np.cos(2 * np.pi * np.arange(len(strain)) / 1024 + 1))
     assert np.abs(Conditioner(blueprint.whitener).process(strain + swell)).max() < 5
-    unblanked = replace(blueprint.whitener, settle=0)
+    unblanked = replace(blueprint.whitener, settle=0, gate=Gate())
     assert np.abs(Conditioner(unblanked).process(strain + swell)).max() > 30
 
 
