@@ -26,6 +26,12 @@ CASES = {
         {"mass1": 3.0, "mass2": 2.5},
         {"latency_ms": -500},
     ),
+    "smooth, long warning": (
+        False,
+        "TaylorF2",
+        {"mass1": 2.0, "mass2": 1.8},
+        {"latency_ms": -4000},
+    ),
     "measured, neutron stars": (True, "IMRPhenomD", {"mass1": 2.0, "mass2": 1.8}, {}),
     "measured, black holes": (True, "IMRPhenomD", GW150914, {}),
 }

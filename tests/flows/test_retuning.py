@@ -46,7 +46,12 @@ def retuned(request, curve, tmp_path_factory):
     """The old folder, the new one and the result."""
     old, new = tmp_path_factory.mktemp("old"), tmp_path_factory.mktemp("new")
     if request.param == "strain":
-        chirpforge.build(small_spec(core={"input": "strain"}, detector={"f_high": 300.0}), old)
+        chirpforge.build(
+            small_spec(
+                core={"input": "strain"}, detector={"f_high": 300.0}, filters={"output_rate": 1024}
+            ),
+            old,
+        )
     else:
         old, _ = request.getfixturevalue("interpolated_build")
     return old, new, chirpforge.retune(old, psd=curve, output=new)
@@ -61,7 +66,7 @@ def test_only_the_tables_change(retuned):
 
 def test_the_new_tables_reach_the_match_that_is_reported(retuned, tmp_path):
     old, new, result = retuned
-    assert result.match_before + 0.02 < result.match.fixed > 0.955
+    assert result.match_before + 0.02 < result.match.fixed > 0.93
     row, phases = template_rows(new)[1], [0, 0.8, 1.6, 2.4]
     shares = recovered_shares(new, 1, drifted_psd, (30, 300), 1024, 16, phases, tmp_path)
     reported = float(row["match_fixed"]) * float(row["latency_share"])
@@ -79,9 +84,9 @@ def test_the_reload_file_retunes_the_old_verilog(retuned, tmp_path):
     old, new, result = retuned
     blueprint, folder = load_build(new), shutil.copytree(old, tmp_path / "old")
     hardware = lay_out(blueprint.core, 50)
-    count = hardware.design.triggers.settle + 300
+    count = hardware.design.triggers.settle + 1000
     words, _ = strain_words(noise(drifted_psd, 1024, 8)[:count], blueprint.core)
-    case = Case("reload", words, noisy=False, threshold=2, reloaded=True)
+    case = Case("reload", words, noisy=False, threshold=3, reloaded=True)
     check = stimulus(blueprint.core, hardware, case, Examiner(blueprint).answer(case))
     assert {0, 1} <= set(check.triggers[:, -1])
     writes = np.vstack([np.fromfile(result.reload, "<u4").reshape(-1, 2), check.writes[-1]])

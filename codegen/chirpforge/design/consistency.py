@@ -20,7 +20,7 @@ LARGEST_ENTRY = 7.9
 
 def row_count(groups: int) -> int:
     """The rows that a core holds for each chain. A chain may leave some of them zero."""
-    return max(1, min(_MOST_ROWS, max(groups - 2, min(groups - 1, 2))))
+    return max(1, min(_MOST_ROWS, groups - 2))
 
 
 def chain_rows(bank: FilterBank, template: int, target: Target) -> Complexes:
@@ -60,10 +60,14 @@ def chain_rows(bank: FilterBank, template: int, target: Target) -> Complexes:
 
 
 def _independent_rows(covariance: Complexes, signal: Complexes) -> Complexes:
-    """With bins to spare, the rows also ignore a peak's falling between two output samples."""
+    """With a bin to spare, they also ignore a shift in time.
+
+    A loud peak between two samples would otherwise raise chi-squared, and the choice of the loudest
+    sample would lower it in noise.
+    """
     lower = linalg.cholesky(covariance / 2, lower=True)
     whitening = linalg.solve_triangular(lower, np.eye(len(lower)), lower=True)
-    ignored = signal[: 2 if len(covariance) > 3 else 1]
+    ignored = signal[: 2 if len(covariance) > 2 else 1]
     rows: Complexes = linalg.null_space((ignored @ whitening.T).conj()).conj().T @ whitening
     return rows
 

@@ -73,10 +73,10 @@ def score(
 ) -> Score:
     """The score of filters with these responses, by level."""
     ladder, band, rate = network.ladder, network.merged, network.ladder.sample_rate
-    advance = band.delay(-target.latency, rate)
+    # Merging is true only near t = 0, so the peak is brought there first.
+    arriving = [p.whitened * p.band.delay(-target.latency, rate) for p in target.pieces]
     signals = {
-        level: advance
-        * merge(network.bands, [r * p.whitened for r, p in zip(rows, target.pieces, strict=True)])
+        level: merge(network.bands, [r * signal for r, signal in zip(rows, arriving, strict=True)])
         for level, rows in responses.items()
     }
     mean = sum(signal[0] * network.merged_gain(level) for level, signal in signals.items())
