@@ -10,11 +10,8 @@ CORE_FILE = "fusesoc.core"  # FuseSoC wants it above all the files that it names
 NETLIST = "netlist.json"
 # No other package of the LFE5U-85F has as many pins, and every port takes one.
 DEVICE_OPTIONS = "--85k", "--speed", "6", "--package", "CABGA756"
-SYNTH_COMMANDS = {
-    "ecp5": "synth_ecp5 -abc9",
-    "xilinx7": "synth_xilinx -family xc7 -flatten -noiopad",
-    "ice40": "synth_ice40 -dsp",
-}
+COUNTED_FAMILIES = "xilinx7", "ice40"
+_ECP5_COMMAND = "synth_ecp5 -abc9"
 _ASYNCHRONOUS = ("pps",)
 
 
@@ -47,7 +44,7 @@ def ecp5_script(top: str, rtl: Iterable[str]) -> str:
         name=top.removesuffix("_core"),
         top=top,
         sources=_ending(rtl, ".v"),
-        command=SYNTH_COMMANDS["ecp5"],
+        command=_ECP5_COMMAND,
         netlist=NETLIST,
         device_options=DEVICE_OPTIONS,
     )

@@ -5,7 +5,8 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from chirpforge.emit.synthesis import NETLIST, SYNTH_COMMANDS, ecp5_script
+from chirpforge.emit.render import render
+from chirpforge.emit.synthesis import NETLIST, ecp5_script
 from chirpforge.errors import CheckError, InputError
 from chirpforge.flows.synthesis_tools import Tool, complaint
 from chirpforge_sim.runner import copy_sources
@@ -40,8 +41,8 @@ class Mapper:
         return self._count("ecp5", ecp5_script(self.top, self.sources))
 
     def other(self, family: str) -> dict[str, int]:
-        reading = "".join(f"read_verilog -defer ../rtl/{name}\n" for name in self.sources)
-        return self._count(family, f"{reading}{SYNTH_COMMANDS[family]} -top {self.top}\n")
+        script = render("synth/counts.ys", family=family, sources=self.sources, top=self.top)
+        return self._count(family, script)
 
     @property
     def netlist(self) -> Path:

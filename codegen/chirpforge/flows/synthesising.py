@@ -9,15 +9,16 @@ from pathlib import Path
 
 from chirpforge.emit.fitting import resources
 from chirpforge.emit.hardware import lay_out
-from chirpforge.emit.synthesis import SYNTH_COMMANDS, ecp5_constraints
+from chirpforge.emit.synthesis import COUNTED_FAMILIES, ecp5_constraints
 from chirpforge.emit.verilog import top_module
+from chirpforge.errors import CheckError
 from chirpforge.flows import routing
 from chirpforge.flows.inputs import PathLike, load_build, plain_errors
 from chirpforge.flows.mapping import Mapper, log_name
 from chirpforge.flows.synthesis_tools import NEXTPNR, YOSYS, find
 from chirpforge.progress import log
 
-_KEPT = (*map(log_name, SYNTH_COMMANDS), routing.LOG, routing.CRITICAL_PATH)
+_KEPT = (*map(log_name, ("ecp5", *COUNTED_FAMILIES)), routing.LOG, routing.CRITICAL_PATH)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,7 +59,11 @@ def synthesise(folder: PathLike) -> SynthResult:
         with _keeping_logs(mapper.folder, logs):
             cells = {"ecp5": mapper.ecp5()}
             done = routing.route(nextpnr, mapper.netlist, ecp5_constraints(top, settings.clock_mhz))
-            cells |= {family: mapper.other(family) for family in ("xilinx7", "ice40")}
+            for family in COUNTED_FAMILIES:
+                try:
+                    cells[family] = mapper.other(family)
+                except CheckError:  # which must not cost the routed result
+                    log.warning("Yosys gave no cell counts for %s: see %s", family, logs)
     cause = verdict(done, hardware.min_clock_mhz, settings.clock_mhz)
     estimate = resources(hardware.design)
     return SynthResult(
