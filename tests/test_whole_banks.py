@@ -9,7 +9,19 @@ import pytest
 import chirpforge
 from chirpforge.flows.inputs import load_build
 from measuring import row, timed_build
-from support import GW170817_H1, SMALL_BANK, data, initial_psd, recovered_shares, template_rows
+from support import (
+    GW170817_H1,
+    SMALL_BANK,
+    START,
+    data,
+    initial_psd,
+    injections,
+    noise,
+    recovered_shares,
+    template_rows,
+    triggers_in,
+    write_strain,
+)
 
 pytestmark = pytest.mark.banks
 
@@ -117,3 +129,35 @@ def test_a_real_bank_reaches_its_match_from_either_file(tmp_path):
                 chains[-1][template] = [column.tolist() for column in vars(chain).values()]
     assert len(chains[0]) == 1038
     assert chains[0] == chains[1]
+
+
+def test_the_whole_front_end_routes_at_75_mhz(build):
+    folder, report = build("front-end")
+    result = chirpforge.synthesise(folder)
+    row(
+        *(result.bram, report["block_rams"], result.dsp, report["multipliers"]),
+        *(result.lut, result.ff, f"{result.fmax_mhz:.1f}", f"{result.min_clock_mhz:.1f}"),
+    )
+    assert result.passed
+    assert result.fmax_mhz >= 75 > result.min_clock_mhz
+    assert report["block_rams"] == pytest.approx(result.bram, rel=0.15)
+    assert report["multipliers"] == pytest.approx(result.dsp, rel=0.15)
+
+
+def test_at_that_clock_it_keeps_up_and_recovers_an_injection(build, tmp_path):
+    folder, _ = build("front-end")
+    rows = template_rows(folder)
+    masses = {key: float(rows[-20][key]) for key in ("mass1", "mass2")}
+    signal = injections("newtonian", masses, initial_psd, (40, 1638.4), 4096, 12, [(20, 10, 1)])
+    strain = signal + noise(lambda f: initial_psd(f.clip(30)), 4096, 12)
+    path = write_strain(tmp_path / "strain.hdf5", strain[2 * 4096 : 42_000], 4096, START + 2)
+    options = {"engine": "verilog", "clock_mhz": 75, "triggers": tmp_path / "found.csv"}
+    result = chirpforge.run(folder, path, **options)
+    found = triggers_in(tmp_path / "found.csv")
+    loudest = np.argmax(found["snr"])
+    print(f"SNR {found['snr'][loudest]:.2f}, {result.trigger_delay_ms:.1f} ms after coalescence")
+    assert (result.overruns, result.saturated) == (0, False)
+    assert found["snr"][loudest] == pytest.approx(20 * 0.97, abs=2.5)
+    assert found["time"][loudest] == pytest.approx(START + 10, abs=0.01)
+    assert found["template"][loudest] == pytest.approx(len(rows) - 20, abs=2)
+    assert result.trigger_delay_ms <= 50

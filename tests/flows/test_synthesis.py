@@ -235,6 +235,17 @@ def test_a_builds_netlist_gives_the_models_snr(build_copy, small_strain, tmp_pat
     np.testing.assert_array_equal(mapped.snr, model.snr)
 
 
+@pytest.mark.long
+def test_a_netlist_passes_the_bench_of_its_source(tmp_path):
+    chirpforge.build(small_spec(core={"input": "strain"}), tmp_path)
+    source, mapped = (chirpforge.simulate(tmp_path, netlist=netlist) for netlist in (False, True))
+    assert [check for check in mapped.checks if not check.passed] == []
+    assert {c.name for c in source.checks} - {c.name for c in mapped.checks} <= {"tables"}
+    table = min((tmp_path / "rtl").glob("small_poles_*.hex"))
+    table.write_text(re.sub("(?m)^[0-9a-f]+$", "0", table.read_text()))
+    assert not chirpforge.simulate(tmp_path, netlist=True).passed
+
+
 def test_block_rams_are_counted_as_yosys_makes_them(tmp_path):
     # Either side of the change from LUTs, and two whose rows share blocks.
     shapes = [(80, 16), (96, 16), (64, 18), (48, 36), (400, 1), (2100, 22), (4200, 3)]
