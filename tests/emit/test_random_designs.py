@@ -8,13 +8,10 @@ import pytest
 
 import chirpforge
 from chirpforge.flows.building import write_build
-from chirpforge.model.integer import IntegerModel
-from chirpforge.model.integer_conditioner import IntegerConditioner
 from chirpforge_sim.tools import environment_for
+from generated_c import SANITISED, modelled, quiet_and_overloaded
 from random_designs import random_blueprint
 from support import need
-
-STRICT_AND_SANITISED = "-O1 -Werror -fsanitize=address,undefined -fno-sanitize-recover=all"
 
 
 def declared_memory_bits(rtl):
@@ -25,26 +22,14 @@ def declared_memory_bits(rtl):
 
 
 def check_c(folder, core, seed):
-    flags = f"CFLAGS={STRICT_AND_SANITISED}"
+    flags = f"CFLAGS={SANITISED}"
     subprocess.run(["make", "--silent", flags], cwd=folder / "c", check=True)
-    random = np.random.default_rng(seed)
-    bits = 32 if core.conditioning else core.widths.input_bits
-    unit = 2e-22 / core.conditioning.strain_scale if core.conditioning else 2.0**core.input_fraction
-    quiet, limit = np.rint(random.normal(0, unit, 701)), 2 ** (bits - 1)
-    loud = np.repeat(random.choice([2 - limit, limit - 2, -(2**31), 2**31 - 1], 99), 5)
-    for words in (quiet.astype(int), np.concatenate([quiet, loud, quiet]).astype(int)):
+    for words in quiet_and_overloaded(core, seed):
         given, line = words.astype("<i4").tobytes(), [folder / "c/small_filter", folder / "found"]
         result = subprocess.run(line, input=given, capture_output=True, check=True)
-        model, overflows, gated = IntegerModel(core), 0, 0
-        if core.conditioning:
-            conditioner = IntegerConditioner(core)
-            words = conditioner.process(words)
-            overflows, gated = conditioner.overflows, conditioner.gated_samples
-        expected = model.process(words)
-        said = "saturated\n" * (model.overflows + overflows > 0) + f"gated {gated}\n" * (gated > 0)
-        assert result.stderr.decode() == said
+        expected, listed, saturated, gated = modelled(core, words)
+        assert result.stderr.decode() == "saturated\n" * saturated + f"gated {gated}\n" * (gated > 0)
         np.testing.assert_array_equal(np.frombuffer(result.stdout, "<i4"), expected.ravel())
-        listed = [(t.sample, t.template, t.snr.real, t.snr.imag, t.chisq) for t in model.triggers]
         assert np.fromfile(folder / "found", sep=" ").tolist() == np.ravel(listed).tolist()
     assert listed
     assert expected.any()

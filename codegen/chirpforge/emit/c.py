@@ -6,6 +6,8 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from chirpforge.arrays import Integers
+from chirpforge.design.bank import FilterBank
+from chirpforge.emit.c_vector import vector_files, vector_sources
 from chirpforge.emit.facts import Facts
 from chirpforge.emit.front_end import phase_tap_table, triggers_shape
 from chirpforge.emit.render import render
@@ -54,7 +56,8 @@ def c_sources(name: str, core: Core) -> list[str]:
     return ["main.c", *(f"{name}_{part}.c" for part in parts)]
 
 
-def c_files(facts: Facts, core: Core) -> dict[str, str]:
+def c_files(facts: Facts, core: Core, bank: FilterBank) -> dict[str, str]:
+    """`bank` is what `core` was rounded from."""
     groups, rings = _groups(core), _rings(core)
     values = {
         "facts": facts,
@@ -73,13 +76,15 @@ def c_files(facts: Facts, core: Core) -> dict[str, str]:
         "queued": QUEUED_TRIGGERS,
         "gate_level": core.conditioning
         and core.conditioning.gate_word(core.widths.input_bits, core.input_fraction),
-        "sources": c_sources(facts.name, core),
+        "sources": c_sources(facts.name, core)[1:],
+        "vector_sources": vector_sources(facts.name, core),
     }
     prefixed = [source.removeprefix(f"{facts.name}_") for source in c_sources(facts.name, core)[1:]]
     prefixed += ["core.h", "arithmetic.h", "tables.h"]
     return {
         **{f"{facts.name}_{file}": render(f"c/{file}", **values) for file in prefixed},
-        **{file: render(f"c/{file}", **values) for file in ["main.c", "Makefile"]},
+        **{file: render(f"c/{file}", **values) for file in ["main.c", "Makefile", "CMakeLists.txt"]},
+        **vector_files(facts, core, bank),
     }
 
 

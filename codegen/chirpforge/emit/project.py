@@ -29,7 +29,7 @@ def project_files(blueprint: Blueprint, hardware: Hardware) -> dict[str, bytes]:
     facts = facts_of(blueprint)
     folders = {
         "rtl": verilog_files(facts, hardware, blueprint.spec.core.clock_mhz),
-        "c": c_files(facts, blueprint.core),
+        "c": c_files(facts, blueprint.core, blueprint.bank),
         "myhdl": _myhdl_files(facts, hardware),
         "sim": _sim_files(),
     }

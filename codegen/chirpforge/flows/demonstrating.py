@@ -12,7 +12,7 @@ from chirpforge.flows.building import BuildResult, write_build
 from chirpforge.flows.designing import design
 from chirpforge.flows.inputs import PathLike, load_spec, plain_errors
 from chirpforge.flows.presets import preset_spec
-from chirpforge.flows.processes import simulator_environment
+from chirpforge.processes import simulator_environment
 from chirpforge.flows.running import Peak, run
 from chirpforge.flows.simulating import SimResult, simulate
 from chirpforge.flows.sweeping import SweepResult, sweep_blueprint

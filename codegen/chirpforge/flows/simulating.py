@@ -18,7 +18,7 @@ from chirpforge.emit.hardware import lay_out
 from chirpforge.errors import InputError
 from chirpforge.flows.inputs import PathLike, load_build, plain_errors
 from chirpforge.flows.netlists import write_netlist
-from chirpforge.flows.processes import simulator_environment, started, tail
+from chirpforge.processes import simulator_environment, started, tail
 from chirpforge.io.strain import open_strain
 from chirpforge.model.cases import Case
 from chirpforge.model.conditioner import Conditioner, input_words, strain_words

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from chirpforge.errors import InputError
-from chirpforge.flows.processes import started, tail
+from chirpforge.processes import started, tail
 from chirpforge.progress import bar, log
 
 

@@ -1,0 +1,42 @@
+"""Keeping compiled programs, by a digest of all that went into them."""
+
+import contextlib
+import hashlib
+import os
+import shutil
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+from chirpforge.progress import log
+
+_MOST_KEPT = 64
+
+
+def cached(inputs: Iterable[bytes], make: Callable[[], Path]) -> Path:
+    """`make` is called unless its file is there already."""
+    digest = hashlib.sha256()
+    for data in inputs:
+        digest.update(hashlib.sha256(data).digest())
+    kept = _folder() / f"{digest.hexdigest()[:32]}.compiled"
+    with contextlib.suppress(OSError):
+        kept.chmod(0o700)  # which marks it as used, too
+        return kept
+    made, partial = make(), kept.with_suffix(f".{os.getpid()}.compiled")
+    try:
+        kept.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
+        shutil.copy(made, partial)
+        partial.replace(kept)
+    except OSError as error:
+        log.warning("%s cannot be written, so every run compiles: %s", kept.parent, error.strerror)
+        return made
+    with contextlib.suppress(FileNotFoundError):  # another run is tidying too
+        files = sorted(kept.parent.glob("*.compiled"), key=lambda path: path.stat().st_ctime_ns)
+        for path in files[:-_MOST_KEPT]:
+            path.unlink()
+    return kept
+
+
+def _folder() -> Path:
+    if own := os.environ.get("CHIRPFORGE_CACHE"):
+        return Path(own).absolute()
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "chirpforge").absolute()

@@ -1,0 +1,36 @@
+"""The engines by name."""
+
+import os
+from typing import Literal
+
+from chirpforge.engines.base import Engine, Job
+from chirpforge.engines.models import FixedEngine, FloatEngine
+from chirpforge.engines.programs import PlainEngine, VerilogEngine
+from chirpforge.engines.vectors import FloatVectorEngine, VectorEngine
+from chirpforge.errors import InputError
+from chirpforge.progress import log
+
+EngineName = Literal["float", "fixed", "c", "c-float", "c-plain", "verilog"]
+_ENGINES: dict[str, type[Engine]] = {
+    "float": FloatEngine,
+    "fixed": FixedEngine,
+    "c": VectorEngine,
+    "c-float": FloatVectorEngine,
+    "c-plain": PlainEngine,
+    "verilog": VerilogEngine,
+}
+_MOST_THREADS = 1024
+
+
+def start_engine(name: str, job: Job) -> Engine:
+    if name not in _ENGINES:
+        raise InputError(f"the engine should be one of {', '.join(_ENGINES)}")
+    if job.threads not in range(1, _MOST_THREADS + 1):
+        raise InputError(f"threads should be from 1 to {_MOST_THREADS}, not {job.threads}")
+    if job.threads > 1 and not issubclass(_ENGINES[name], VectorEngine):
+        raise InputError("only the engines c and c-float can use several threads")
+    if job.clock_mhz is not None and not (name == "verilog" and 0 < job.clock_mhz < float("inf")):
+        raise InputError("a clock should be a positive number of MHz, and needs the verilog engine")
+    if job.threads > (cores := os.cpu_count() or 1):
+        log.warning("%d threads on %d cores will be slower than %d", job.threads, cores, cores)
+    return _ENGINES[name](job)

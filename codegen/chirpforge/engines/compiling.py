@@ -1,0 +1,110 @@
+"""Compiling a build's C or Verilog as it stands.
+
+The programs read and write little-endian 32-bit words, and list triggers in the file they are given.
+"""
+
+import os
+import shlex
+import shutil
+import subprocess
+from importlib import metadata
+from pathlib import Path
+
+from chirpforge.blueprint import Blueprint
+from chirpforge.emit.c import c_sources
+from chirpforge.emit.c_vector import vector_sources
+from chirpforge.emit.hardware import lay_out
+from chirpforge.emit.render import render
+from chirpforge.emit.verilog import table_file, top_module
+from chirpforge.errors import InputError
+from chirpforge.engines.caching import cached
+from chirpforge.processes import compile_with, simulator_environment
+from chirpforge.progress import log
+from chirpforge_hdl.register_map import OFFSETS
+from chirpforge_hdl.words import whole_bytes
+from chirpforge_sim.runner import copy_sources
+
+_VECTOR_FLAGS = "-std=c11", "-O2", "-ffp-contract=fast", "-shared", "-fPIC"
+
+
+def compile_plain(blueprint: Blueprint, folder: Path, work: Path) -> Path:
+    sources = c_sources(blueprint.spec.name, blueprint.core)
+    return _compile_c(folder / "c", ["-std=c99", "-O2"], sources, work / "filter")
+
+
+def compile_vector(
+    blueprint: Blueprint, folder: Path, work: Path, *, in_floats: bool, threaded: bool
+) -> Path:
+    """A shared library for this processor, unless CFLAGS says otherwise."""
+    name = blueprint.spec.name
+    flags = [*_VECTOR_FLAGS, *[f"-D{name.upper()}_FLOAT"] * in_floats, *["-fopenmp"] * threaded]
+    flags += [] if os.environ.get("CFLAGS") else ["-march=native"]
+    return _compile_c(folder / "c", flags, vector_sources(name, blueprint.core), work / "vector.so")
+
+
+def _compile_c(folder: Path, flags: list[str], sources: list[str], output: Path) -> Path:
+    compiler = shlex.split(os.environ.get("CC") or "cc")
+    if not shutil.which(compiler[0]):
+        raise InputError(
+            f"the C engines need a compiler, and there is no {compiler[0]}: install the "
+            "package gcc, or name another compiler in the variable CC"
+        )
+    _require(folder, sources)
+    command = [*compiler, *flags, *shlex.split(os.environ.get("CFLAGS", ""))]
+    # The predefined macros tell the compiler's version and the processor's instructions.
+    probe = [*command, "-dM", "-E", "-x", "c", os.devnull]
+    macros = subprocess.run(probe, stdin=subprocess.DEVNULL, capture_output=True, check=False)
+    if macros.returncode:
+        said = macros.stderr.decode(errors="replace").strip()
+        raise InputError(
+            f"{shlex.join(command)} fails: {said}\nInstall GCC 8 or Clang 10 or later, and name it "
+            "in the variable CC. CFLAGS takes the place of -march=native"
+        )
+
+    def make() -> Path:
+        log.info("compiling the C")
+        compile_with([*command, "-o", str(output), *sources, "-lm"], folder, "the C")
+        return output
+
+    texts = (path.read_bytes() for path in sorted(folder.rglob("*.[ch]")))
+    return cached([repr([*command, *sources]).encode(), macros.stdout, *texts], make)
+
+
+def compile_verilog(
+    blueprint: Blueprint, folder: Path, work: Path, clock_mhz: float | None
+) -> Path:
+    """With a clock, samples come in real time. Otherwise each comes as soon as it can be taken.
+
+    The program reads its tables from `work`.
+    """
+    environment, spec = simulator_environment("verilator"), blueprint.spec
+    top, design = top_module(spec.name), lay_out(blueprint.core, spec.core.clock_mhz).design
+    # Verilator would only warn of a missing table, and run on with zeros.
+    _require(folder / "rtl", [f"{top}.v", *(table_file(spec.name, t) for t in design.tables)])
+    sources = ["harness.cpp", *(path.name for path in copy_sources(folder / "rtl", top, work))]
+    harness = render(
+        "sim/harness.cpp",
+        top=top,
+        input_field=design.input_field,
+        snr_field=whole_bytes(design.snr_bits),
+        patience=4 * (design.worst_clocks + design.reset_clocks),
+        sample_clocks=1e6 * (clock_mhz or 0) / blueprint.detector.sample_rate,
+        offsets=OFFSETS,
+    )
+    (work / "harness.cpp").write_text(harness)
+
+    def make() -> Path:
+        log.info("compiling the Verilog")
+        command = ["verilator", "--cc", "--exe", "--build", "-j", "0", "--prefix", "Vcore"]
+        command += ["--top-module", top, "-MAKEFLAGS", "OPT_FAST=-O2", *sources]
+        compile_with(command, work, "the Verilog", environment)
+        return work / "obj_dir" / "Vcore"
+
+    texts = (path.read_bytes() for path in sorted(work.glob("*.*")) if path.suffix != ".hex")
+    return cached([f"{os.uname().machine} {metadata.version('verilator')}".encode(), *texts], make)
+
+
+def _require(folder: Path, names: list[str]) -> None:
+    for path in (folder / name for name in names):
+        if not path.is_file():
+            raise InputError(f"{path} is missing: build again")

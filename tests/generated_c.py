@@ -1,0 +1,85 @@
+"""Writing a design's C, and holding its vector engine to the models."""
+
+import subprocess
+from pathlib import Path
+
+import numpy as np
+
+from chirpforge.emit.c import c_files
+from chirpforge.emit.c_vector import vector_sources
+from chirpforge.emit.facts import facts_of
+from chirpforge.fixed.core import INVALID, to_complex
+from chirpforge.fixed.triggering import chisq_fraction
+from chirpforge.model.integer import IntegerModel
+from chirpforge.model.integer_conditioner import IntegerConditioner
+
+SANITISED = "-O1 -Werror -fsanitize=address,undefined -fno-sanitize-recover=all"
+ODD_BLOCKS = 1, 7, 0, 64, 2, 3, 301, 5, 33
+
+
+def write_c(blueprint, folder):
+    for name, text in c_files(facts_of(blueprint), blueprint.core, blueprint.bank).items():
+        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).write_text(text)
+
+
+def vector_program(blueprint, folder, compiler):
+    """`compiler` is a command line with its flags."""
+    write_c(blueprint, folder)
+    sources = [Path(__file__).parent / "emit/vector_user.c", *vector_sources("small", blueprint.core)]
+    strict = "-std=c11 -ffp-contract=fast -Wall -Wextra -Wconversion -pedantic -Werror -I."
+    line = [*compiler.split(), *strict.split(), "-o", "user", *sources, "-lm"]
+    subprocess.run(line, cwd=folder, check=True)
+    return folder / "user"
+
+
+def vector_output(program, core, samples, threshold, threads=1, blocks=ODD_BLOCKS, emulator=()):
+    """SNR by row, each row's loudest template, the triggers, and the flag and counts."""
+    line = [*emulator, program, *map(str, (threshold, threads, *blocks))]
+    result = subprocess.run(line, input=samples.tobytes(), capture_output=True)
+    assert result.returncode == 0, result.stderr[-3000:].decode()
+    rows = np.frombuffer(result.stdout, np.complex128).reshape(-1, core.templates + 1)
+    *triggers, counts = np.array(result.stderr.split(), float).reshape(-1, 5).tolist()
+    return rows[:, :-1], rows[:, -1].real, triggers, counts[:4]
+
+
+def quiet_and_overloaded(core, seed):
+    """Two streams of input words."""
+    random = np.random.default_rng(seed)
+    bits = 32 if core.conditioning else core.widths.input_bits
+    unit = 2e-22 / core.conditioning.strain_scale if core.conditioning else 2.0**core.input_fraction
+    quiet, limit = np.rint(random.normal(0, unit, 701)), 2 ** (bits - 1)
+    loud = np.repeat(random.choice([2 - limit, limit - 2, INVALID, 2**31 - 1], 99), 5)
+    return quiet.astype(int), np.concatenate([quiet, loud, quiet]).astype(int)
+
+
+def modelled(core, words):
+    """The integer model's words and triggers, whether it saturated, and how much it gated."""
+    model, overflows, gated = IntegerModel(core), 0, 0
+    if core.conditioning:
+        conditioner = IntegerConditioner(core)
+        words = conditioner.process(words)
+        overflows, gated = conditioner.overflows, conditioner.gated_samples
+    expected = model.process(words)
+    listed = [[t.sample, t.template, t.snr.real, t.snr.imag, t.chisq] for t in model.triggers]
+    return expected, listed, model.overflows + overflows > 0, gated
+
+
+def check_vector_engine(program, core, seed, emulator=()):
+    unit = 2.0**-core.snr_fraction
+    scale = core.conditioning.strain_scale if core.conditioning else 2.0**-core.input_fraction
+    units = [1, 1, unit, unit, 2.0 ** -chisq_fraction(core.snr_fraction)]
+    for words in quiet_and_overloaded(core, seed):
+        expected, listed, saturated, gated = modelled(core, words)
+        beyond = np.count_nonzero(words == 2**31 - 1) * bool(core.conditioning)
+        samples = np.where(words == INVALID, np.nan, words * scale)
+        for threads, blocks in [(1, ODD_BLOCKS), (3, [64]), (2, [1])]:
+            snr, loudest, triggers, counts = vector_output(
+                program, core, samples, core.triggering.threshold * unit, threads, blocks, emulator
+            )
+            np.testing.assert_array_equal(snr, to_complex(expected, core.snr_fraction))
+            np.testing.assert_array_equal(loudest, np.sum(expected**2, axis=2).argmax(axis=1))
+            assert triggers == (np.reshape(listed, (-1, 5)) * units).tolist()
+            assert counts == [saturated, np.isnan(samples).sum() + beyond, beyond, gated]
+    assert listed
+    assert expected.any()
