@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 
-.PHONY: demo test test-long test-banks lint bench tools clean
+.PHONY: demo test test-long test-banks test-embedded lint bench bench-design bench-speed tools clean
 
 demo: $(READY) tools
 	$(BIN)/chirpforge demo -o build/demo
@@ -19,6 +19,11 @@ test-long: $(READY) tools
 test-banks: $(READY) tools
 	$(BIN)/pytest -s -m banks
 
+# The C on a Cortex-M4 and on aarch64 under QEMU, with Clang, and through CMake.
+test-embedded: $(READY)
+	@sh scripts/install-tools.sh embedded
+	$(BIN)/pytest -n 2 -m embedded
+
 lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -26,9 +31,22 @@ lint: $(READY)
 	$(BIN)/lint-imports
 
 # Prints the figures in docs/results.md.
-bench: $(READY) tools
+bench: bench-design bench-speed
+
+bench-design: $(READY) tools
 	$(BIN)/python tests/benchmarks/figures.py
 	$(BIN)/python tests/benchmarks/designers.py build/designers.png
+
+bench-speed: $(READY) build/pycbc/.installed
+	@sh scripts/install-tools.sh embedded fftw
+	$(BIN)/python tests/benchmarks/speed.py build/speed build/pycbc/bin/python
+	$(BIN)/python tests/benchmarks/microcontroller.py build/speed
+
+# Apart, since PyCBC holds numpy and scipy back.
+build/pycbc/.installed: | tools
+	$(PYTHON) -m venv build/pycbc
+	build/pycbc/bin/python -m pip install --quiet pycbc==2.11.0
+	touch $@
 
 tools:
 	@sh scripts/install-tools.sh

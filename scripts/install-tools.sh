@@ -1,9 +1,21 @@
 #!/bin/sh
 # Installs the system packages that pip cannot, where apt may be used without a password.
+# The arguments `embedded` and `fftw` add those that only some make targets need.
 set -u
 
 missing=""
-for pair in g++:g++ cc:gcc perl:perl iverilog:iverilog yosys:yosys; do
+wanted="g++:g++ cc:gcc perl:perl iverilog:iverilog yosys:yosys" # program:package
+for extra in "$@"; do
+    case "$extra" in
+    embedded)
+        wanted="$wanted arm-none-eabi-gcc:gcc-arm-none-eabi qemu-system-arm:qemu-system-arm"
+        wanted="$wanted aarch64-linux-gnu-gcc:gcc-aarch64-linux-gnu qemu-aarch64:qemu-user"
+        wanted="$wanted clang:clang cmake:cmake"
+        ;;
+    fftw) [ -e /usr/include/fftw3.h ] || missing="$missing libfftw3-dev" ;;
+    esac
+done
+for pair in $wanted; do
     command -v "${pair%:*}" >/dev/null || missing="$missing ${pair#*:}"
 done
 "${PYTHON:-python3}" -c 'import ensurepip' 2>/dev/null || missing="$missing python3-venv"

@@ -1,3 +1,4 @@
+import os
 import shutil
 
 import pytest
@@ -5,6 +6,16 @@ import pytest
 import chirpforge
 from chirpforge.flows.inputs import load_build
 from support import design_psd, injections, interpolated_spec, noise, small_spec, write_strain
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_cache(tmp_path_factory):
+    """Of compiled programs. Parallel workers share it."""
+    base = tmp_path_factory.getbasetemp()
+    with pytest.MonkeyPatch.context() as patch:
+        shared = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+        patch.setenv("CHIRPFORGE_CACHE", str(shared / "cache"))
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -10,10 +10,15 @@ from chirpforge.emit.c_vector import vector_sources
 from chirpforge.emit.facts import facts_of
 from chirpforge.fixed.core import INVALID, to_complex
 from chirpforge.fixed.triggering import chisq_fraction
+from chirpforge.fixed.triggering import ROW_FRACTION
+from chirpforge.model.clustering import Clusterer
+from chirpforge.model.conditioner import Conditioner
+from chirpforge.model.reference import FloatModel, Search
 from chirpforge.model.integer import IntegerModel
 from chirpforge.model.integer_conditioner import IntegerConditioner
 
 SANITISED = "-O1 -Werror -fsanitize=address,undefined -fno-sanitize-recover=all"
+VECTOR_USER = Path(__file__).parent / "emit/vector_user.c"
 ODD_BLOCKS = 1, 7, 0, 64, 2, 3, 301, 5, 33
 
 
@@ -26,8 +31,8 @@ def write_c(blueprint, folder):
 def vector_program(blueprint, folder, compiler):
     """`compiler` is a command line with its flags."""
     write_c(blueprint, folder)
-    sources = [Path(__file__).parent / "emit/vector_user.c", *vector_sources("small", blueprint.core)]
-    strict = "-std=c11 -ffp-contract=fast -Wall -Wextra -Wconversion -pedantic -Werror -I."
+    sources = [VECTOR_USER, *vector_sources("small", blueprint.core)]
+    strict = "-std=c11 -ffp-contract=fast -Wall -Wextra -Wconversion -pedantic -Werror -Ivector"
     line = [*compiler.split(), *strict.split(), "-o", "user", *sources, "-lm"]
     subprocess.run(line, cwd=folder, check=True)
     return folder / "user"
@@ -63,6 +68,48 @@ def modelled(core, words):
     expected = model.process(words)
     listed = [[t.sample, t.template, t.snr.real, t.snr.imag, t.chisq] for t in model.triggers]
     return expected, listed, model.overflows + overflows > 0, gated
+
+
+def check_plain_program(folder, core, seed, emulator=()):
+    for words in quiet_and_overloaded(core, seed):
+        line = [*emulator, folder / "small_filter", folder / "found"]
+        given = words.astype("<i4").tobytes()
+        result = subprocess.run(line, input=given, capture_output=True, check=True)
+        expected, listed, saturated, gated = modelled(core, words)
+        said = "saturated\n" * saturated + f"gated {gated}\n" * (gated > 0)
+        assert result.stderr.decode() == said
+        np.testing.assert_array_equal(np.frombuffer(result.stdout, "<i4"), expected.ravel())
+        assert np.fromfile(folder / "found", sep=" ").tolist() == np.ravel(listed).tolist()
+    assert listed
+    assert expected.any()
+
+
+def check_float_engine(program, design, emulator=()):
+    """On noise with a gap and a glitch, and then a long silence."""
+    core, samples = design.core, np.random.default_rng(0).normal(size=2000)
+    samples[500:503], samples[1200] = np.nan, 40
+    whitened, gated = np.nan_to_num(samples), 0
+    if core.conditioning:
+        conditioner = Conditioner(core.conditioning.whitener(1024))
+        whitened = conditioner.process(samples := 2e-22 * samples)
+        gated = conditioner.gated_samples
+        assert gated
+    clusterer = Clusterer(0.25, core.triggering.window)
+    search = Search(clusterer, to_complex(core.triggering.rows, ROW_FRACTION))
+    expected = FloatModel(design.bank, search=search).process(whitened).T
+    snr, _, triggers, counts = vector_output(program, core, samples, 0.5, emulator=emulator)
+    assert np.linalg.norm(snr - expected) < 1e-4 * np.linalg.norm(expected)
+    assert counts == [0, 3, 0, gated]
+    listed = [[t.sample, t.template, t.snr.real, t.snr.imag, t.chisq] for t in clusterer.triggers]
+    assert len(listed) > 10
+    np.testing.assert_allclose(triggers, listed, rtol=1e-3, atol=1e-3)
+
+    longer = np.append(samples, np.full(400_000 // core.templates, np.nan))
+    again, *_ = vector_output(program, core, longer, 0.5, 2, [256], emulator)
+    np.testing.assert_array_equal(again[: len(snr)], snr)
+    sizes = np.abs(again.real)
+    assert sizes[-1].max() < 1e-20
+    assert sizes[sizes > 0].min() >= np.finfo(np.float32).tiny
 
 
 def check_vector_engine(program, core, seed, emulator=()):

@@ -114,6 +114,11 @@ def initial_psd(frequency):
     return 9e-46 * ((4.49 * x) ** -56 + 0.16 * x**-4.52 + 0.52 + 0.32 * x**2)
 
 
+def advanced_psd(frequency):
+    x = frequency.clip(1) / 215
+    return 1e-49 * (x**-4.14 - 5 * x**-2 + 111 * (1 - x**2 + x**4 / 2) / (1 + x**2 / 2))
+
+
 def lal_waveform(approximant, masses, seconds, band, options=None):
     """The plus polarisation at multiples of 1 / `seconds` Hz."""
     reference, sign = band[0], 1

@@ -13,6 +13,7 @@ from support import (
     GW170817_H1,
     SMALL_BANK,
     START,
+    advanced_psd,
     data,
     initial_psd,
     injections,
@@ -24,11 +25,6 @@ from support import (
 )
 
 pytestmark = pytest.mark.banks
-
-
-def advanced_psd(frequency):
-    x = frequency.clip(1) / 215
-    return 1e-49 * (x**-4.14 - 5 * x**-2 + 111 * (1 - x**2 + x**4 / 2) / (1 + x**2 / 2))
 
 
 @pytest.fixture(scope="module")

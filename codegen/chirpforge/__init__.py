@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from chirpforge.flows.retuning import RetuneResult, retune
     from chirpforge.flows.running import Peak, RunResult, run
     from chirpforge.flows.simulating import SimCheck, SimResult, simulate
+    from chirpforge.flows.streaming import Stream, StreamResult, Trigger
     from chirpforge.flows.sweeping import SweepPoint, SweepResult, sweep
     from chirpforge.flows.synthesising import SynthResult, synthesise
 else:
@@ -31,6 +32,7 @@ else:
                 "retuning",
                 "running",
                 "simulating",
+                "streaming",
                 "sweeping",
                 "synthesising",
             ):
@@ -57,9 +59,12 @@ __all__ = [
     "RunResult",
     "SimCheck",
     "SimResult",
+    "Stream",
+    "StreamResult",
     "SweepPoint",
     "SweepResult",
     "SynthResult",
+    "Trigger",
     "build",
     "demo",
     "paper",

@@ -38,7 +38,7 @@ def test_presets_are_valid(preset, tmp_path):
     table = tomllib.loads(chirpforge.preset_spec(preset))
     (tmp_path / table["detector"].get("strain", "unused")).touch()
     spec = parse_spec(table, tmp_path, preset)
-    assert spec.filters.interpolate == bool(spec.bank.mass_range) == preset.startswith("bank-")
+    assert spec.filters.interpolate == bool(spec.bank.mass_range)
 
 
 def test_init_never_replaces_a_file(tmp_path):

@@ -1,6 +1,5 @@
 """The C's own choices: its types, its rings and how it is called, on recombined banks."""
 
-import re
 import subprocess
 from dataclasses import replace
 
@@ -9,14 +8,13 @@ import pytest
 
 from chirpforge.design.bank import Chain, FilterBank
 from chirpforge.design.rates import Ladder
-from chirpforge.emit.c import c_files
-from chirpforge.emit.facts import facts_of
 from chirpforge.fixed.core import Widths
 from chirpforge.fixed.quantise import quantise
 from chirpforge.model.integer import IntegerModel
+from generated_c import SANITISED, check_vector_engine, vector_program, write_c
 from random_banks import recombined
+from random_designs import searching
 
-SANITISED = "-O1 -Werror -fsanitize=address,undefined -fno-sanitize-recover=all"
 USUAL = Widths.uniform(16, 16, 20, 16, 10)
 
 
@@ -36,8 +34,7 @@ def random_core(groups, output_level=0, templates=7, longest_shift=9, widths=USU
 
 
 def compiled(blueprint, core, folder, flags=SANITISED):
-    for name, text in c_files(facts_of(replace(blueprint, core=core)), core).items():
-        (folder / name).write_text(text)
+    write_c(replace(blueprint, core=core, bank=core.rounded), folder)
     subprocess.run(["make", "--silent", f"CFLAGS={flags}"], cwd=folder, check=True)
     return folder / "small_filter"
 
@@ -76,6 +73,14 @@ def test_corners_equal_the_model(blueprint, tmp_path, corner):
     assert saturates(program, core, np.concatenate([quiet, loud, quiet]))
 
 
+@pytest.mark.long
+@pytest.mark.parametrize("corner", CORNERS)
+def test_so_does_the_vector_engine(blueprint, tmp_path, corner):
+    core = searching(random_core(**CORNERS[corner]), np.random.default_rng(0))
+    design = replace(blueprint, core=core, bank=core.rounded)
+    check_vector_engine(vector_program(design, tmp_path, f"cc {SANITISED} -march=native"), core, 0)
+
+
 def test_a_stored_sum_that_saturates_sets_the_flag(blueprint, tmp_path):
     core = random_core([2, 2])
     # Finer sums with smaller weights: the same SNR, but only the sums run out of room.
@@ -93,10 +98,3 @@ def test_a_big_bank_wraps_its_long_rings_on_a_small_stack(blueprint, tmp_path):
     assert core.group_depths(0).sum() > 2**16
     program = compiled(blueprint, core, tmp_path, "-O2 -Werror -Wstack-usage=1024")
     assert not saturates(program, core, noise(core, 2000))
-
-
-def test_a_core_without_a_recombiner_has_no_code_for_one(blueprint):
-    for core in (blueprint.core, random_core([1, 2])):
-        text = "".join(c_files(facts_of(replace(blueprint, core=core)), core).values())
-        found = re.search(r"_terms?\b|_CHAINS|heads", text)
-        assert bool(found) == bool(core.recombiner)

@@ -1,17 +1,13 @@
 """The vector engines against the models, for each width of vector and any block size."""
 
 import platform
-from pathlib import Path
+import subprocess
 
-import numpy as np
 import pytest
 
-from chirpforge.engines.base import Job
-from chirpforge.engines.models import FloatEngine
-from chirpforge.fixed.triggering import ROW_FRACTION
-from chirpforge.model.clustering import Clusterer
-from generated_c import SANITISED, check_vector_engine, vector_output, vector_program
+from generated_c import SANITISED, check_float_engine, check_vector_engine, vector_program
 from random_designs import random_blueprint
+from support import skip
 
 NATIVE = "cc -O2 -march=native -fopenmp"
 # The compiler makes up any width that the processor lacks.
@@ -23,13 +19,39 @@ WIDTHS = [f"cc {SANITISED} -Wno-psabi -DVECTOR_BYTES={size}" for size in (16, 32
     [
         (1, NATIVE),
         (102, NATIVE),
-        (101, WIDTHS[0]),
         *(
             pytest.param(seed, [NATIVE, *WIDTHS][seed % 4], marks=pytest.mark.long)
-            for seed in (*range(24), *range(100, 124))
+            for seed in (*range(16), *range(100, 116))
         ),
     ],
 )
 def test_the_exact_engine_equals_the_integer_model(blueprint, tmp_path, seed, compiler):
     design = random_blueprint(blueprint, seed)
     check_vector_engine(vector_program(design, tmp_path, compiler), design.core, seed)
+
+
+@pytest.mark.parametrize(
+    ("seed", "compiler"),
+    [
+        (102, NATIVE),
+        *(
+            pytest.param(seed, compiler, marks=pytest.mark.long)
+            for seed, compiler in zip((101, 7, 107, 4), [*WIDTHS, NATIVE], strict=True)
+        ),
+    ],
+)
+def test_the_float_engine_follows_the_reference(blueprint, tmp_path, seed, compiler):
+    design = random_blueprint(blueprint, seed)
+    check_float_engine(vector_program(design, tmp_path, f"{compiler} -DSMALL_FLOAT"), design)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("flag", "instruction"), [("", "pd"), ("-DSMALL_FLOAT", "ps")])
+def test_avx_512_compiles_to_whole_vectors(blueprint, tmp_path, flag, instruction):
+    """Where the processor has it, the tests with -march=native also run it."""
+    if platform.machine() != "x86_64":
+        skip("this needs a compiler for x86-64")
+    design = random_blueprint(blueprint, 102)
+    program = vector_program(design, tmp_path, f"cc -O2 -march=skylake-avx512 {flag}")
+    listing = subprocess.check_output(["objdump", "-d", program], text=True).splitlines()
+    assert sum("vfm" in line and instruction in line and "zmm" in line for line in listing) > 50

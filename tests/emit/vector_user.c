@@ -1,7 +1,7 @@
 /* Uses the vector engine of a design called "small": vector_user THRESHOLD THREADS BLOCK...
  * Doubles come in, and the block sizes are used in turn. Out come doubles: for each row, every
  * template's SNR and the loudest's number. Triggers and counts go to standard error. */
-#include "vector/small_vector.h"
+#include "small_vector.h"
 
 #include <stdio.h>
 #include <stdlib.h>

@@ -47,6 +47,7 @@ def test_the_verilog_finds_gw170817_and_all_engines_agree(gw170817):
     assert 0 < np.abs(found.snr - results["float"].snr).max() < 0.1
 
 
+@pytest.mark.long
 def test_the_bench_passes_on_the_whole_file(gw170817):
     result = chirpforge.simulate(gw170817, strain=data(GW170817_H1))
     assert result.passed

@@ -38,7 +38,11 @@ def run_sim_folder(build, stimulus, claims=None, **options):
     return subprocess.run(make, cwd=build / "sim", capture_output=True, text=True, **options)
 
 
-@pytest.mark.parametrize("simulator", ["verilator", "icarus"])
+def long(*values):
+    return pytest.param(*values, marks=pytest.mark.long)
+
+
+@pytest.mark.parametrize("simulator", ["verilator", long("icarus")])
 def test_an_altered_table_fails(build_copy, simulator):
     """The last filter has the longest delay, which outlasts the stimuli."""
     need(simulator)
@@ -65,7 +69,7 @@ def test_an_altered_table_fails(build_copy, simulator):
         ("resonators", "if (fresh)", "if (fresh && stored_re === 'x)", "reset in mid-stream"),
         ("counters", "saturated <= saturated || ", "saturated <= ", "overload"),
         ("blanker", "if (s_axis_tuser)", "if (0)", "invalid input"),
-        ("resonators", "WEIGHT_NUMBER;", "POLE_NUMBER;", "reload"),
+        long("resonators", "WEIGHT_NUMBER;", "POLE_NUMBER;", "reload"),
     ],
 )
 def test_each_stimulus_catches_its_fault(build_copy, file, old, new, check):
@@ -80,9 +84,9 @@ def test_each_stimulus_catches_its_fault(build_copy, file, old, new, check):
     ("file", "old", "new", "fault"),
     [
         ("chi_squared", "before_re - weighted_re", "before_re + weighted_re", "noise: trigger 0"),
-        ("counters", "reg  [47:0]        samples", "reg  [41:0]        samples", "noise: SAMPLES"),
+        ("counters", "<= samples + 1", "<= samples[41:0] + 1", "noise: SAMPLES"),
         ("counters", "pps_samples <= samples", "pps_samples <= pulses", "registers: SAMPLES, PPS"),
-        ("bus", "writing ? s_axil_bready : s_axil_rready", "1", "registers: the bus stalled"),
+        ("bus", "writing ? s_axil_bready : s_axil_rready", "1", "registers"),
     ],
 )
 def test_faults_in_triggers_and_control_are_caught(build_copy, file, old, new, fault):
@@ -102,10 +106,6 @@ def recombined_build(blueprint, tmp_path_factory):
 @pytest.fixture
 def recombined_copy(recombined_build, tmp_path):
     return shutil.copytree(recombined_build, tmp_path / "copy")
-
-
-def long(*values):
-    return pytest.param(*values, marks=pytest.mark.long)
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,18 @@ from chirpforge.errors import CheckError
 from chirpforge.fixed.core import Core
 from chirpforge_hdl.front_end import QUEUED_TRIGGERS
 from chirpforge_hdl.parameters import DECIMATOR_RING, INTERPOLATOR_RING
+
+_CODE_BYTES, _CONDITIONER_BYTES = 5120, 1024  # allowances, for GCC -O2 on a Cortex-M4
+_LEVEL_BYTES = 32 + 24  # its entries in the tables of levels and rings
+_FIXED_STATE_BYTES = 40 + 56 + 24 * QUEUED_TRIGGERS  # the status and the searcher
+
+
+@dataclass(frozen=True)
+class Footprint:
+    """Of the plain C on a 32-bit microcontroller."""
+
+    flash_bytes: int
+    ram_bytes: int  # the state, and one row of SNR
 
 
 @dataclass(frozen=True)
@@ -72,7 +85,7 @@ def c_files(facts: Facts, core: Core, bank: FilterBank) -> dict[str, str]:
         "interpolator_ring": INTERPOLATOR_RING,
         "types": _types(core, rings),
         "shape": triggers_shape(core),
-        "phase_taps": phase_tap_table(core)[:, : core.ladder.lags(core.ladder.levels - 1)],
+        "phase_taps": _phase_taps(core),
         "queued": QUEUED_TRIGGERS,
         "gate_level": core.conditioning
         and core.conditioning.gate_word(core.widths.input_bits, core.input_fraction),
@@ -83,9 +96,47 @@ def c_files(facts: Facts, core: Core, bank: FilterBank) -> dict[str, str]:
     prefixed += ["core.h", "arithmetic.h", "tables.h"]
     return {
         **{f"{facts.name}_{file}": render(f"c/{file}", **values) for file in prefixed},
-        **{file: render(f"c/{file}", **values) for file in ["main.c", "Makefile", "CMakeLists.txt"]},
+        **{
+            file: render(f"c/{file}", **values) for file in ["main.c", "Makefile", "CMakeLists.txt"]
+        },
         **vector_files(facts, core, bank),
     }
+
+
+def footprint(core: Core) -> Footprint:
+    """By the declarations in the headers, with Arm's alignment."""
+    rings, levels, templates = _rings(core), core.ladder.levels, core.templates
+    types = {name: np.dtype(own.removesuffix("_t")) for name, own in _types(core, rings).items()}
+    size = {name: own.itemsize for name, own in types.items()}
+    groups = sum(ring.groups for ring in rings)
+
+    def record(*members: str) -> int:
+        return np.dtype([("", types[member]) for member in members], align=True).itemsize
+
+    tables = core.filters * record("pole", "pole", "weight", "weight", "delay")
+    tables += core.chains * groups * (size["filter_number"] + size["offset"])
+    tables += 2 * (core.triggering.rows.size + _phase_taps(core).size) + _LEVEL_BYTES * levels
+    if core.recombiner:
+        tables += templates * (size["chain"] + groups * record("offset", "term", "term"))
+    state: list[tuple[Any, int]] = [("u8", _FIXED_STATE_BYTES // 8)]
+    if words := core.conditioning:
+        taps = len(words.taps)
+        tables += _CONDITIONER_BYTES + 4 * taps
+        state += [("u8", 1 + 2 * len(words.dampings) + -(-(5 + taps) // 2))]
+    slow_words = (levels - 1 - core.ladder.output_level) * INTERPOLATOR_RING * templates
+    state += [
+        ("u4", levels),
+        (types["sample"], levels * DECIMATOR_RING + sum(rate.depth for rate in core.rates)),
+        (types["state"], 2 * core.filters),
+        ("u4", levels),
+        (types["snr"], 2 * (sum(ring.size for ring in rings) + slow_words)),
+    ]
+    state_bytes = np.dtype([("", kind, (count,)) for kind, count in state], align=True).itemsize
+    return Footprint(_CODE_BYTES + tables, state_bytes + 8 * templates)
+
+
+def _phase_taps(core: Core) -> Integers:
+    return phase_tap_table(core)[:, : core.ladder.lags(core.ladder.levels - 1)]
 
 
 def _levels(core: Core) -> list[_Level]:

@@ -10,6 +10,8 @@ import numpy as np
 
 from chirpforge.arrays import Complexes, Integers, Reals
 from chirpforge.blueprint import Blueprint
+from chirpforge.errors import InputError
+from chirpforge.fixed.core import Core
 from chirpforge.fixed.triggering import chisq_fraction
 from chirpforge.model.clustering import Trigger
 from chirpforge.model.conditioner import Conditioner, input_words, strain_words
@@ -125,3 +127,10 @@ def loudest(snr: Complexes) -> Peaks:
     """Of equals, the first row."""
     rows = np.argmax(snr.real**2 + snr.imag**2, axis=0)
     return Peaks(snr[rows, np.arange(snr.shape[1])], rows)
+
+
+def checked_templates(templates: Sequence[int], core: Core) -> list[int]:
+    if len(templates) == 0 or not all(template in range(core.templates) for template in templates):
+        last = core.templates - 1
+        raise InputError(f"choose one or more of the build's templates, which are 0 to {last}")
+    return [int(template) for template in templates]

@@ -38,7 +38,9 @@ class PlainEngine(Engine):
                 assert child.stdout
                 fed: Future[None] = Future()
                 # A daemon, since it may wait for standard input for ever.
-                threading.Thread(None, self._feed, args=(strain, child.stdin, fed), daemon=True).start()
+                threading.Thread(
+                    None, self._feed, args=(strain, child.stdin, fed), daemon=True
+                ).start()
                 yield from self._read(child.stdout, listing)
                 if not (status := child.wait()):
                     fed.result()
@@ -76,8 +78,13 @@ class PlainEngine(Engine):
     def _trigger(self, line: bytes) -> Trigger:
         *clock, sample, template, real, imaginary, chisq = map(int, line.split())
         if clock and (mhz := self._job.clock_mhz):
-            coalescence = (sample - self._job.blueprint.bank.latency) / self._core.ladder.sample_rate
-            delay, longest = clock[0] / (1e3 * mhz) - 1e3 * coalescence, self._tally.trigger_delay_ms
+            coalescence = (
+                sample - self._job.blueprint.bank.latency
+            ) / self._core.ladder.sample_rate
+            delay, longest = (
+                clock[0] / (1e3 * mhz) - 1e3 * coalescence,
+                self._tally.trigger_delay_ms,
+            )
             self._tally.trigger_delay_ms = delay if longest is None else max(delay, longest)
         return self._scaled(Trigger(sample, template, complex(real, imaginary), chisq))
 

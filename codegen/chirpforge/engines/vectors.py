@@ -59,7 +59,10 @@ class VectorEngine(PushEngine):
             except (OSError, AttributeError) as error:
                 raise CheckError(f"the compiled C does not load: {error}") from None
         opening.argtypes, opening.restype = [POINTER(_Options)], c_void_p
-        self._process.argtypes, self._process.restype = [c_void_p, c_void_p, c_size_t, c_void_p], None
+        self._process.argtypes, self._process.restype = (
+            [c_void_p, c_void_p, c_size_t, c_void_p],
+            None,
+        )
         closing.argtypes, closing.restype = [c_void_p], None
         threshold = job.blueprint.spec.triggers.threshold
         if not self._IN_FLOATS:
@@ -90,7 +93,9 @@ class VectorEngine(PushEngine):
         rows, chosen, peaks = results.rows, len(self._chosen), None
         snr = self._snr[: chosen * rows].reshape(chosen, rows)
         if self._job.peaks:
-            peaks = Peaks(self._peaks["snr"][:rows].copy(), self._peaks["template"][:rows].astype(int))
+            peaks = Peaks(
+                self._peaks["snr"][:rows].copy(), self._peaks["template"][:rows].astype(int)
+            )
         found = self._triggers[: results.found].tolist() if results.found else ()
         triggers = [Trigger(sample, number, value, chisq) for value, chisq, sample, number in found]
         return Output(snr.copy() if self._in_order else snr[self._places], peaks, triggers)

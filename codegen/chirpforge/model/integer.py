@@ -44,8 +44,9 @@ class IntegerModel:
         self._interpolator_past = [
             np.zeros((taps, core.templates, 2), np.int64) for _ in core.rates
         ]
+        # A peak may come before a slow level's first new sum, so all of its depth is held.
         self._sums_past = [
-            np.zeros((depths.max(initial=1) - 1, len(depths), 2), np.int64)
+            np.zeros((depths.max(initial=1), len(depths), 2), np.int64)
             for depths in map(core.group_depths, range(core.ladder.levels))
         ]
         self.restart_search(core.triggering.threshold)
@@ -80,7 +81,7 @@ class IntegerModel:
             states=[states.T for states in self._states],
             samples=self._decimator_past,
             snr=[past[1::2] for past in self._interpolator_past],
-            sums=self._sums_past,
+            sums=[past[1:] for past in self._sums_past],
         )
 
     def _pieces(self, words: Integers, outputs: int) -> list[Integers]:

@@ -33,7 +33,7 @@ class FloatModel:
         self._states = [np.zeros((len(chain), 1), np.complex128) for chain in bank.chains]
         self._down = [_Fir(half_band_taps(), ()) for _ in levels]
         self._up = [_Fir(np.append(0, 2 * half_band_taps()), (bank.templates,)) for _ in levels]
-        held = [self._terms(k).shift.max(initial=0) + bank.ladder.lags(k) - 1 for k in levels]
+        held = [self._terms(k).shift.max(initial=0) + bank.ladder.lags(k) for k in levels]
         self._sums_past = [
             np.zeros((len(bank.chains), bank.groups(k), held[k]), np.complex128) for k in levels
         ]

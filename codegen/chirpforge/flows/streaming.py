@@ -1,0 +1,102 @@
+"""Filtering strain as a program hands it over."""
+
+import cmath
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from chirpforge.arrays import Complexes
+from chirpforge.engines.base import Job, PushEngine, checked_templates
+from chirpforge.engines.choice import start_engine
+from chirpforge.errors import InputError
+from chirpforge.flows.inputs import PathLike, load_build, plain_errors
+
+_StreamEngine = Literal["c", "c-float", "fixed", "float"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Trigger:
+    time: float  # GPS time of coalescence
+    template: int
+    snr: float
+    phase: float  # radians
+    chisq: float
+    chisq_dof: int
+    sample: int  # the input sample that the peak followed
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class StreamResult:
+    """What left the core during one block."""
+
+    snr: Complexes  # the stream's templates, by samples
+    triggers: list[Trigger]
+
+
+class Stream:
+    """Filters blocks of strain with the build in `folder`. Their sizes never change the result.
+
+    Triggers are the whole bank's. SNR is given for `templates`, and its sample m stands for a
+    coalescence at `t0 + m * dt`. `start` is the GPS time of the first sample of strain.
+    """
+
+    @plain_errors()
+    def __init__(
+        self,
+        folder: PathLike,
+        *,
+        engine: _StreamEngine = "c",
+        templates: Sequence[int] = (),
+        start: float = 0.0,
+        threads: int = 1,
+    ) -> None:
+        if engine not in get_args(_StreamEngine):
+            raise InputError(f"a stream's engine is one of {', '.join(get_args(_StreamEngine))}")
+        if not math.isfinite(start):
+            raise InputError(f"the start should be a GPS time, not {start}")
+        blueprint = load_build(folder)
+        self._core = core = blueprint.core
+        rows = checked_templates(templates, core) if len(templates) else []
+        started = start_engine(engine, Job(blueprint, Path(folder), rows, True, threads=threads))
+        assert isinstance(started, PushEngine)
+        self._engine, self._freedom = started, core.triggering.degrees_of_freedom
+        self.sample_rate: int = core.ladder.sample_rate
+        self.t0: float = start - blueprint.latency_seconds
+        self.dt: float = 1 / core.ladder.output_rate
+
+    def push(self, strain: ArrayLike) -> StreamResult:
+        """Takes the next samples, at `sample_rate`. Those that are NaN are invalid."""
+        samples = np.asarray(strain)
+        if samples.ndim != 1 or samples.dtype.kind not in "fiu":
+            raise InputError("a block of strain should be one row of real numbers")
+        snr, _, found = self._engine.push(samples.astype(np.float64, copy=False))
+        triggers = [
+            Trigger(
+                time=self.t0 + own.sample / self.sample_rate,
+                template=own.template,
+                snr=abs(own.snr),
+                phase=cmath.phase(own.snr),
+                chisq=own.chisq,
+                chisq_dof=int(self._freedom[self._core.chain_number(own.template)]),
+                sample=own.sample,
+            )
+            for own in found
+        ]
+        return StreamResult(snr=snr, triggers=triggers)
+
+    @property
+    def saturated(self) -> bool:
+        return self._engine.tally.saturated
+
+    @property
+    def invalid_samples(self) -> int:
+        return self._engine.tally.invalid
+
+    @property
+    def gated_samples(self) -> int:
+        return self._engine.tally.gated

@@ -1,0 +1,80 @@
+/* Times the float resonator kernel of a design called "bns" on its own filters, and the processor's
+ * peak of multiply-adds, in turns. Prints the GFLOPS of each, and the share of lanes that hold a filter. */
+#define _POSIX_C_SOURCE 200809L
+#include "vector/bns_engine.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <time.h>
+
+#define ROUNDS 4001
+#define CHAINS 12 /* of multiply-adds that do not wait for each other */
+#define TURNS 10000
+
+static double seconds(void)
+{
+    struct timespec now;
+
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
+}
+
+static int rising(const void *a, const void *b)
+{
+    return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
+}
+
+static double median(double *times)
+{
+    qsort(times, ROUNDS, sizeof *times, rising);
+    return times[ROUNDS / 2];
+}
+
+static __attribute__((noinline)) void multiply_and_add(lanes *kept, lanes times, lanes plus)
+{
+    lanes values[CHAINS];
+
+    memcpy(values, kept, sizeof values);
+    for (int turn = 0; turn < TURNS; turn++) {
+        UNROLLED for (int k = 0; k < CHAINS; k++) {
+            values[k] = values[k] * times + plus;
+        }
+    }
+    memcpy(kept, values, sizeof values);
+}
+
+int main(int argc, char **argv)
+{
+    static double kernel[ROUNDS], peak[ROUNDS], input[BLOCK];
+    static lanes values[CHAINS];
+    const bns_options options = {.threshold = 5.5, .threads = 1};
+    bns_vector *engine = bns_vector_open(&options);
+    double updates = 0, slots = 0;
+
+    (void)argv;
+    for (int round = 0; round < ROUNDS; round++) {
+        double start;
+
+        for (unsigned i = 0; i < BLOCK; i++) {
+            input[i] = 3e-22 * (rand() / (double)RAND_MAX - 0.5);
+        }
+        bns_take_block(engine, input, BLOCK);
+        start = seconds();
+        for (unsigned level = 0; level < LEVELS; level++) {
+            bns_run_bundles(engine, engine->parts, level);
+        }
+        kernel[round] = seconds() - start;
+        start = seconds();
+        multiply_and_add(values, splat(0.5f * (word)argc), splat((word)argc));
+        peak[round] = seconds() - start;
+    }
+    for (unsigned level = 0; level < LEVELS; level++) {
+        const uint32_t first = bns_levels[level].first_group, groups = BNS_CHAINS * bns_rings[level].groups;
+
+        updates += (double)(bns_first_filters[first + groups] - bns_first_filters[first]) * (BLOCK >> level);
+        slots += (double)engine->parts->bundle_count[level] * LANES * STRAND * (BLOCK >> level);
+    }
+    printf("%f %f %f %d\n", 12e-9 * updates / median(kernel), 2e-9 * TURNS * CHAINS * LANES / median(peak),
+           updates / slots, 8 * VECTOR_BYTES);
+    return 0;
+}
