@@ -22,17 +22,18 @@ def heading(*cells):
 
 
 def timed_build(spec, folder):
-    """Builds into `folder / "out"`: the report, the seconds, and the peak MB of all processes."""
+    """Builds into `folder / "out"`: the report, and all processes' CPU seconds and peak MB."""
     command = [EXECUTABLE, "build", write_spec(folder / "spec.toml", spec), "--json"]
-    start, peak = time.monotonic(), 0
+    seconds, peak = {}, 0
     with tempfile.TemporaryFile() as report:
         process = psutil.Popen([*command, "-o", folder / "out"], stdout=report)
         while process.poll() is None:
             with contextlib.suppress(psutil.NoSuchProcess):
                 family = process, *process.children(recursive=True)
                 peak = max(peak, sum(member.memory_info().rss for member in family))
-            time.sleep(0.1)
+                seconds |= {member.pid: sum(member.cpu_times()[:2]) for member in family}
+            time.sleep(0.2)
         report.seek(0)
         if process.returncode:
             raise subprocess.CalledProcessError(process.returncode, command, report.read())
-        return json.load(report), time.monotonic() - start, peak / 1e6
+        return json.load(report), sum(seconds.values()), peak / 1e6

@@ -29,7 +29,7 @@ EVENTS = [("gw170817", GW170817_H1), ("gw150914", GW150914_H1), ("gw150914", GW1
 def chains(folder):
     heading(
         *("Preset", "Method", "Filters", "Match", "Rounding loss", "Bits a filter"),
-        *("MFLOPS", "Memory, kbit", "Build, s", "Build, MB"),
+        *("MFLOPS", "Memory, kbit", "Build, CPU s", "Build, MB"),
     )
     for preset, method in CHAINS:
         spec = tomllib.loads(chirpforge.preset_spec(preset))
@@ -47,7 +47,7 @@ def chains(folder):
 def design_times(folder):
     binaries = [{"mass1": 1.2 + 0.004 * n, "mass2": 1.4} for n in range(100)]
     spec = tomllib.loads(chirpforge.preset_spec("bns"))
-    heading("Templates", "Build, s", "Build, MB")
+    heading("Templates", "Build, CPU s", "Build, MB")
     for count in (10, 100):
         spec["bank"]["templates"] = binaries[:: 100 // count]
         row(count, *map(round, timed_build(spec, folder)[1:]))
@@ -57,9 +57,9 @@ def design_times(folder):
         curves["O3, measured"] = {"asd": str(data("psd/aligo_O3actual_L1.txt"))}
     for name, curve in curves.items():
         spec = load_spec({"detector": curve, "bank": {"templates": binaries[50:51]}})
-        start = time.monotonic()
+        start = time.process_time()
         design(*spec)
-        row(name, f"{time.monotonic() - start:.1f}")
+        row(name, f"{time.process_time() - start:.1f}")
 
 
 def events(folder):
