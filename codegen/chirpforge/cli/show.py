@@ -94,8 +94,8 @@ def synth_text(result: SynthResult) -> str:
         "flip-flops": f"{result.ff:,}",
         "multipliers": f"{result.dsp} (estimated: {result.estimated_dsp})",
         "block RAMs": f"{result.bram} (estimated: {result.estimated_bram})",
-        "Xilinx 7 cells": _cells(result.cells["xilinx7"]),
-        "iCE40 cells": _cells(result.cells["ice40"]),
+        "Xilinx 7 cells": _cells(result.cells.get("xilinx7", {})),
+        "iCE40 cells": _cells(result.cells.get("ice40", {})),
         **result.tools,
         "logs": str(result.logs),
     }
@@ -104,7 +104,7 @@ def synth_text(result: SynthResult) -> str:
 
 
 def _cells(counts: Mapping[str, int]) -> str:
-    return ", ".join(f"{count} {cell}" for cell, count in counts.items())
+    return ", ".join(f"{count} {cell}" for cell, count in counts.items()) or "not counted"
 
 
 def demo_text(result: DemoResult) -> str:

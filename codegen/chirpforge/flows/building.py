@@ -20,6 +20,8 @@ from chirpforge.io.design_file import FILE_NAME, design_bytes
 from chirpforge.io.folder import check_writable, install, recover
 from chirpforge.parallel import workers_at
 from chirpforge.progress import log
+from chirpforge.report import page
+from chirpforge.report.slots import design_key
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,7 +83,7 @@ def build(spec: SpecSource, output: PathLike, *, scheduler: str | None = None) -
     checked, detector, listed = load_spec(spec)
     folder = Path(output)
     recover(folder)
-    check_writable(folder, [FILE_NAME, "templates.csv"])
+    check_writable(folder, [FILE_NAME, "templates.csv", page.FILE_NAME])
     with workers_at(scheduler) as workers, resumable(workers, folder) as chain_workers:
         log.info("designing %s", checked.name)
         return write_build(design(checked, detector, listed, workers, chain_workers), folder, {})
@@ -94,16 +96,21 @@ def write_build(blueprint: Blueprint, folder: Path, extras: dict[str, bytes]) ->
     if len(split) > 1:
         cores = {f"core{n}/": part(blueprint, templates) for n, templates in enumerate(split)}
         files = bank_tables(blueprint, split)
-    built = []
+    built, uses = [], []
     for prefix, own in cores.items():
         hardware = lay_out(own.core, settings.clock_mhz)
         if cause := excess(hardware.design, settings.device):
             log.warning("the core %s. With core.split = true it becomes several", cause)
         log.info("generating %s", folder / prefix)
         contents = project_files(own, hardware) | {FILE_NAME: design_bytes(own)}
+        uses.append(page.core_use(own, hardware, prefix[:-1], design_key(contents[FILE_NAME])))
+        contents[page.FILE_NAME] = page.page(own, uses[-1:])
         files |= {prefix + name: data for name, data in contents.items()}
         built.append((own, hardware))
+    if len(cores) > 1:
+        files[page.FILE_NAME] = page.page(blueprint, uses)
     install(folder, files | extras, [FILE_NAME, *TOP_FILES])
+    log.info("the report is %s", folder / page.FILE_NAME)
     return _summary(blueprint, built)
 
 

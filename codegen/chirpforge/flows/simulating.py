@@ -19,6 +19,7 @@ from chirpforge.errors import InputError
 from chirpforge.flows.inputs import PathLike, load_build, plain_errors
 from chirpforge.flows.netlists import write_netlist
 from chirpforge.flows.processes import simulator_environment, started, tail
+from chirpforge.flows.reporting import Subject
 from chirpforge.io.strain import open_strain
 from chirpforge.model.cases import Case
 from chirpforge.model.conditioner import Conditioner, input_words, strain_words
@@ -67,7 +68,7 @@ def simulate(
     blueprint, rtl = load_build(folder), Path(folder).absolute() / "rtl"
     if not rtl.is_dir():
         raise InputError(f"{Path(folder) / 'rtl'} is missing: build again")
-    environment = simulator_environment(simulator)
+    subject, environment = Subject.of(Path(folder)), simulator_environment(simulator)
     hardware = lay_out(blueprint.core, blueprint.spec.core.clock_mhz)
     extra = [] if strain is None else [_strain_case(blueprint, strain, seconds)]
     noise_seconds = None if extra else seconds
@@ -97,7 +98,10 @@ def simulate(
             shutil.move(dump, kept)
     checks = tuple(SimCheck(name=o.name, passed=o.passed, detail=o.detail) for o in outcomes)
     passed = all(check.passed for check in checks)
-    return SimResult(simulator=simulator, passed=passed, checks=checks, waves=kept)
+    result = SimResult(simulator=simulator, passed=passed, checks=checks, waves=kept)
+    stimulus = None if strain is None else Path(strain).name
+    subject.report("netlist" if netlist else "sim", result=result, strain=stimulus)
+    return result
 
 
 def _check_length(blueprint: Blueprint, seconds: float) -> None:

@@ -20,6 +20,7 @@ from chirpforge.fixed.quantise import quantise
 from chirpforge.fixed.widths import with_lengths
 from chirpforge.flows.designing import design
 from chirpforge.flows.inputs import PathLike, SpecSource, load_spec, plain_errors
+from chirpforge.flows.reporting import report_sweep
 from chirpforge.io.folder import check_writable, replacing
 from chirpforge.model.cases import loud_injection, noise_past
 from chirpforge.model.conditioner import input_words
@@ -66,7 +67,8 @@ def sweep(
 ) -> SweepResult:
     """Design once, then run the integer model at every pair of word lengths.
 
-    Given a folder `output`, write NAME_sweep.csv and NAME_sweep.png there.
+    Given a folder `output`, write NAME_sweep.csv and NAME_sweep.png there. If it holds a build of
+    this design, the results also join its report.
     """
     for name, given, allowed in [
         ("coefficient", coefficient_bits, COEFFICIENT_BITS),
@@ -104,6 +106,7 @@ def sweep_blueprint(
     with replacing(table) as new_table, replacing(plot) as new_plot:
         new_table.write_text(csv_text(rows))
         new_plot.write_bytes(sweep_plot(rows, blueprint.spec.fixed.max_loss))
+    report_sweep(Path(output), blueprint, rows)
     return SweepResult(points=tuple(points), csv=table, plot=plot)
 
 

@@ -15,6 +15,7 @@ from chirpforge.errors import CheckError
 from chirpforge.flows import routing
 from chirpforge.flows.inputs import PathLike, load_build, plain_errors
 from chirpforge.flows.mapping import Mapper, log_name
+from chirpforge.flows.reporting import Subject
 from chirpforge.flows.synthesis_tools import NEXTPNR, YOSYS, find
 from chirpforge.progress import log
 
@@ -48,6 +49,7 @@ def synthesise(folder: PathLike) -> SynthResult:
     The tools' logs and the critical path are kept in `folder`/synth/logs.
     """
     blueprint, logs = load_build(folder), Path(folder) / "synth" / "logs"
+    subject = Subject.of(Path(folder))
     settings, top = blueprint.spec.core, top_module(blueprint.spec.name)
     hardware = lay_out(blueprint.core, settings.clock_mhz)
     nextpnr, yosys = find(NEXTPNR), find(YOSYS)
@@ -66,7 +68,7 @@ def synthesise(folder: PathLike) -> SynthResult:
                     log.warning("Yosys gave no cell counts for %s: see %s", family, logs)
     cause = verdict(done, hardware.min_clock_mhz, settings.clock_mhz)
     estimate = resources(hardware.design)
-    return SynthResult(
+    result = SynthResult(
         device=settings.device,
         passed=cause is None,
         cause=cause,
@@ -84,6 +86,8 @@ def synthesise(folder: PathLike) -> SynthResult:
         tools=tools,
         logs=logs,
     )
+    subject.report("synth", result=result)
+    return result
 
 
 def verdict(done: routing.Routing, needed_mhz: float, asked_mhz: float) -> str | None:

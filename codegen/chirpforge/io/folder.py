@@ -10,7 +10,7 @@ import hashlib
 import json
 import os
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import count
 from pathlib import Path, PurePosixPath
 
@@ -76,6 +76,51 @@ def recover(folder: Path) -> None:
     if (folder / _WORK / _JOURNAL).exists():
         with _locked(folder):
             _undo(folder)
+
+
+def amend(path: Path, change: Callable[[bytes], bytes | None]) -> bool:
+    """Rewrite a generated file, so that the next build does not take it for an edited one.
+
+    Tells whether `change` gave new contents. A file that the user has edited is refused.
+    """
+    folder, name = _listed_in(path)
+    with _locked(folder):
+        _undo(folder)
+        manifest, old = _read_manifest(folder), path.read_bytes()
+        if (new := change(old)) is None:
+            return False
+        files = {name: new}
+        if name in manifest:
+            if manifest[name] != _digest(old):
+                raise InputError("it has been edited")
+            text = json.dumps(manifest | {name: _digest(new)}, indent=1) + "\n"
+            files[MANIFEST] = text.encode()
+        try:
+            _swap(folder, files, [])
+        finally:
+            _undo(folder)
+    return True
+
+
+def edited_within(path: Path) -> list[str]:
+    """The generated files in this folder of a build that have since been changed or removed."""
+    folder, prefix = _listed_in(path)
+    return [
+        name.removeprefix(f"{prefix}/")
+        for name, digest in _read_manifest(folder).items()
+        if name.startswith(f"{prefix}/")
+        and not ((folder / name).is_file() and _digest((folder / name).read_bytes()) == digest)
+    ]
+
+
+def _listed_in(path: Path) -> tuple[Path, str]:
+    """The folder whose manifest covers this, and its name there. Split cores share a manifest."""
+    own = path.parent.resolve()
+    if not (own / MANIFEST).exists():
+        name = f"{own.name}/{path.name}"
+        if any(f"{listed}/".startswith(f"{name}/") for listed in _read_manifest(own.parent)):
+            return own.parent, name
+    return own, path.name
 
 
 def check_file(path: Path) -> None:

@@ -1,0 +1,81 @@
+"""The picture of a run: the loudest SNR against time, from a stream of any length."""
+
+import math
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from chirpforge.arrays import Reals
+from chirpforge.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+SUFFIXES = ".png", ".svg", ".pdf"
+_MOST_BINS = 4096
+
+
+class SnrPlot:
+    """Keeps the largest value of each bin, and doubles the bins' width whenever they run out."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path)
+        if self.path.suffix.lower() not in SUFFIXES:
+            raise InputError(f"cannot draw {path}: its name must end in {', '.join(SUFFIXES)}")
+        self._bins = np.zeros(_MOST_BINS)
+        self._width, self._count = 1, 0  # samples in a bin, and in all
+        self._peak, self._peak_sample = -math.inf, 0
+
+    def add(self, loudest: Reals) -> None:
+        """The next samples of |SNR|, each the largest of any template."""
+        if len(loudest) == 0:
+            return
+        top = int(np.argmax(loudest))
+        if loudest[top] > self._peak:
+            self._peak, self._peak_sample = float(loudest[top]), self._count + top
+        while self._count + len(loudest) > self._width * _MOST_BINS:
+            self._bins = np.pad(self._bins.reshape(-1, 2).max(axis=1), (0, _MOST_BINS // 2))
+            self._width *= 2
+        first, filled = divmod(self._count, self._width)
+        starts = np.arange(-filled, len(loudest), self._width).clip(0)
+        bins = self._bins[first : first + len(starts)]
+        np.maximum(bins, np.maximum.reduceat(loudest, starts), out=bins)
+        self._count += len(loudest)
+
+    def figure(self, t0: float, dt: float, threshold: float) -> "Figure":
+        """Sample m stands for the GPS time t0 + m dt."""
+        from matplotlib.figure import Figure  # slow to import, and most runs do not need it
+
+        origin = math.floor(t0)
+        figure = Figure(figsize=(9, 3.6), dpi=120, layout="constrained")
+        axes = figure.subplots()
+        axes.axhline(threshold, color="C3", linestyle="--", lw=1, label=f"threshold {threshold:g}")
+        if self._count:
+            starts = np.arange(0, self._count, self._width)
+            middles = (starts + np.minimum(starts + self._width, self._count) - 1) / 2
+            pooled = f", in each {self._width * dt:.3g} s" * (self._width > 1)
+            times, label = t0 - origin + middles * dt, f"loudest of any template{pooled}"
+            axes.plot(times, self._bins[: len(starts)], color="C0", lw=0.8, label=label)
+            when = t0 - origin + self._peak_sample * dt
+            late = self._peak_sample > self._count / 2
+            axes.plot(when, self._peak, "o", color="black", markersize=4, clip_on=False)
+            axes.annotate(
+                f"SNR {self._peak:.2f} at GPS {origin + when:.4f}",
+                (when, self._peak),
+                xytext=(-6 if late else 6, 4),
+                textcoords="offset points",
+                horizontalalignment="right" if late else "left",
+            )
+            axes.set_xlim(t0 - origin, t0 - origin + self._count * dt)
+        axes.set(xlabel=f"time of coalescence (s from GPS {origin})", ylabel="|SNR|")
+        axes.set_ylim(0, 1.15 * max(self._peak, threshold))
+        axes.grid(alpha=0.3)
+        figure.legend(loc="outside upper right", ncols=2, frameon=False)
+        return figure
+
+    def write(self, t0: float, dt: float, threshold: float, to: Path | None = None) -> None:
+        """`to` is a place to write other than `path`, which still sets the format."""
+        kind = self.path.suffix.lower().removeprefix(".")
+        self.figure(t0, dt, threshold).savefig(to or self.path, format=kind)

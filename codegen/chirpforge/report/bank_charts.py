@@ -1,0 +1,48 @@
+"""Match across the bank, and the bank's coverage of its range."""
+
+import lal
+import numpy as np
+
+from chirpforge.blueprint import Blueprint
+from chirpforge.report.chart import Axis, Chart, Series, rule
+
+
+def match_charts(blueprint: Blueprint, target: float | None) -> list[Chart]:
+    figures = blueprint.figures
+    mass = np.array([template.chirp_seconds for template in blueprint.templates]) / lal.MTSUN_SI
+    x = Axis.around("chirp mass (solar masses)", mass, 0.01 * mass.max())
+    if mass.max() > 8 * mass.min():
+        x = Axis(x.label, mass.min() / 1.1, mass.max() * 1.1, log=True)
+    match = [Series("a template", mass, figures.match_fixed, "built", "dots")]
+    if target is not None:
+        match.append(rule("filters.match", [x.low, x.high], [target, target]))
+    share = [Series("a template", mass, figures.latency_share, "built", "dots")]
+    return [
+        Chart(title, x, Axis.around(label, np.concatenate([s.y for s in series]), 0.002), series)
+        for title, label, series in [
+            ("Each template's match", "fixed-point match", match),
+            ("Each template's latency share", "latency share", share),
+        ]
+    ]
+
+
+def coverage_charts(blueprint: Blueprint) -> list[Chart]:
+    if not (coverage := blueprint.coverage):
+        return []
+    least, ranked = blueprint.spec.bank.min_match, np.sort(coverage.match)
+    below = 100 * np.arange(1, len(ranked) + 1) / len(ranked)
+    spread = Chart(
+        "Random signals, by their best overlap",
+        Axis.around("best overlap with a template", np.append(ranked, [least, 1]), 0.002),
+        Axis("signals at or below it (%)", 0, 102),
+        [Series("signals", ranked, below, "built"), rule("min_match", [least, least], [0, 102])],
+    )
+    light, heavy = np.sort([[t.mass1, t.mass2] for t in blueprint.templates], axis=1).T
+    signals = np.sort([coverage.mass1, coverage.mass2], axis=0)
+    missed = signals[:, coverage.match < least]
+    series = [Series("a template", heavy, light, "built", "dots")]
+    if missed.size:
+        series.append(Series("a signal below min_match", missed[1], missed[0], "error", "dots"))
+    x = Axis.around("heavier mass (solar masses)", np.append(heavy, signals[1]), 0.01)
+    y = Axis.around("lighter mass (solar masses)", np.append(light, signals[0]), 0.01)
+    return [spread, Chart("Where the templates lie", x, y, series)]

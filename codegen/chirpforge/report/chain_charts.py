@@ -1,0 +1,107 @@
+"""The chain against the waveform, in time and in frequency."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from chirpforge.arrays import Complexes, Reals
+from chirpforge.design.target import Target
+from chirpforge.report.chart import Axis, Chart, Series
+from chirpforge.report.response import Response
+
+_BINS = 180
+_CYCLES, _LEAST_SAMPLES_PER_CYCLE = 14, 24  # in the close-up
+_DECADES = 3.5  # of amplitude
+
+
+def chain_charts(response: Response) -> list[Chart]:
+    return [_close_up(response), _whole_chirp(response), _spectrum(response)]
+
+
+def energy_below(signal: Target, frequency: Reals) -> Reals:
+    """The squared SNR below each frequency."""
+    total = np.zeros(len(frequency))
+    for piece in signal.pieces:
+        band = piece.band
+        energy = np.append(0, np.cumsum(np.abs(piece.whitened) ** 2 * band.measure))
+        total += np.interp(frequency, np.arange(band.first - 0.5, band.stop) / band.period, energy)
+    return total * 2 * signal.detector.sample_rate
+
+
+def energy_before(signal: Target, seconds: Reals) -> Reals:
+    """The squared SNR before each time from coalescence."""
+    total: Reals = np.sum([np.interp(seconds, *curve) for curve in signal.ideal.curves], axis=0)
+    return total
+
+
+def _series(response: Response, x: Reals, measure: Callable[[Target], Reals]) -> list[Series]:
+    series = [Series("chain", x, measure(response.chain), "built")]
+    if response.waveform and response.difference:
+        series.insert(0, Series("waveform", x, measure(response.waveform), "ideal"))
+        series.append(Series("difference", x, measure(response.difference), "error"))
+    return series
+
+
+def _amplitude_axis(label: str, series: list[Series]) -> Axis:
+    top = 2 * max(1e-30, *(float(own.y.max()) for own in series))
+    return Axis(label, top / 10**_DECADES, top, log=True)
+
+
+def _density(energy: Reals, edges: Reals) -> Reals:
+    return np.sqrt(np.abs(np.diff(energy) / np.diff(edges)))
+
+
+def _last_cycles(signal: Target, hertz: float) -> tuple[Reals, Complexes]:
+    """Times and samples up to a little past coalescence, or an early warning.
+
+    A band can be read at any rate, so the curve is smooth even where real samples are few.
+    """
+    rate = 2 ** math.ceil(math.log2(_LEAST_SAMPLES_PER_CYCLE * hertz))
+    count = round(_CYCLES * rate / hertz)
+    after = round(min(signal.latency_seconds * rate, count / 8) + count / 10)
+    resampled = replace(signal, detector=replace(signal.detector, sample_rate=rate))
+    return np.arange(after - count, after) / rate, resampled.whitened_signal(count, after)
+
+
+def _close_up(response: Response) -> Chart:
+    chain, detector = response.chain, response.chain.detector
+    frequency = np.geomspace(detector.f_low, detector.f_high, _BINS)
+    energy = energy_below(chain, frequency)
+    hertz = float(np.interp(energy[-1] / 2, energy, frequency))
+    # The end of a chirp is higher than its middle, so look once more at what is in view.
+    time, samples = _last_cycles(chain, hertz)
+    turn = np.angle(np.vdot(samples[:-1], samples[1:])) / (2 * np.pi)
+    hertz = max(hertz, float(turn / (time[1] - time[0])))
+    time = 1000 * _last_cycles(chain, hertz)[0]
+    series = _series(response, time, lambda signal: _last_cycles(signal, hertz)[1].real)
+    top = max(1e-30, *(float(np.abs(own.y).max()) for own in series))
+    due = 1000 * chain.latency_seconds
+    return Chart(
+        "The last cycles",
+        Axis("time from coalescence (ms)", time[0], time[-1]),
+        Axis("amplitude, over its peak", -1.1, 1.1),
+        [replace(own, y=own.y / top) for own in series],
+        ("too late for the core", due, time[-1]) if due < time[-1] else None,
+    )
+
+
+def _whole_chirp(response: Response) -> Chart:
+    chain, detector = response.chain, response.chain.detector
+    due = chain.latency_seconds
+    longest = max(0.1, 1.1 * chain.template.duration_bound(detector.f_low) + due)
+    edges = np.geomspace(longest, min(longest / 100, max(0.004, 16 / detector.sample_rate)), _BINS)
+    middles = np.sqrt(edges[1:] * edges[:-1])
+    series = _series(response, middles, lambda s: _density(energy_before(s, due - edges), edges))
+    x = Axis("time until the SNR is due (s)", edges[0], edges[-1], log=True)
+    return Chart("The whole chirp", x, _amplitude_axis("rms amplitude (1/√s)", series), series)
+
+
+def _spectrum(response: Response) -> Chart:
+    detector = response.chain.detector
+    edges = np.geomspace(0.7 * detector.f_low, detector.sample_rate / 2, _BINS)
+    middles = np.sqrt(edges[1:] * edges[:-1])
+    series = _series(response, middles, lambda s: _density(energy_below(s, edges), edges))
+    x = Axis("frequency (Hz)", edges[0], edges[-1], log=True)
+    return Chart("The spectrum", x, _amplitude_axis("rms amplitude (1/√Hz)", series), series)

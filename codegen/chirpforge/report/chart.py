@@ -1,0 +1,119 @@
+"""The geometry of a small SVG chart. Its size is bounded however many points it is given."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from chirpforge.arrays import Reals
+
+WIDTH, HEIGHT = 460, 270
+LEFT, RIGHT, TOP, BOTTOM = 80, 442, 10, 226
+_DOT_CELL = 3  # of the dots within a square this wide, only one is drawn
+_MOST_TICKS = 6
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+@dataclass(frozen=True)
+class Axis:
+    label: str
+    low: float
+    high: float
+    log: bool = False
+
+    @classmethod
+    def around(cls, label: str, values: Reals, least_span: float) -> "Axis":
+        """Linear, with a margin."""
+        low, high = float(np.min(values)), float(np.max(values))
+        half = 0.55 * max(high - low, least_span)
+        return cls(label, (low + high) / 2 - half, (low + high) / 2 + half)
+
+    def place(self, values: Reals) -> Reals:
+        """0 at `low` and 1 at `high`, which may be the lesser."""
+        ends = np.array([self.low, self.high])
+        if self.log:
+            values, ends = np.log(np.maximum(values, 1e-300)), np.log(ends)
+        places: Reals = (values - ends[0]) / (ends[1] - ends[0])
+        return places
+
+    def ticks(self) -> list[tuple[float, str]]:
+        low, high = sorted((self.low, self.high))
+        if not self.log or high < 8 * low:
+            return _even_ticks(low, high)
+        powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+        for factors in ((1, 2, 5), (1, 3), (1,)):
+            inside = [(f, p) for p in powers for f in factors if low <= f * 10.0**p <= high]
+            if len(inside) <= _MOST_TICKS:
+                break
+        inside = inside[:: math.ceil(len(inside) / (_MOST_TICKS + 1))]
+        plain = all(-3 <= power <= 4 for _, power in inside)
+        return [(f * 10.0**p, f"{f * 10.0**p:g}" if plain else _power(f, p)) for f, p in inside]
+
+
+@dataclass(frozen=True)
+class Series:
+    label: str
+    x: Reals
+    y: Reals
+    colour: Literal["ideal", "built", "error"]
+    kind: Literal["line", "dots", "rule"] = "line"  # a line's x must rise or fall throughout
+
+
+def rule(label: str, x: Sequence[float], y: Sequence[float]) -> Series:
+    return Series(label, np.array(x), np.array(y), "error", "rule")
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    x: Axis
+    y: Axis
+    series: Sequence[Series]
+    shaded: tuple[str, float, float] | None = None  # a label, and a range of x
+
+    size = WIDTH, HEIGHT
+    frame = LEFT, RIGHT, TOP, BOTTOM
+
+    def across(self, values: Reals | float) -> Reals:
+        return LEFT + (RIGHT - LEFT) * self.x.place(np.asarray(values))
+
+    def down(self, values: Reals | float) -> Reals:
+        return BOTTOM + (TOP - BOTTOM) * self.y.place(np.asarray(values))
+
+    def path(self, series: Series) -> str:
+        x, y = self.across(series.x), self.down(series.y)
+        seen = np.isfinite(x) & np.isfinite(y)
+        # Far outside the frame, which clips them, only the direction matters.
+        x, y = x[seen].clip(-WIDTH, 2 * WIDTH), y[seen].clip(-HEIGHT, 2 * HEIGHT)
+        if len(x) == 0:
+            return ""
+        if series.kind == "dots":
+            _, kept = np.unique(np.stack([x, y]) // _DOT_CELL, axis=1, return_index=True)
+            return "".join(f"M{a:.0f} {b:.0f}h0" for a, b in zip(x[kept], y[kept], strict=True))
+        kept = _extremes(x, y)
+        return "M" + " ".join(f"{a:.1f} {b:.1f}" for a, b in zip(x[kept], y[kept], strict=True))
+
+
+def _extremes(x: Reals, y: Reals) -> list[int]:
+    """The highest and lowest point in each column, so that no narrow line in a curve is lost."""
+    starts = np.flatnonzero(np.diff(np.floor(x), prepend=np.nan) != 0).tolist()
+    kept = set()
+    for start, stop in zip(starts, [*starts[1:], len(x)], strict=True):
+        kept |= {start + int(y[start:stop].argmin()), start + int(y[start:stop].argmax())}
+    return sorted(kept)
+
+
+def _even_ticks(low: float, high: float) -> list[tuple[float, str]]:
+    least = (high - low) / _MOST_TICKS
+    power = 10.0 ** math.floor(math.log10(least))
+    step = next(factor * power for factor in (1, 2, 5, 10) if factor * power >= least)
+    decimals = max(0, -math.floor(math.log10(step) + 1e-9))
+    numbers = range(math.ceil(low / step), math.floor(high / step) + 1)
+    style = ".3g" if decimals > 8 else f".{decimals}f"
+    return [(n * step, format(n * step, style)) for n in numbers]
+
+
+def _power(factor: int, power: int) -> str:
+    return f"{factor}·" * (factor != 1) + "10" + str(power).translate(_SUPERSCRIPTS)

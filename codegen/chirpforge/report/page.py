@@ -1,0 +1,96 @@
+"""The page for one core, or for a bank that is split among several."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+
+import numpy as np
+
+from chirpforge.blueprint import Blueprint
+from chirpforge.design.cost import operations_per_second
+from chirpforge.emit.facts import facts_of
+from chirpforge.emit.fitting import DEVICES, Resources, excess, resources
+from chirpforge.emit.hardware import Hardware
+from chirpforge.emit.render import render
+from chirpforge.fixed.conditioning import STRAIN_BITS
+from chirpforge.report.bank_charts import coverage_charts, match_charts
+from chirpforge.report.budget import budget_of
+from chirpforge.report.chain_charts import chain_charts
+from chirpforge.report.noise_charts import noise_charts
+from chirpforge.report.rates import NOISE_PEAKS, full_scale, loudest_input_snr, rate_rows
+from chirpforge.report.response import response_of
+from chirpforge.report.slots import chains_key
+
+FILE_NAME = "report.html"
+_MOST_LISTED = 8  # templates
+
+
+@dataclass(frozen=True)
+class CoreUse:
+    """What one core holds and needs."""
+
+    folder: str  # within the build, and empty unless that is split
+    key: str  # of its design
+    templates: int
+    chains: int
+    filters: int
+    match: float
+    operations: dict[str, float]
+    memory: dict[str, int]
+    needs: Resources
+    excess: str | None
+    lanes: int
+    min_clock_mhz: float
+    delay_clocks: int
+
+
+def core_use(blueprint: Blueprint, hardware: Hardware, folder: str, key: str) -> CoreUse:
+    core, design = blueprint.core, hardware.design
+    return CoreUse(
+        folder=folder,
+        key=key,
+        templates=core.templates,
+        chains=core.chains,
+        filters=core.filters,
+        match=float(blueprint.figures.match_fixed.min()),
+        operations=asdict(operations_per_second(blueprint.bank)),
+        memory=design.memory_by_part,
+        needs=resources(design),
+        excess=excess(design, blueprint.spec.core.device),
+        lanes=design.lanes,
+        min_clock_mhz=hardware.min_clock_mhz,
+        delay_clocks=design.delay_clocks,
+    )
+
+
+def page(blueprint: Blueprint, cores: Sequence[CoreUse]) -> bytes:
+    """It shows only what design.h5 stores, so a design always gives the same page."""
+    spec, figures = blueprint.spec, blueprint.figures
+    ranked = np.argsort(figures.match_fixed, kind="stable").tolist()
+    response = response_of(blueprint, ranked[0])
+    bound = spec.filters.method == "fit" or spec.filters.interpolate
+    target = spec.filters.match if bound else None
+    many = len(ranked) > _MOST_LISTED
+    text = render(
+        "report/page.html",
+        blueprint=blueprint,
+        facts=facts_of(blueprint),
+        cores=cores,
+        device=DEVICES[spec.core.device],
+        target=target,
+        budget=budget_of(blueprint, ranked[0], response),
+        compared=response.waveform is not None,
+        listed=ranked[:_MOST_LISTED] if many else sorted(ranked),
+        rates=rate_rows(blueprint),
+        loudest_input_snr=loudest_input_snr(blueprint),
+        noise_peaks=NOISE_PEAKS,
+        strain_bits=STRAIN_BITS,
+        full_scale=full_scale,
+        memory={part: sum(own.memory[part] for own in cores) for part in cores[0].memory},
+        operations={part: sum(c.operations[part] for c in cores) for part in cores[0].operations},
+        chains_key=chains_key(blueprint),
+        chain_charts=chain_charts(response),
+        noise_charts=noise_charts(blueprint.detector, blueprint.whitener),
+        match_charts=match_charts(blueprint, target) if many else [],
+        coverage_charts=coverage_charts(blueprint),
+    )
+    return text.encode(errors="replace")

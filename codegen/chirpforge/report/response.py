@@ -1,0 +1,66 @@
+"""One template's filters and its waveform, side by side on the design's own grid."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from chirpforge.arrays import Complexes
+from chirpforge.blueprint import Blueprint
+from chirpforge.design.network import Network
+from chirpforge.design.score import score
+from chirpforge.design.target import Target
+from chirpforge.physics.custom import CUSTOM
+
+_AGREEMENT = 1e-3  # between a match computed here and the stored one
+
+
+@dataclass(frozen=True)
+class Response:
+    """Signals in white noise. The waveform has an SNR of 1."""
+
+    chain: Target  # the signal that the filters match perfectly
+    waveform: Target | None  # None if it cannot be made again
+    difference: Target | None
+    resampling_loss: float | None
+
+
+def response_of(blueprint: Blueprint, template: int) -> Response:
+    """Of the float filters, averaged over the arrival sample."""
+    target, filters = blueprint.target(template), blueprint.bank.chain_for(template)
+    network = Network([piece.band for piece in target.pieces], blueprint.bank.ladder)
+    levels = np.unique(filters.level).tolist()
+    responses = {level: network.response(filters.at_level(level)) for level in levels}
+    rate, chain, waveform = target.detector.sample_rate, [], []
+    for index, piece in enumerate(target.pieces):
+        gain = sum(responses[level][index][0] * network.paths(level)[index].up for level in levels)
+        root = np.sqrt(np.maximum(piece.noise, 1e-12))
+        # A matched filter is its signal reversed in time, and delayed by the latency.
+        chain.append(np.conj(gain) * piece.band.delay(target.latency, rate) * root / (2 * rate))
+        waveform.append(piece.whitened / root)
+
+    figures = blueprint.figures
+    scored = score(network, responses, target, float(figures.latency_share[template]))
+    agrees = abs(scored.match() - figures.match_float[template]) < _AGREEMENT
+    if str(blueprint.templates[template].waveform) == CUSTOM or not agrees:
+        return Response(_signal(target, chain), None, None, None)
+    scale = _product(target, chain, waveform) / _product(target, chain, chain)
+    chain = [scale * values for values in chain]
+    difference = [ideal - built for ideal, built in zip(waveform, chain, strict=True)]
+    signals = (_signal(target, spectra) for spectra in (chain, waveform, difference))
+    return Response(next(signals), next(signals), next(signals), scored.resampling_loss)
+
+
+def _product(target: Target, first: list[Complexes], second: list[Complexes]) -> complex:
+    bands = zip(target.pieces, first, second, strict=True)
+    return complex(sum(np.vdot(a, b * piece.band.measure) for piece, a, b in bands))
+
+
+def _signal(target: Target, spectra: list[Complexes]) -> Target:
+    """With these spectra, as if the detector's noise were white already."""
+    pieces = []
+    for piece, values in zip(target.pieces, spectra, strict=True):
+        flat = np.ones(len(values))
+        pieces.append(
+            replace(piece, strain=values, whitened=values, noise=flat, ideal_whitener=flat + 0j)
+        )
+    return replace(target, pieces=tuple(pieces))

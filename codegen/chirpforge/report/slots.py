@@ -1,0 +1,57 @@
+"""Places in a finished page that later results fill.
+
+A slot's name holds a digest of its design, so another design's results find no place. Slots are
+HTML comments, which escaped text cannot forge.
+"""
+
+import hashlib
+import re
+from collections.abc import Mapping
+
+import numpy as np
+
+from chirpforge.blueprint import Blueprint
+from chirpforge.emit.render import render
+
+_SLOT = re.compile(r"(<!--slot (\S+) (\S+)-->).*?(<!--end-->)", re.DOTALL)
+
+
+def design_key(design_file: bytes) -> str:
+    return hashlib.sha256(design_file).hexdigest()[:16]
+
+
+def chains_key(blueprint: Blueprint) -> str:
+    """Of all that a sweep depends on, which leaves out the lengths that it varies."""
+    spec, bank = blueprint.spec, blueprint.bank
+    fixed = spec.fixed.model_copy(update={"coefficient_bits": None, "state_bits": None})
+    digest = hashlib.sha256(spec.model_copy(update={"fixed": fixed}).model_dump_json().encode())
+    arrays = [blueprint.detector.noise.psd, blueprint.figures.match_float]
+    arrays += [column for chain in bank.chains for column in vars(chain).values()]
+    for terms in bank.recombination.terms if bank.recombination else ():
+        arrays += [terms.shift, terms.weight]
+    for array in arrays:
+        digest.update(np.ascontiguousarray(array).tobytes())
+    return digest.hexdigest()[:16]
+
+
+def result_parts(job: str, **values: object) -> dict[str, str]:
+    """A job's line in the verdict and its section, by the names of their slots."""
+    template = f"report/{'sim' if job == 'netlist' else job}.html"
+    parts = {f"{job}-brief": True, job: False}
+    return {slot: render(template, job=job, brief=brief, **values) for slot, brief in parts.items()}
+
+
+def filled(page: str, key: str, parts: Mapping[str, str]) -> str | None:
+    """None if the page has no place for these."""
+    found = False
+
+    def fill(slot: re.Match[str]) -> str:
+        nonlocal found
+        start, name, its_key, end = slot.groups()
+        if its_key != key or name not in parts:
+            return slot[0]
+        found = True
+        return f"{start}{parts[name]}{end}"
+
+    page = _SLOT.sub(fill, page)
+    return page if found else None
