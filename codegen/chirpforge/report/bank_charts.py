@@ -17,12 +17,11 @@ def match_charts(blueprint: Blueprint, target: float | None) -> list[Chart]:
     if target is not None:
         match.append(rule("filters.match", [x.low, x.high], [target, target]))
     share = [Series("a template", mass, figures.latency_share, "built", "dots")]
+    matches = Axis.around("fixed-point match", np.concatenate([s.y for s in match]), 0.002)
+    shares = Axis.around("latency share", np.append(figures.latency_share, [0.99, 1]), 0)
     return [
-        Chart(title, x, Axis.around(label, np.concatenate([s.y for s in series]), 0.002), series)
-        for title, label, series in [
-            ("Each template's match", "fixed-point match", match),
-            ("Each template's latency share", "latency share", share),
-        ]
+        Chart("Each template's match", x, matches, match),
+        Chart("Each template's latency share", x, shares, share),
     ]
 
 

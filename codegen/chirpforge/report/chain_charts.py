@@ -46,7 +46,10 @@ def _series(response: Response, x: Reals, measure: Callable[[Target], Reals]) ->
 
 def _amplitude_axis(label: str, series: list[Series]) -> Axis:
     top = 2 * max(1e-30, *(float(own.y.max()) for own in series))
-    return Axis(label, top / 10**_DECADES, top, log=True)
+    # A chirp that lasts for hours starts far fainter than it ends.
+    faint = float(np.median(series[0].y[: _BINS // 10])) / 3
+    low = faint if top / 10 ** (2 * _DECADES) < faint < top / 10**_DECADES else top / 10**_DECADES
+    return Axis(label, low, top, log=True)
 
 
 def _density(energy: Reals, edges: Reals) -> Reals:

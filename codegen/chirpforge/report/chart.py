@@ -90,8 +90,8 @@ class Chart:
         if len(x) == 0:
             return ""
         if series.kind == "dots":
-            _, kept = np.unique(np.stack([x, y]) // _DOT_CELL, axis=1, return_index=True)
-            return "".join(f"M{a:.0f} {b:.0f}h0" for a, b in zip(x[kept], y[kept], strict=True))
+            _, shown = np.unique(np.stack([x, y]) // _DOT_CELL, axis=1, return_index=True)
+            return "".join(f"M{a:.0f} {b:.0f}h0" for a, b in zip(x[shown], y[shown], strict=True))
         kept = _extremes(x, y)
         return "M" + " ".join(f"{a:.1f} {b:.1f}" for a, b in zip(x[kept], y[kept], strict=True))
 

@@ -59,8 +59,8 @@ def _signal(target: Target, spectra: list[Complexes]) -> Target:
     """With these spectra, as if the detector's noise were white already."""
     pieces = []
     for piece, values in zip(target.pieces, spectra, strict=True):
-        flat = np.ones(len(values))
+        flat = np.ones(len(values), np.complex128)
         pieces.append(
-            replace(piece, strain=values, whitened=values, noise=flat, ideal_whitener=flat + 0j)
+            replace(piece, strain=values, whitened=values, noise=flat.real, ideal_whitener=flat)
         )
     return replace(target, pieces=tuple(pieces))

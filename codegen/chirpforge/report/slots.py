@@ -7,13 +7,15 @@ HTML comments, which escaped text cannot forge.
 import hashlib
 import re
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from chirpforge.blueprint import Blueprint
 from chirpforge.emit.render import render
 
-_SLOT = re.compile(r"(<!--slot (\S+) (\S+)-->).*?(<!--end-->)", re.DOTALL)
+_SLOT = re.compile(r"(<!--slot ([a-z-]+) ([\w/]+)-->).*?(<!--end-->)", re.DOTALL)
 
 
 def design_key(design_file: bytes) -> str:
@@ -25,7 +27,7 @@ def chains_key(blueprint: Blueprint) -> str:
     spec, bank = blueprint.spec, blueprint.bank
     fixed = spec.fixed.model_copy(update={"coefficient_bits": None, "state_bits": None})
     digest = hashlib.sha256(spec.model_copy(update={"fixed": fixed}).model_dump_json().encode())
-    arrays = [blueprint.detector.noise.psd, blueprint.figures.match_float]
+    arrays: list[NDArray[Any]] = [blueprint.detector.noise.psd, blueprint.figures.match_float]
     arrays += [column for chain in bank.chains for column in vars(chain).values()]
     for terms in bank.recombination.terms if bank.recombination else ():
         arrays += [terms.shift, terms.weight]

@@ -1,0 +1,153 @@
+"""Results of sim, synth and sweep join the page of their own build, and no other."""
+
+import errno
+import re
+from dataclasses import replace
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+import chirpforge
+from chirpforge.flows import routing, synthesising
+from chirpforge.flows.building import write_build
+from chirpforge.flows.reporting import Subject
+from chirpforge.flows.splitting import part
+from chirpforge.flows.sweeping import sweep_blueprint
+from chirpforge.io import folder as folders
+from support import contents, small_spec
+
+CHECK = chirpforge.SimCheck(name="noise", passed=True, detail="<b>all</b> <!--end--> \\1 equal")
+PASSED = chirpforge.SimResult(simulator="icarus", passed=True, checks=(CHECK,), waves=None)
+SAID = "pass: 1 of 1 checks pass in Icarus"
+
+
+@pytest.fixture
+def build(blueprint, tmp_path, monkeypatch):
+    """With a stand-in for the generated code, which takes seconds to make."""
+    code = {"rtl/small_core.v": b"generated"}
+    monkeypatch.setattr("chirpforge.flows.building.project_files", lambda *_: code)
+    write_build(blueprint, tmp_path / "build", {})
+    return tmp_path / "build"
+
+
+def words(folder):
+    html = (folder / "report.html").read_text(encoding="utf-8")
+    return " ".join(re.sub(r"<[^>]*>", "", html).split())
+
+
+def add_sim(folder, job="sim"):
+    Subject.of(folder).report(job, result=PASSED, strain="<i>.hdf5")
+
+
+def test_results_replace_their_own_kind_and_the_next_build_clears_them(build, blueprint, caplog):
+    before = contents(build)
+    add_sim(build)
+    once = contents(build)
+    assert re.search(f"Simulation ?{SAID} Synthesis ?not run", words(build))
+    assert "&lt;b&gt;all&lt;/b&gt; &lt;!--end--&gt; \\1 equal" in words(build)
+    assert "&lt;i&gt;.hdf5" in words(build)
+    assert "edited" not in words(build)
+    add_sim(build)
+    assert contents(build) == once
+    add_sim(build, "netlist")
+    assert (words(build).count(SAID), words(build).count("synthesised netlist")) == (4, 2)
+    write_build(blueprint, build, {})
+    assert contents(build) == before
+    assert "edited" not in caplog.text
+
+
+def test_sim_reports_a_failure_of_edited_verilog(build):
+    (build / "rtl/small_core.v").write_text("not Verilog")
+    result = chirpforge.simulate(build)
+    assert f"FAIL: 0 of {len(result.checks)} checks pass in Verilator" in words(build)
+    assert "not of what build wrote: small_core.v." in words(build)
+
+
+@pytest.mark.parametrize(
+    ("fmax", "failure", "said"),
+    [(41.26, None, "pass: routed at 41.3 MHz"), (None, "too large", "FAIL: too large")],
+)
+def test_synth_reports_what_the_tools_found(build, monkeypatch, fmax, failure, said):
+    sites = routing.LUT, routing.FLIP_FLOP, routing.MULTIPLIER, routing.BLOCK_RAM
+    done = routing.Routing(dict(zip(sites, (4321, 1234, 17, 9), strict=True)), fmax, failure)
+    mapper = SimpleNamespace(folder=build / "none", netlist=None, ecp5=dict, other=lambda _: {})
+    monkeypatch.setattr(synthesising, "find", lambda tool: "1.0")
+    monkeypatch.setattr(synthesising.Mapper, "of", lambda *_: mapper)
+    monkeypatch.setattr(routing, "route", lambda *_: done)
+    synthesising.synthesise(build)
+    assert words(build).count(said) == 2
+    assert re.search(r"\(logic\)4,321.*\(registers\)1,234", words(build))
+    assert ("below core.clock_mhz" in words(build)) == (fmax is not None)
+
+
+def test_a_sweep_of_the_same_spec_joins(build):
+    swept = chirpforge.sweep(small_spec(), build, coefficient_bits=[8, 16], state_bits=[20])
+    assert "1 of 2 pairs of word lengths within max_loss" in words(build)
+    assert all(f"{point.match_loss:.2e}" in words(build) for point in swept.points)
+
+
+def test_a_sweep_of_other_chains_does_not(build, blueprint, caplog):
+    before = words(build)
+    chains = tuple(chain.scaled(1j) for chain in blueprint.bank.chains)
+    other = replace(blueprint, bank=replace(blueprint.bank, chains=chains))
+    assert sweep_blueprint(other, build, [16], [20]).csv.exists()
+    assert words(build) == before
+    assert "another design" in caplog.text
+
+
+def test_a_build_that_came_meanwhile_gets_no_results(build, blueprint, caplog):
+    subject = Subject.of(build)
+    write_build(part(blueprint, np.array([1])), build, {})
+    subject.report("sim", result=PASSED, strain=None)
+    assert SAID not in words(build)
+    assert "another design" in caplog.text
+
+
+def test_an_edited_page_is_left_alone_and_still_spared(build, blueprint, caplog):
+    edited = (build / "report.html").read_bytes() + b"<p>my note"
+    (build / "report.html").write_bytes(edited)
+    add_sim(build)
+    assert "has been edited" in caplog.text
+    write_build(blueprint, build, {})
+    assert (build / "report.html.edited").read_bytes() == edited
+
+
+def test_a_users_own_report_stops_a_build_before_it_starts(tmp_path, monkeypatch):
+    (tmp_path / "report.html").write_text("mine")
+    monkeypatch.setattr("chirpforge.flows.building.design", None)
+    with pytest.raises(chirpforge.InputError, match=r"report\.html, which no build wrote"):
+        chirpforge.build(small_spec(), tmp_path)
+
+
+def test_a_folder_that_cannot_be_written_only_gets_a_warning(build, monkeypatch, caplog):
+    def refuse(*_):  # permissions would not stop root
+        raise OSError(errno.EROFS, "Read-only file system")
+
+    before = contents(build)
+    monkeypatch.setattr(folders, "_move", refuse)
+    add_sim(build)
+    assert contents(build) == before
+    assert "Read-only file system" in caplog.text
+
+
+def test_a_split_build_has_a_page_for_each_core_and_for_the_bank(build, blueprint, monkeypatch):
+    monkeypatch.setattr("chirpforge.flows.building.shares", lambda _: np.array([[0], [1]]))
+    settings = blueprint.spec.core.model_copy(update={"split": True})
+    split = replace(blueprint, spec=blueprint.spec.model_copy(update={"core": settings}))
+    built = write_build(split, build, {})
+    assert 'href="core1/report.html"' in (build / "report.html").read_text(encoding="utf-8")
+    for folder, match in zip(("core0", "core1"), blueprint.figures.match_fixed, strict=True):
+        assert f"Match {match:.5f}" in words(build / folder)
+    assert f"Match {built.match.fixed:.5f}" in words(build)
+
+    (build / "core1/rtl/small_core.v").write_text("edited")
+    add_sim(build / "core1")
+    assert re.search(rf"core0.*not run.*core1.*{SAID} \(edited Verilog\)", words(build))
+    assert words(build).count(SAID) == 1
+    assert SAID in words(build / "core1")
+    assert SAID not in words(build / "core0")
+    sweep_blueprint(split, build, [16], [20])
+    assert "1 of 1 pair of word lengths" in words(build)
+    write_build(blueprint, build, {})
+    assert [path.name for path in build.rglob("*.edited")] == ["small_core.v.edited"]
