@@ -13,6 +13,7 @@ from chirpforge.report.response import Response
 
 _BINS = 180
 _CYCLES, _LEAST_SAMPLES_PER_CYCLE = 14, 24  # in the close-up
+_LATEST = 0.1  # seconds after coalescence. Counted from later, a short chirp would be a sliver
 _DECADES = 3.5  # of amplitude
 
 
@@ -92,12 +93,13 @@ def _close_up(response: Response) -> Chart:
 
 def _whole_chirp(response: Response) -> Chart:
     chain, detector = response.chain, response.chain.detector
-    due = chain.latency_seconds
+    due = min(chain.latency_seconds, _LATEST)
+    end = "the SNR is due" if due == chain.latency_seconds else f"{due:g} s after coalescence"
     longest = max(0.1, 1.1 * chain.template.duration_bound(detector.f_low) + due)
     edges = np.geomspace(longest, min(longest / 100, max(0.004, 16 / detector.sample_rate)), _BINS)
     middles = np.sqrt(edges[1:] * edges[:-1])
     series = _series(response, middles, lambda s: _density(energy_before(s, due - edges), edges))
-    x = Axis("time until the SNR is due (s)", edges[0], edges[-1], log=True)
+    x = Axis(f"time until {end} (s)", edges[0], edges[-1], log=True)
     return Chart("The whole chirp", x, _amplitude_axis("rms amplitude (1/√s)", series), series)
 
 
