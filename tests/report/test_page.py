@@ -213,11 +213,11 @@ def test_the_page_needs_nothing_else_and_its_links_lead_somewhere(interpolated_b
 
 
 def test_the_stored_design_gives_the_same_page(small_build):
-    def without_keys(html):
-        return re.sub(r"<!--slot .*?-->", "", html)
+    def without_results(html):  # other tests may have simulated this build
+        return re.sub(r"<!--slot .*?<!--end-->", "", html, flags=re.DOTALL)
 
     stored = (small_build / "report.html").read_text(encoding="utf-8")
-    assert without_keys(page_of(load_build(small_build))) == without_keys(stored)
+    assert without_results(page_of(load_build(small_build))) == without_results(stored)
 
 
 def test_a_chart_stays_small_and_keeps_a_narrow_line():
