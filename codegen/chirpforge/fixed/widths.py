@@ -21,11 +21,13 @@ def choose_widths(
     wanted: FixedSection,
     peak_amplitude: float,
     allowed_loss: float,
+    snr_loss: float,
     slots: Sequence[int],
 ) -> Widths:
     """The cheapest words whose predicted losses fit their shares of `allowed_loss`.
 
-    `slots` is the number of words that each level has in one lane's memories.
+    SNR words take their share of `snr_loss` instead. `slots` is the number of words that
+    each level has in one lane's memories.
     """
     # The input's step also sets that of the decimators, whose rounding adds a few times as much.
     input_bits = wanted.input_bits or _shortest(
@@ -42,7 +44,7 @@ def choose_widths(
         snr_share, filter_share = 0.05, 0.95
         least_snr_bits = max(LEAST_SNR_BITS, wanted.state_bits or 0)
     snr_bits = _shortest(
-        _SNR_BITS, lambda bits: roundings * 4.0 ** (whole - bits) / 24 <= snr_share * allowed_loss
+        _SNR_BITS, lambda bits: roundings * 4.0 ** (whole - bits) / 24 <= snr_share * snr_loss
     )
     snr_bits = max(snr_bits, least_snr_bits)
 

@@ -135,9 +135,9 @@ class _Designer:
         clock_mhz = math.inf if self._spec.core.split else self._spec.core.clock_mhz
         slots = fewest_lanes(quantise(bank, _ANY_WIDTHS, peak), clock_mhz).slots
         tried: dict[Widths, tuple[float, Core, Reals]] = {}
-        aim = allowed
+        aim = snr_aim = allowed
         for _ in range(_WIDTH_ATTEMPTS):
-            widths = choose_widths(bank, wanted, peak, aim, slots)
+            widths = choose_widths(bank, wanted, peak, aim, snr_aim, slots)
             if widths not in tried:
                 core = replace(quantise(bank, widths, peak), conditioning=self._conditioning)
                 fixed = fixed_matches(self._problem, bank, core, shares, self._workers)
@@ -147,7 +147,8 @@ class _Designer:
             log.debug("%r change the match by %.2g", widths, change)
             if change <= allowed:
                 return core, fixed
-            aim *= max(0.25, 0.75 * (allowed / change) ** 2)
+            # A miss is mostly the coefficients' luck, and SNR words cost far more, so they lag.
+            snr_aim, aim = aim, aim * max(0.25, 0.75 * (allowed / change) ** 2)
         # Something else sets the loss, so take the shortest words that do nearly as well as any.
         least = min(change for change, _, _ in tried.values())
         _, core, fixed = next(entry for entry in tried.values() if entry[0] <= 1.5 * least)
