@@ -6,7 +6,7 @@ from chirpforge import InputError
 from chirpforge.flows import designing
 from chirpforge.flows.inputs import load_spec
 from chirpforge.spec import Spec, parse_spec
-from support import small_spec
+from support import small_spec, write_spec
 
 
 def problems(table):
@@ -64,7 +64,11 @@ def test_every_problem_is_named_at_once():
         ({"bank": {"file": "bank.hdf"}}, "bank.file", "names no file"),
         ({"filters": {"output_rate": 2048}}, "filters.output_rate", "sample rate"),
         ({"filters": {"latency_ms": -60_000}}, "bank.templates[0]", "filters.latency_ms"),
-        ({"core": {"input": "strain"}}, "core.input", "not supported"),
+        ({"core": {"strain_scale": 1e-25}}, "core.strain_scale", "only with"),
+        ({"detector": {"channel": "H1"}}, "detector.channel", "built-in curve"),
+        ({"detector": {"strain": []}}, "detector.strain", "list of files"),
+        ({"detector": {"strain": [__file__, "absent"]}}, "detector.strain", "'absent' names no"),
+        ({"detector": {"strain_sample_rate": 4096}}, "detector.strain_sample_rate", "only to"),
         (
             {"bank": {"waveform": "TaylorF2", "templates": [{"mass1": 90, "mass2": 90}]}},
             "bank.templates[0]",
@@ -143,3 +147,51 @@ def test_a_chirp_mass_range_can_cut_off_a_corner_that_ends_too_low():
 
 def test_missing_sections():
     assert problems({}) == {"detector": "is required", "bank": "is required"}
+
+
+def test_letter_case_and_whole_floats_make_no_difference():
+    plain = small_spec(filters={"method": "paper"}, fixed={"state_bits": 18})
+    other = {
+        "NAME": "small",
+        "Detector": {"PSD": "aLIGOZeroDetHighPower", "Sample_Rate": 1024.0, "F_LOW": 30},
+        "Bank": {
+            "Waveform": "IMRPhenomD",
+            "Templates": [{"Mass1": 12, "MASS2": 10}, {"mass1": 30, "mass2": 20}],
+        },
+        "filters": {"match": 0.97, "output_rate": 512.0, "method": "Paper"},
+        "fixed": {"state_bits": 18.0},
+    }
+    assert parse_spec(other, Path(), "spec") == parse_spec(plain, Path(), "spec")
+    assert "twice" in problems(small_spec(detector={"F_low": 20}))["detector.F_low"]
+    assert (
+        "1024.5" in problems(small_spec(detector={"sample_rate": 1024.5}))["detector.sample_rate"]
+    )
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-32"])
+def test_a_spec_as_windows_saves_it(tmp_path, encoding):
+    path = write_spec(tmp_path / "spec.toml", small_spec())
+    path.write_bytes((path.read_text() + "# für\n").replace("\n", "\r\n").encode(encoding))
+    assert load_spec(path)[0] == parse_spec(small_spec(), Path(), "spec")
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("f_low = 30,5", "decimal point"),
+        ("psd = \u201caligo\u201d", "straight quotes"),
+        (r'psd = "C:\Users\curve.txt"', "with / instead"),
+        ("split = True", "lower case"),
+        ("psd = aligo", "in quotes"),
+    ],
+)
+def test_a_slip_in_the_toml_is_explained(tmp_path, line, words):
+    (tmp_path / "spec.toml").write_text(f"[detector]\n{line}\n", encoding="utf-8")
+    with pytest.raises(InputError, match=f"(?s)spec.toml is not valid TOML.*line 2.*{words}"):
+        load_spec(tmp_path / "spec.toml")
+
+
+def test_too_many_templates_are_refused_at_once():
+    table = small_spec(bank={"templates": [{"mass1": 12, "mass2": 10}] * 2_000_001})
+    with pytest.raises(InputError, match="limit of 2,000,000 templates"):
+        parse_spec(table, Path(), "spec")

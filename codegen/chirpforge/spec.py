@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
 
 from pydantic import (
+    AfterValidator,
     BaseModel,
     ConfigDict,
     Field,
@@ -33,6 +34,7 @@ from chirpforge.physics.waveform import (
 INPUT_BITS = range(4, 25)
 COEFFICIENT_BITS = range(6, 29)
 STATE_BITS = range(8, 31)
+MOST_LISTED_TEMPLATES = 2_000_000
 _SAMPLE_RATES = [2**n for n in range(6, 15)]
 _OUTPUT_RATES = [2**n for n in range(4, 15)]
 _LONGEST_SECONDS = 100_000
@@ -49,10 +51,18 @@ class _Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 
 
+def _file_or_files(strain: Any) -> Any:
+    files = strain if isinstance(strain, list) else [strain]
+    if strain is None or (files and all(isinstance(file, str) for file in files)):
+        return strain
+    raise PydanticCustomError("strain", "should be a file, or a list of files")
+
+
 class DetectorSection(_Section):
     psd: str | None = None
     asd: str | None = None
-    strain: str | None = None
+    strain: Annotated[Any, PlainValidator(_file_or_files)] = None
+    strain_sample_rate: Annotated[int, Field(ge=1)] | None = None
     sample_rate: int = 4096
     f_low: Annotated[float, Field(ge=1)] = 30.0
     f_high: Annotated[float, Field(gt=1)] | None = None
@@ -138,8 +148,17 @@ class TriggersSection(_Section):
     window_ms: Annotated[float, Field(gt=0, le=1e4)] = 25.0
 
 
+def _identifier(name: str) -> str:
+    """Checked for a stored spec too, since the name goes into code that is compiled and run."""
+    if re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,31}", name):
+        return name
+    raise PydanticCustomError(
+        "name", "should be a letter, then up to 31 letters, digits or underscores"
+    )
+
+
 class Spec(_Section):
-    name: str = "chirp"
+    name: Annotated[str, AfterValidator(_identifier)] = "chirp"
     detector: DetectorSection
     bank: BankSection
     filters: FiltersSection = FiltersSection()
@@ -159,8 +178,9 @@ _Problem = tuple[_Key, str]
 def parse_spec(table: Mapping[str, Any], folder: Path, source: str) -> Spec:
     """Check a spec whose paths are relative to `folder`. One error lists all its problems."""
     problems: list[_Problem] = []
+    table = _tidied(Spec, table)
     try:
-        spec = Spec.model_validate(dict(table))
+        spec = Spec.model_validate(table)
     except ValidationError as error:
         problems += [(detail["loc"], _describe(detail)) for detail in error.errors()]
     failed = {key for key, _ in problems}
@@ -172,12 +192,42 @@ def parse_spec(table: Mapping[str, Any], folder: Path, source: str) -> Spec:
 def with_noise(spec: Spec, keys: Mapping[str, Any]) -> Spec:
     """With these keys of [detector] replaced. Paths are relative to the working folder."""
     try:
-        detector = DetectorSection.model_validate(dict(spec.detector) | dict(keys))
+        detector = DetectorSection.model_validate(
+            dict(spec.detector) | _tidied(DetectorSection, keys)
+        )
         problems = list(_noise_conflicts(detector, set(), Path()))
     except ValidationError as error:
         problems = [(("detector", *d["loc"]), _describe(d)) for d in error.errors()]
     _refuse(problems, "the new noise")
     return spec.model_copy(update={"detector": detector})
+
+
+def _tidied(model: type[_Section], table: Any) -> Any:
+    """Keys and choices in any letter case, and whole numbers such as 4096.0, made plain."""
+    if not isinstance(table, Mapping):
+        return table
+    tidy: dict[Any, Any] = {}
+    for given, value in table.items():
+        name = str(given).lower()
+        if name not in model.model_fields or (name != given and (name in table or name in tidy)):
+            tidy[given] = value
+            continue
+        annotation = model.model_fields[name].annotation
+        if inner := _section_type(model, name):
+            many = isinstance(value, list)
+            if many and len(value) > MOST_LISTED_TEMPLATES:
+                raise InputError(f"the spec is over the limit of {MOST_LISTED_TEMPLATES:,} {name}")
+            value = [_tidied(inner, entry) for entry in value] if many else _tidied(inner, value)
+        elif isinstance(value, str) and value.lower() in get_args(annotation):
+            value = value.lower()
+        elif isinstance(value, float) and value.is_integer() and _is_whole(annotation):
+            value = int(value)
+        tidy[name] = value
+    return tidy
+
+
+def _is_whole(annotation: Any) -> bool:
+    return annotation is int or any(map(_is_whole, get_args(annotation)))
 
 
 def _refuse(problems: list[_Problem], source: str) -> None:
@@ -248,6 +298,8 @@ def _describe(detail: ErrorDetails) -> str:
     model: type[_Section] = Spec
     for part in key[:-1]:
         model = (_section_type(model, part) if isinstance(part, str) else None) or model
+    if str(key[-1]).lower() in model.model_fields:
+        return "is given twice, in different letter case"
     for name in Spec.model_fields:
         home = _section_type(Spec, name)
         if home and key[-1] in home.model_fields:
@@ -278,8 +330,6 @@ def _salvage(model: type[_Section], table: object, key: _Key, failed: set[_Key])
 
 def _conflicts(spec: Spec, failed: set[_Key], folder: Path) -> Iterator[_Problem]:
     """Problems beyond a single value's type and range."""
-    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,31}", spec.name):
-        yield ("name",), "should be a letter, then up to 31 letters, digits or underscores"
     detector, filters = spec.detector, spec.filters
     if ("detector",) not in failed:
         yield from _noise_conflicts(detector, failed, folder)
@@ -308,7 +358,9 @@ def _noise_conflicts(
     if len(given) != 1:
         found = " and ".join(given) or "none"
         yield ("detector",), f"needs exactly one of psd, asd and strain, and has {found}"
-    for key, text in sources.items():
+    strains = detector.strain if isinstance(detector.strain, list) else [detector.strain]
+    files = [("psd", detector.psd), ("asd", detector.asd), *(("strain", s) for s in strains)]
+    for key, text in files:
         if text is None or (key == "psd" and find_curve_name(text)):
             continue
         if key != "psd" and find_curve_name(text):
@@ -319,8 +371,10 @@ def _noise_conflicts(
     in_text_file = detector.asd is not None or not find_curve_name(detector.psd or "aligo")
     if detector.column is not None and not in_text_file:
         yield ("detector", "column"), "applies only to a curve in a text file"
-    if detector.channel is not None and detector.strain is None:
-        yield ("detector", "channel"), "applies only to a strain file"
+    if detector.channel is not None and find_curve_name(detector.psd or ""):
+        yield ("detector", "channel"), "applies only to a file, and not to a built-in curve"
+    if detector.strain_sample_rate is not None and "strain" not in given:
+        yield ("detector", "strain_sample_rate"), "applies only to detector.strain"
 
 
 def _bank_conflicts(spec: Spec, failed: set[_Key], folder: Path) -> Iterator[_Problem]:

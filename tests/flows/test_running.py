@@ -1,3 +1,4 @@
+import re
 import tracemalloc
 from dataclasses import replace
 
@@ -90,11 +91,25 @@ def test_saturation_is_reported(build_copy, blueprint, samples, tmp_path, caplog
     assert "saturated" in caplog.text
 
 
-def test_noise_above_the_designs_is_reported(small_build, samples, tmp_path, caplog):
+@pytest.mark.parametrize("gain", [1e-6, 0.5, 2, 1e4])
+def test_noise_far_from_the_designs_is_reported(small_build, samples, tmp_path, caplog, gain):
     chirpforge.run(small_build, write_strain(tmp_path / "right.hdf5", samples, 1024))
     assert not caplog.text
-    chirpforge.run(small_build, write_strain(tmp_path / "noisy.hdf5", 2 * samples, 1024))
-    assert float(caplog.text.split("is about ")[1].split()[0]) == pytest.approx(8, rel=0.35)
+    chirpforge.run(small_build, write_strain(tmp_path / "other.hdf5", gain * samples, 1024))
+    level = re.search(r"other.hdf5 is (\S+) times the design's curve.*retune", caplog.text)[1]
+    assert float(level) == pytest.approx(gain, rel=0.1)
+
+
+def test_an_snr_series_without_room_is_refused_at_once(small_build, samples, tmp_path):
+    path = tmp_path / "decades.hdf5"
+    with h5py.File(path, "w") as file:  # chunks that were never written take no space
+        strain = file.create_dataset("strain/Strain", (2**40,), float, chunks=(8192,))
+        strain[:8192] = samples
+        strain.attrs.update(Xstart=0, Xspacing=1 / 1024)
+    with pytest.raises(chirpforge.InputError, match=r"takes 17,592\.2 GB, and the limit"):
+        chirpforge.run(small_build, path, keep_snr=True)
+    with pytest.raises(chirpforge.InputError, match="GB free"):
+        chirpforge.run(small_build, path, snr=tmp_path / "snr.h5")
 
 
 def test_a_failed_run_leaves_earlier_files(build_copy, small_strain, tmp_path):

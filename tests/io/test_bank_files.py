@@ -128,3 +128,12 @@ def test_an_approximant_that_lal_refuses_is_named_at_once(tmp_path):
     path = saved(tmp_path, "mass1,mass2,spin1z,approximant\n12,10,0,EOBNRv2\n12,10,0.5,EOBNRv2\n")
     with pytest.raises(InputError, match=r"row 1 \(line 3\): LALSimulation cannot make EOBNRv2"):
         templates(path)
+
+
+def test_a_bank_over_the_limit_is_refused_at_once(tmp_path):
+    with h5py.File(tmp_path / "bank.hdf", "w") as file:
+        for name in ("mass1", "mass2"):
+            file.create_dataset(name, (10**11,), float, chunks=True)
+    for path in (tmp_path / "bank.hdf", saved(tmp_path, "mass1,mass2\n" + "9,9\n" * 2_000_001)):
+        with pytest.raises(InputError, match="limit of 2,000,000 templates"):
+            templates(path)

@@ -1,9 +1,17 @@
+import gzip
+
+import h5py
+import lal
+import lalmetaio.series
 import numpy as np
 import pytest
+from igwn_ligolw import utils as ligolw_utils
 
 from chirpforge import InputError
+from chirpforge.flows.inputs import load_spec
+from chirpforge.io import curves
 from chirpforge.io.curves import read_curve
-from support import data
+from support import data, small_spec
 
 BAND = (20.0, 900.0)
 PLAIN = "10 4.5e-44\n100.5 1.5e-47\n1000 2.5e-46\n"
@@ -29,6 +37,10 @@ def read(tmp_path, content, column=None, amplitude=False):
         ("Rauschen für 2026\n\n# note\nf/Hz PSD\n" + PLAIN + "\n\n").encode("cp1252"),
         "".join(reversed(PLAIN.splitlines(keepends=True))),
         "0 0\n1 nan\n5 inf\n" + PLAIN,
+        "f,psd\n0,\n5,\n" + PLAIN.replace(" ", ","),
+        PLAIN.replace("e", "D"),
+        PLAIN.encode("utf-16-be"),
+        gzip.compress(PLAIN.encode()),
     ],
 )
 def test_forms_of_one_curve(tmp_path, content):
@@ -41,7 +53,12 @@ def test_forms_of_one_curve(tmp_path, content):
     ("content", "message"),
     [
         ("", "no table"),
-        (b"\x89HDF\0\0", "not a text file"),
+        (b"\x89PNG\0\0", "not a text file"),
+        (b"\x89HDF\0\0", "damaged"),
+        (b"IGWD\0", "is a frame file"),
+        (b"<?xml version='1.0'?><LIGO_LW/>", "no frequency series"),
+        (PLAIN[:-2], "cut short"),
+        ("f H1 L1\n" + PLAIN.replace("\n", " 1e-45\n"), r"detector.column.*2 \(H1\) or 3 \(L1\)"),
         (PLAIN + "2000 oops\n", "line 4"),
         (PLAIN + "2000\n", "line 4"),
         (PLAIN.replace("\n", " 1e-45\n"), "detector.column"),
@@ -68,3 +85,69 @@ def test_published_asd_and_psd_agree():
     np.testing.assert_allclose(asd.psd, psd.psd, rtol=1e-6)
     with pytest.raises(InputError, match="looks like a PSD"):
         read_curve(data("psd/ET_D_psd.txt"), BAND, None, amplitude=True)
+
+
+def noise_from(key, path, **keys):
+    spec = small_spec(detector=keys)
+    del spec["detector"]["psd"]
+    spec["detector"][key] = str(path)
+    return load_spec(spec)[1].noise
+
+
+def ligolw_curves(path, psds):
+    series = {}
+    for name, values in psds.items():
+        series[name] = lal.CreateREAL8FrequencySeries("psd", 0, 2, 0.5, "s", len(values))
+        series[name].data.data = values
+    ligolw_utils.write_filename(lalmetaio.series.make_psd_xmldoc(series), str(path))
+
+
+def pycbc_curves(path, psds):
+    with h5py.File(path, "w") as file:
+        file.attrs["dynamic_range_factor"] = 2.0**69
+        for name, values in psds.items():
+            file[f"{name}/psds/0"] = np.float32(np.pad(values, (4, 0)) * 2.0**138)
+            file[f"{name}/psds/0"].attrs["delta_f"] = 0.5
+
+
+def gwpy_curves(path, psds):
+    with h5py.File(path, "w") as file:
+        for name, values in psds.items():
+            file[f"{name}:STRAIN"] = values
+            file[f"{name}:STRAIN"].attrs.update(x0=2.0, dx=0.5, xunit="Hz")
+
+
+def text_curves(path, psds):
+    columns = np.column_stack([2 + np.arange(1000) / 2, *psds.values()])
+    np.savetxt(path, columns, header="frequency " + " ".join(psds))
+
+
+@pytest.mark.parametrize("write", [ligolw_curves, pycbc_curves, gwpy_curves, text_curves])
+def test_a_detector_is_chosen_from_several(tmp_path, write):
+    path, frequency = tmp_path / "curves", 2 + np.arange(1000) / 2
+    write(path, {"H1": 1e-46 * frequency, "L1": 3e-48 * frequency**2})
+    curve = noise_from("psd", path, channel="l1")
+    np.testing.assert_allclose(curve.at(np.array([10.0, 100.0])), [3e-46, 3e-44], rtol=1e-6)
+    with pytest.raises(InputError, match=r"(?=.*H1.*L1).*detector\.(channel|column)"):
+        noise_from("psd", path)
+    with pytest.raises(InputError, match=r"holds H1.*L1.*no channel 'V1'"):
+        noise_from("psd", path, channel="V1")
+    with pytest.raises(InputError, match="looks like a PSD"):
+        noise_from("asd", path, channel="H1")
+    if write is not text_curves:
+        path.write_bytes(path.read_bytes()[:3000])
+        with pytest.raises(InputError, match="curves is damaged"):
+            noise_from("psd", path, channel="H1")
+
+
+@pytest.mark.parametrize("write", [ligolw_curves, pycbc_curves, text_curves])
+def test_a_curve_over_the_limit_is_refused(tmp_path, monkeypatch, write):
+    monkeypatch.setattr(curves, "MOST_POINTS", 999)
+    write(tmp_path / "curve", {"H1": np.full(1000, 1e-46)})
+    with pytest.raises(InputError, match="limit of 999 points"):
+        noise_from("psd", tmp_path / "curve")
+
+
+def test_strain_given_as_a_curve_is_named(small_strain):
+    with pytest.raises(InputError, match=r"no spectrum.*detector\.strain"):
+        noise_from("psd", small_strain)

@@ -1,3 +1,5 @@
+import json
+import pickle
 from pathlib import Path
 
 import h5py
@@ -8,8 +10,7 @@ import chirpforge
 from chirpforge.emit.hardware import lay_out
 from chirpforge.emit.project import project_files
 from chirpforge.io.design_file import read_design
-from chirpforge.io.strain import open_strain
-from support import contents, write_strain
+from support import contents
 
 FIXTURES = Path(__file__).parent.parent / "fixtures"
 
@@ -39,33 +40,40 @@ def test_a_newer_or_damaged_design_is_refused(build_copy):
         read_design(path)
 
 
-def test_float32_strain_is_widened(tmp_path):
-    path = write_strain(tmp_path / "s.hdf5", np.full(9, 1e-25, np.float32), 64, start=12.25)
-    strain = open_strain(path, 64)
-    assert strain.start == 12.25
-    np.testing.assert_allclose(strain.read() ** 2, 1e-50, rtol=1e-6)
+def test_a_name_in_a_design_cannot_become_code(build_copy, small_strain):
+    with h5py.File(build_copy / "design.h5", "r+") as file:
+        spec = json.loads(file["spec"][()]) | {"name": "small; int other"}
+        del file["spec"]
+        file["spec"] = json.dumps(spec)
+    with pytest.raises(chirpforge.InputError, match=r"(?s)design\.h5 is damaged.*letters, digits"):
+        chirpforge.run(build_copy, small_strain)
 
 
-@pytest.mark.parametrize(
-    ("samples", "rate", "message"),
-    [
-        (np.zeros(9), 128, "sampled at 128 Hz"),
-        (np.zeros(9), 64.5, "no whole number"),
-        (np.zeros(0), 64, "not empty"),
-        (np.zeros((2, 9)), 64, "one row"),
-        (np.zeros(9, complex), 64, "real numbers"),
-    ],
-)
-def test_bad_strain(tmp_path, samples, rate, message):
-    with pytest.raises(chirpforge.InputError, match=message):
-        open_strain(write_strain(tmp_path / "s.hdf5", samples, rate), 64)
+def test_a_design_holds_only_numbers_and_text(small_build):
+    kinds = set()
+
+    def note(name, item):
+        values = [value for value in item.attrs.values() if not isinstance(value, h5py.Empty)]
+        kinds.update(np.asarray(value).dtype.kind for value in values)
+        if isinstance(item, h5py.Dataset):
+            kinds.add("U" if h5py.check_string_dtype(item.dtype) else item.dtype.kind)
+
+    with h5py.File(small_build / "design.h5") as file:
+        file.visititems(note)
+    assert set("fiU") <= kinds <= set("bcfiuU")
 
 
-def test_files_of_the_wrong_kind(small_build):
-    for name, message in [
-        ("design.h5", "no dataset"),
-        ("templates.csv", "not an HDF5 file"),
-        ("absent", "no strain file"),
-    ]:
-        with pytest.raises(chirpforge.InputError, match=message):
-            open_strain(small_build / name, 64)
+def test_a_pickle_is_never_loaded(build_copy, small_strain, tmp_path):
+    class Marker:
+        def __reduce__(self):
+            return Path.touch, (tmp_path / "ran",)
+
+    np.save(tmp_path / "strain.npy", np.array([Marker()]), allow_pickle=True)
+    with pytest.raises(chirpforge.InputError, match="not plain numbers"):
+        chirpforge.run(build_copy, tmp_path / "strain.npy")
+    with h5py.File(build_copy / "design.h5", "r+") as file:
+        del file["spec"]
+        file["spec"] = np.void(pickle.dumps(Marker()))
+    with pytest.raises(chirpforge.InputError, match="damaged"):
+        chirpforge.run(build_copy, small_strain)
+    assert not (tmp_path / "ran").exists()

@@ -1,9 +1,12 @@
+import tracemalloc
+
 import lalsimulation
 import numpy as np
 import pytest
 from scipy import signal
 
 from chirpforge import InputError
+from chirpforge.physics import noise
 from chirpforge.physics.noise import estimate_curve, find_curve_name, named_curve
 from support import data
 
@@ -38,17 +41,32 @@ def test_lal_formulas_and_tables_give_the_published_design_curve(name):
 def test_estimate_is_a_median_welch_of_two_second_segments():
     strain = np.random.default_rng(0).normal(size=20 * 4096) * 1e-21
     frequency, psd = signal.welch(strain, 4096, nperseg=8192, average="median")
-    curve = estimate_curve(strain, 4096, BAND)
+    curve = estimate_curve([strain], 4096, BAND)
     np.testing.assert_allclose(curve.at(frequency[1:]), psd[1:], rtol=1e-9)
 
 
 def test_estimate_leaves_gaps_out():
     strain = np.random.default_rng(0).normal(size=64 * 4096)
     strain[10 * 4096 : 40 * 4096] = np.nan
-    assert estimate_curve(strain, 4096, BAND).psd.mean() == pytest.approx(2 / 4096, rel=0.03)
+    assert estimate_curve([strain], 4096, BAND).psd.mean() == pytest.approx(2 / 4096, rel=0.03)
 
 
 @pytest.mark.parametrize("strain", [np.zeros(32 * 4096), np.arange(3 * 4096.0)])
 def test_estimate_needs_data(strain):
     with pytest.raises(InputError, match="at least 3"):
-        estimate_curve(strain, 4096, BAND)
+        estimate_curve([strain], 4096, BAND)
+
+
+def test_a_long_stream_is_estimated_from_segments_all_along_it(monkeypatch):
+    monkeypatch.setattr(noise, "MOST_WELCH_SEGMENTS", 64)
+    strain = np.random.default_rng(0).normal(size=1000 * 64)
+    strain[: 100 * 64] *= 100
+    strain[-100 * 64 :] /= 100
+    tracemalloc.start()
+    try:
+        curve = estimate_curve(np.array_split(strain, 333), 64, (5, 25))
+        _, most_bytes = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert curve.psd.mean() == pytest.approx(2 / 64, rel=0.1)
+    assert most_bytes < strain.nbytes / 2

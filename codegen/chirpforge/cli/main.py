@@ -33,6 +33,10 @@ _MOST_NUMBERS = 10**7
 _json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON object instead of text."
 )
+_channel_option = click.option("--channel", help="The detector or channel, if a file has several.")
+_sample_rate_option = click.option(
+    "--sample-rate", metavar="HZ", type=float, help="The strain's, if the file does not state it."
+)
 
 
 class _Numbers(click.ParamType[list[int]]):
@@ -111,7 +115,7 @@ def build(spec: str, output: str, scheduler: str | None, as_json: bool) -> int:
 @chirpforge.command()
 @click.argument("folder", metavar="DIR")
 @click.option("--simulator", type=click.Choice(SIMULATORS), default=SIMULATORS[0])
-@click.option("--strain", metavar="FILE", help="Also simulate this GWOSC HDF5 file.")
+@click.option("--strain", metavar="FILE", help="Also simulate this strain file.")
 @click.option("--seconds", type=float, help="How much of the strain, or else of noise.")
 @click.option("--waves", is_flag=True, help="Write waveforms into DIR/sim.")
 @click.option("--netlist", is_flag=True, help="Check the ECP5 netlist that Yosys makes of it.")
@@ -124,16 +128,19 @@ def sim(as_json: bool, **options: Any) -> int:
 
 @chirpforge.command()
 @click.argument("folder", metavar="DIR")
-@click.argument("strain")
+@click.argument("strain", nargs=-1, required=True)
 @click.option("--engine", type=click.Choice(get_args(EngineName)), default="fixed")
 @click.option("--snr", metavar="FILE", help="Write the complex SNR as HDF5.")
 @click.option("--templates", type=_Numbers(), help="Report only these, such as 0,5-9.")
 @click.option("--block", metavar="SECONDS", type=float, default=1.0, help="Read this much at once.")
 @click.option("--triggers", metavar="FILE", help="Write triggers, as .csv, .xml or .xml.gz.")
 @click.option("--clock-mhz", type=float, help="Feed the Verilog in real time at this clock.")
+@_channel_option
+@_sample_rate_option
+@click.option("--start", metavar="GPS", help="The first sample's time, if the file has none.")
 @_json_option
 def run(as_json: bool, **options: Any) -> int:
-    """Filter a GWOSC HDF5 file, and print the loudest peak."""
+    """Filter STRAIN, one or more consecutive files, and print the loudest peak."""
     result = running.run(**options)
     return _report(result, show.run_text(result), as_json)
 
@@ -142,9 +149,10 @@ def run(as_json: bool, **options: Any) -> int:
 @click.argument("folder", metavar="DIR")
 @click.option("--psd", metavar="FILE", help="The new noise: a PSD, or a built-in curve.")
 @click.option("--asd", metavar="FILE", help="Or an ASD.")
-@click.option("--strain", metavar="FILE", help="Or strain to estimate it from.")
+@click.option("--strain", metavar="FILE", multiple=True, help="Or strain. Repeat for more files.")
 @click.option("--column", type=int, help="The curve's column, if it has more than two.")
-@click.option("--channel", help="The detector that the strain must name.")
+@_channel_option
+@_sample_rate_option
 @click.option("-o", "--output", metavar="DIR", help="Leave DIR as it is, and write here.")
 @_json_option
 def retune(as_json: bool, **options: Any) -> int:

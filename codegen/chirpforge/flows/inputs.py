@@ -2,19 +2,19 @@
 
 import contextlib
 import os
-import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from chirpforge.blueprint import Blueprint
 from chirpforge.errors import InputError
 from chirpforge.flows.listing import listed_templates
+from chirpforge.io.channels import Channel
 from chirpforge.io.curves import read_curve
 from chirpforge.io.design_file import FILE_NAME, read_design
 from chirpforge.io.folder import recover
+from chirpforge.io.spec_file import read_spec_table
 from chirpforge.io.strain import open_strain
-from chirpforge.io.text import read_text
 from chirpforge.physics.noise import (
     Detector,
     NoiseCurve,
@@ -37,6 +37,12 @@ def plain_errors() -> Iterator[None]:
     except OSError as error:
         where = f"{error.filename}: " if error.filename else ""
         raise InputError(f"{where}{error.strerror or error}") from error
+    except MemoryError as error:
+        raise InputError(f"this needs more memory than the machine has. {error}") from error
+
+
+def as_paths(given: PathLike | Sequence[PathLike]) -> list[Path]:
+    return [Path(given)] if isinstance(given, str | os.PathLike) else list(map(Path, given))
 
 
 def load_spec(source: SpecSource) -> tuple[Spec, Detector, tuple[Template, ...]]:
@@ -44,11 +50,7 @@ def load_spec(source: SpecSource) -> tuple[Spec, Detector, tuple[Template, ...]]
     if isinstance(source, Mapping):
         table, folder, label = source, Path(), "the spec"
     else:
-        path = Path(source)
-        try:
-            table, folder, label = tomllib.loads(read_text(path)), path.parent, str(path)
-        except tomllib.TOMLDecodeError as error:
-            raise InputError(f"{path} is not valid TOML: {error}") from None
+        table, folder, label = read_spec_table(Path(source)), Path(source).parent, str(Path(source))
     spec = parse_spec(table, folder, label)
     return spec, load_detector(spec.detector, folder), listed_templates(spec, folder)
 
@@ -74,10 +76,13 @@ def _noise(section: DetectorSection, key: str, folder: Path) -> NoiseCurve:
     if key == "psd" and (name := find_curve_name(text)):
         return named_curve(name, section.band)
     if key != "strain":
-        return read_curve(folder / text, section.band, section.column, amplitude=key == "asd")
-    strain = open_strain(folder / text, section.sample_rate)
-    if section.channel and strain.detector not in (None, section.channel.split(":")[0].upper()):
-        raise InputError(
-            f"{strain.path} holds {strain.detector}, not detector.channel {section.channel!r}"
+        return read_curve(
+            folder / text, section.band, section.column, section.channel, amplitude=key == "asd"
         )
-    return estimate_curve(strain.read(), section.sample_rate, section.band)
+    paths, rate = [folder / path for path in as_paths(text)], section.sample_rate
+    channel = Channel(section.channel)
+    strain = open_strain(paths, rate, channel, file_rate=section.strain_sample_rate)
+    try:
+        return estimate_curve(strain.chunks(), rate, section.band)
+    except InputError as error:
+        raise InputError(f"{strain.name}: {error}") from None

@@ -1,6 +1,7 @@
 """New tables for a core whose logic stays as it is."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -26,7 +27,7 @@ from chirpforge.fixed.scales import LOUDEST_SNR
 from chirpforge.flows.arming import consistency_rows
 from chirpforge.flows.building import Match, write_build
 from chirpforge.flows.designing import bank_coverage
-from chirpforge.flows.inputs import PathLike, load_build, load_detector, plain_errors
+from chirpforge.flows.inputs import PathLike, as_paths, load_build, load_detector, plain_errors
 from chirpforge.io.design_file import FILE_NAME
 from chirpforge.io.folder import check_writable
 from chirpforge.parallel import on_all_cores
@@ -59,19 +60,23 @@ def retune(
     *,
     psd: PathLike | None = None,
     asd: PathLike | None = None,
-    strain: PathLike | None = None,
+    strain: PathLike | Sequence[PathLike] | None = None,
     column: int | None = None,
     channel: str | None = None,
+    sample_rate: float | None = None,
     output: PathLike | None = None,
 ) -> RetuneResult:
     """Refit the build in `folder` to other noise, given as in a spec's [detector].
 
+    `sample_rate` is that of strain which does not state its own.
     The result replaces that build, unless there is an `output` folder. Its Verilog is the same.
     """
     old, destination = load_build(folder), Path(folder if output is None else output)
-    given = {"psd": psd, "asd": asd, "strain": strain}
+    given = {"psd": psd, "asd": asd}
     sources = {key: None if path is None else os.fspath(path) for key, path in given.items()}
-    spec = with_noise(old.spec, sources | {"column": column, "channel": channel})
+    files = list(map(str, as_paths(strain or []))) or None
+    choices = {"column": column, "channel": channel, "strain_sample_rate": sample_rate}
+    spec = with_noise(old.spec, {**sources, "strain": files, **choices})
     if any(str(template.waveform) == CUSTOM for template in old.templates):
         raise InputError(f"{folder} does not hold its waveform function: build again")
     check_writable(destination, [FILE_NAME, "templates.csv"])

@@ -14,13 +14,15 @@ from chirpforge.arrays import Complexes
 from chirpforge.blueprint import Blueprint
 from chirpforge.errors import CheckError, InputError
 from chirpforge.flows.engines import Engine, EngineName, Tally
-from chirpforge.flows.inputs import PathLike, load_build, plain_errors
+from chirpforge.flows.inputs import PathLike, as_paths, load_build, plain_errors
+from chirpforge.flows.noise_level import NoiseMeter
+from chirpforge.flows.room import check_disk, check_memory
+from chirpforge.io.channels import Channel
 from chirpforge.io.folder import replacing
-from chirpforge.io.strain import StrainFile, open_strain
+from chirpforge.io.strain import Strain, open_strain
 from chirpforge.io.triggers import TriggerFile
 from chirpforge.progress import bar, log
 
-_NOISY = 2.8  # a mean |SNR|^2 that is too far above 2
 _CHUNK_TEMPLATES = 32
 
 
@@ -54,7 +56,7 @@ class RunResult:
 @plain_errors()
 def run(
     folder: PathLike,
-    strain: PathLike,
+    strain: PathLike | Sequence[PathLike],
     *,
     engine: EngineName = "fixed",
     snr: PathLike | None = None,
@@ -63,8 +65,14 @@ def run(
     block: float = 1.0,
     triggers: PathLike | None = None,
     clock_mhz: float | None = None,
+    channel: str | None = None,
+    sample_rate: float | None = None,
+    start: float | str | None = None,
 ) -> RunResult:
-    """Whiten a GWOSC HDF5 file and filter it with the build in `folder`, `block` seconds at a time.
+    """Filter one or more consecutive files with the build in `folder`, `block` seconds at a time.
+
+    `channel` chooses among several in a file. `sample_rate` and `start` (GPS) are for files that
+    do not state their own.
 
     `snr` names an HDF5 file to write, and `keep_snr` also returns the array. `templates` chooses
     the rows of both, and where the peak is sought. `triggers` names a .csv, .xml or .xml.gz file
@@ -78,10 +86,17 @@ def run(
         raise InputError("a clock should be a positive number of MHz, and needs the verilog engine")
     blueprint = load_build(folder)
     ladder = blueprint.core.ladder
-    source = open_strain(Path(strain), ladder.sample_rate)
+    wanted = Channel(channel, usual=blueprint.spec.detector.channel)
+    source = open_strain(
+        as_paths(strain), ladder.sample_rate, wanted, file_rate=sample_rate, start=start, timed=True
+    )
     rows = _chosen_rows(templates, blueprint.core.templates)
-    t0, dt = source.start - blueprint.latency_seconds, 1 / ladder.output_rate
+    t0, dt = float(source.start) - blueprint.latency_seconds, 1 / ladder.output_rate
     shape = len(rows), -(-source.length >> ladder.output_level)
+    if keep_snr:
+        check_memory(16 * math.prod(shape))
+    if snr is not None:
+        check_disk(16 * math.prod(shape), Path(snr))
     kept = np.zeros(shape, np.complex128) if keep_snr else None
     listing = None if triggers is None else TriggerFile(Path(triggers), blueprint, source)
     if listing:
@@ -89,9 +104,9 @@ def run(
     options: dict[str, Any] = {"searching": bool(listing), "clock_mhz": clock_mhz}
     runner = Engine(engine, blueprint, Path(folder), rows, **options)
     blocks = source.blocks(max(1, round(min(block * ladder.sample_rate, source.length))))
+    meter = NoiseMeter(blueprint)
 
     loudest, row, sample, done = 0j, 0, 0, 0
-    live = loud = 0  # samples of SNR that are not zero, and whose square exceeds 2
     with contextlib.ExitStack() as stack:
         outputs = [] if kept is None else [kept]
         if snr is not None:
@@ -102,7 +117,7 @@ def run(
                 holder.attrs.update(dt=dt, t0=t0)
             outputs.append(dataset)
         progress = stack.enter_context(bar(f"filtering ({engine})", shape[1], "sample"))
-        stream = runner.snr(blocks)
+        stream = runner.snr(meter.watching(blocks))
         for given in stack.enter_context(contextlib.closing(stream)):
             values = given[:, : shape[1] - done]
             if values.size:
@@ -111,8 +126,6 @@ def run(
                 # By time first, so that a tie goes the same way for any block size.
                 power = values.real**2 + values.imag**2
                 when, which = divmod(int(np.argmax(power.T)), len(rows))
-                live += int(np.count_nonzero(power))
-                loud += int(np.count_nonzero(power > 2))
                 if abs(values[which, when]) > abs(loudest):
                     loudest, row, sample = complex(values[which, when]), which, done + when
             done += given.shape[1]
@@ -124,7 +137,7 @@ def run(
             listing.write(tally.triggers)
 
     _warn(blueprint, source, tally)
-    _warn_of_noise(live, loud, ladder.output_rate)
+    meter.warn(source.name)
     return RunResult(
         engine=engine,
         peak=Peak(
@@ -191,22 +204,12 @@ def _spare_other_files(path: Path) -> None:
     raise InputError(f"{path} exists and is not an SNR file: write the SNR to another file")
 
 
-def _warn_of_noise(live: int, loud: int, output_rate: int) -> None:
-    """In Gaussian noise whose mean |SNR|^2 is m, a part exp(-2 / m) of the samples exceed 2."""
-    if live >= output_rate and loud > live * math.exp(-2 / _NOISY):
-        log.warning(
-            "the mean |SNR|^2 is about %.3g and should be 2: this strain is noisier than the "
-            "design's curve, so its SNRs are too high. Retune to this strain, or build from it",
-            -2 / math.log(loud / (live + 1)),
-        )
-
-
-def _warn(blueprint: Blueprint, source: StrainFile, tally: Tally) -> None:
+def _warn(blueprint: Blueprint, source: Strain, tally: Tally) -> None:
     settle = blueprint.whitener.settle / source.sample_rate
     if tally.invalid:
         log.warning(
             "%d samples of %s are invalid. They count as zeros, as do the %.2f s after each gap",
-            *(tally.invalid, source.path, settle),
+            *(tally.invalid, source.name, settle),
         )
     if tally.beyond_range:
         log.warning("%d of them overload the input: raise core.strain_scale", tally.beyond_range)
@@ -220,7 +223,7 @@ def _warn(blueprint: Blueprint, source: StrainFile, tally: Tally) -> None:
         log.warning("%d triggers found the queue full, and are lost", tally.dropped)
     if source.length <= blueprint.whitener.settle:
         log.warning(
-            "%s ends before the whitener has settled, which takes %.2f s", source.path, settle
+            "%s ends before the whitener has settled, which takes %.2f s", source.name, settle
         )
     if tally.saturated:
         log.warning("the core or its input saturated, so the SNR is wrong in places")

@@ -2,8 +2,6 @@
 
 import csv
 import re
-import xml.sax
-import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,11 +10,14 @@ from typing import Any
 import h5py
 import numpy as np
 from igwn_ligolw import ligolw
-from igwn_ligolw import utils as ligolw_utils
 
 from chirpforge.errors import InputError
+from chirpforge.io.hdf5 import opened
+from chirpforge.io.kinds import Kind, kind_of
+from chirpforge.io.ligolw import PlainHandler, load_document
 from chirpforge.io.text import plain_number_text, read_text
 from chirpforge.progress import log
+from chirpforge.spec import MOST_LISTED_TEMPLATES
 
 NUMBERS = "mass1", "mass2", "spin1z", "spin2z", "f_lower"
 # These would change a waveform, and templates have no place for them.
@@ -35,7 +36,6 @@ _OTHER_NAMES = {
     "chi2": "spin2z",
 }
 _COMMENT = re.compile(r'^\s*#.*|\s#[^"]*$')
-_GZIP = b"\x1f\x8b"
 
 _Columns = list[tuple[str, Sequence[Any]]]  # each with its name in the file
 
@@ -48,15 +48,15 @@ class BankRow:
 
 def read_bank(path: Path) -> list[BankRow]:
     """Columns that are not in NUMBERS or UNSUPPORTED, or `approximant`, are not read."""
-    with path.open("rb") as file:
-        start = file.read(256)
-    lines: list[int] = []
-    if h5py.is_hdf5(path):
+    kind, lines = kind_of(path), list[int]()
+    if kind is Kind.HDF5:
         columns = _hdf5_columns(path)
-    elif start.startswith(_GZIP) or re.match(rb"\W*<(\?xml|!DOCTYPE|LIGO_LW)", start):
+    elif kind is Kind.XML:
         columns = _ligolw_columns(path)
-    else:
+    elif kind is Kind.TEXT:
         columns, lines = _csv_columns(path)
+    else:
+        raise InputError(f"{path} is {kind.value}, and a bank should be HDF5, LIGO_LW or CSV")
 
     known: dict[str, Sequence[Any]] = {}
     for given, cells in columns:
@@ -91,19 +91,22 @@ def _column_name(given: str) -> str | None:
     return names.get(bare(given))
 
 
+def _check_count(path: Path, rows: int) -> None:
+    if rows > MOST_LISTED_TEMPLATES:
+        raise InputError(f"{path} is over the limit of {MOST_LISTED_TEMPLATES:,} templates")
+
+
 def _hdf5_columns(path: Path) -> _Columns:
-    try:
-        with h5py.File(path) as file:
-            wanted = {name: file[name] for name in file if _column_name(str(name))}
-            for name, data in wanted.items():
-                if not _is_column(data):
-                    raise InputError(f"{path}: {name} should hold one value for each row")
-            return [
-                (name, (data.asstr() if h5py.check_string_dtype(data.dtype) else data)[()].tolist())
-                for name, data in wanted.items()
-            ]
-    except (OSError, KeyError, UnicodeDecodeError) as error:
-        raise InputError(f"{path} is damaged: {error}") from None
+    with opened(path) as file:
+        wanted = {name: file[name] for name in file if _column_name(str(name))}
+        for name, data in wanted.items():
+            if not _is_column(data):
+                raise InputError(f"{path}: {name} should hold one value for each row")
+            _check_count(path, len(data))
+        return [
+            (name, (data.asstr() if h5py.check_string_dtype(data.dtype) else data)[()].tolist())
+            for name, data in wanted.items()
+        ]
 
 
 def _is_column(data: Any) -> bool:
@@ -115,22 +118,17 @@ def _is_column(data: Any) -> bool:
 def _ligolw_columns(path: Path) -> _Columns:
     text: list[str] = []
 
-    class Handler(ligolw.LIGOLWContentHandler):  # type: ignore[misc]
+    class Handler(PlainHandler):
         def characters(self, content: str) -> None:
             if getattr(self.current.parentNode, "Name", None) == "sngl_inspiral":
                 text.append(content)
             super().characters(content)
 
-    try:
-        document = ligolw_utils.load_filename(str(path), contenthandler=Handler)
-    except (
-        *(OSError, EOFError, ValueError, LookupError, AttributeError, TypeError, zlib.error),
-        *(xml.sax.SAXException, ligolw.ElementError),
-    ) as error:
-        raise InputError(f"{path} is damaged, or is not LIGO_LW XML: {error}") from None
+    document = load_document(path, Handler)
     tables = ligolw.Table.getTablesByName(document, "sngl_inspiral")
     if len(tables) != 1:
         raise InputError(f"{path} has {len(tables)} sngl_inspiral tables, and a bank has one")
+    _check_count(path, len(tables[0]))
     # The library drops a last row that is short of values, without a word.
     if sum(bool(line.strip()) for line in "".join(text).splitlines()) > len(tables[0]):
         raise InputError(f"{path}: a row of its sngl_inspiral table is short of values")
@@ -146,9 +144,9 @@ def _ligolw_columns(path: Path) -> _Columns:
 
 def _csv_columns(path: Path) -> tuple[_Columns, list[int]]:
     """Also the line of each row."""
-    # Titles may be in any code page. A damaged character in a number still fails as a number.
-    lines = read_text(path, errors="replace").rstrip("\x1a").split("\n")
+    lines = read_text(path, strict=False).rstrip("\x1a").split("\n")
     first, delimiter, names = _header(path, lines)
+    _check_count(path, sum(line[:1] not in ("", "#") for line in lines[first:]))
     rows, numbers = [], []
     reader = _reader([_COMMENT.sub("", line) for line in lines[first:]], delimiter, strict=True)
     try:

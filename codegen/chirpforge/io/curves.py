@@ -1,85 +1,143 @@
-"""Noise curves in text files: a column of frequencies, and one or more of values."""
+"""Noise curves in files: text, LIGO_LW, and PyCBC's or GWpy's HDF5."""
 
-import re
 from pathlib import Path
+from typing import Any
 
+import h5py
 import numpy as np
+from igwn_ligolw import ligolw
 
 from chirpforge.arrays import Reals
 from chirpforge.errors import InputError
-from chirpforge.io.text import plain_number_text, read_text
+from chirpforge.io import hdf5
+from chirpforge.io.channels import Channel
+from chirpforge.io.kinds import Kind, kind_of
+from chirpforge.io.ligolw import DAMAGE, load_document
+from chirpforge.io.tables import Table
 from chirpforge.physics.noise import NoiseCurve, usable_curve
 
+MOST_POINTS = 2**24
 # Real detectors' ASDs lie in the first range and their PSDs in the second, with room to spare.
 _ASD_LIKE = (1e-27, 1e-16)
 _PSD_LIKE = (1e-54, 1e-32)
+_PYCBC_SCALE = "dynamic_range_factor"  # by which its pipeline multiplies strain
 
 
 def read_curve(
-    path: Path, band: tuple[float, float], column: int | None, *, amplitude: bool
+    path: Path,
+    band: tuple[float, float],
+    column: int | None,
+    channel: str | None = None,
+    *,
+    amplitude: bool,
 ) -> NoiseCurve:
     """`column` counts from 1, which is the frequency."""
-    table = _read_table(path)
-    columns = table.shape[1]
-    if (column is None and columns > 2) or (column or 2) > columns:
+    kind = kind_of(path)
+    if kind is Kind.TEXT:
+        frequency, values = _text_curve(path, column, channel)
+    elif kind not in (Kind.HDF5, Kind.XML):
+        raise InputError(f"{path} is {kind.value}, and a curve should be text, LIGO_LW or HDF5")
+    elif column is not None:
+        raise InputError(f"{path} is {kind.value}, and detector.column applies only to text")
+    else:
+        reader = _hdf5_curve if kind is Kind.HDF5 else _ligolw_curve
+        frequency, values = reader(path, Channel(channel))
+    frequency, values = _rising(path, frequency, values)
+    try:
+        with np.errstate(over="ignore"):
+            curve = usable_curve(frequency, values * np.abs(values) if amplitude else values, band)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    typical = np.median(curve.at(np.geomspace(*band))) ** (0.5 if amplitude else 1)
+    low, high = _PSD_LIKE if amplitude else _ASD_LIKE
+    if low < typical < high:
+        what, key = ("a PSD", "psd") if amplitude else ("an ASD", "asd")
         raise InputError(
-            f"{path} has {columns} columns: set detector.column to the one that holds the noise, "
-            f"from 2 to {columns}"
+            f"{path} has values near {typical:.1e}, so it looks like {what}: give it as "
+            f"detector.{key} in a spec, or as --{key}"
         )
-    table = table[::-1] if np.median(np.diff(table[:, 0])) < 0 else table
-    frequency, values = table[:, 0], table[:, (column or 2) - 1]
+    return curve
+
+
+def _rising(path: Path, frequency: Reals, values: Reals) -> tuple[Reals, Reals]:
+    if len(frequency) < 2:
+        raise InputError(f"{path} has no table of frequencies and values")
+    if np.count_nonzero(frequency[1:] < frequency[:-1]) > len(frequency) / 2 - 1 / 2:
+        frequency, values = frequency[::-1], values[::-1]
     in_order = np.isfinite(frequency) & (frequency >= np.maximum.accumulate(frequency))
     if not in_order.all():
         raise InputError(
             f"{path}: the first column should hold frequencies in order, and "
             f"{frequency[~in_order][0]:g} is out of place"
         )
-    try:
-        curve = usable_curve(frequency, values * np.abs(values) if amplitude else values, band)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    typical = np.median(curve.at(np.geomspace(*band))) ** (0.5 if amplitude else 1)
-    low, high = _PSD_LIKE if amplitude else _ASD_LIKE
-    if low < typical < high:
-        right = "a PSD: give it as detector.psd" if amplitude else "an ASD: give it as detector.asd"
-        raise InputError(f"{path} has values near {typical:.1e}, so it looks like {right}")
-    return curve
+    return frequency, values
 
 
-def _read_table(path: Path) -> Reals:
-    rows: list[list[float]] = []
-    # Titles may be in any code page. A damaged character in a number still fails as a number.
-    for number, line in enumerate(read_text(path, errors="replace").split("\n"), 1):
-        fields = _fields(line)
-        if not fields:
-            continue
-        try:
-            row = [float(field) for field in fields]
-        except ValueError:
-            row = []
-        if len(row) < 2 and not rows and not _looks_like_data(fields):
-            continue  # a title or a header
-        if len(row) < 2 or (rows and len(row) != len(rows[0])):
-            wanted = len(rows[0]) if rows else "two or more"
+def _check_size(path: Path, points: int) -> None:
+    if points > MOST_POINTS:
+        raise InputError(f"{path} is over the limit of {MOST_POINTS:,} points in a curve")
+
+
+def _text_curve(path: Path, column: int | None, channel: str | None) -> tuple[Reals, Reals]:
+    table = Table(path, least_columns=2)
+    names = table.names
+    if column is None and (table.columns == 2 or (channel and not names[1].isdigit())):
+        column = names.index(Channel(channel).choose(path, names[1:])) + 1
+    if column is None or column > table.columns:
+        choices = (
+            f"{n}" + f" ({name})" * (name != str(n)) for n, name in enumerate(names[1:100], 2)
+        )
+        raise InputError(
+            f"{path} has {table.columns} columns: set detector.column in a spec, or --column, to "
+            f"the one that holds the noise: {' or '.join(choices)}"
+        )
+    parts, points = [], 0
+    for rows in table.chunks():
+        parts.append(rows.values[:, [0, column - 1]])
+        _check_size(path, points := points + len(rows.lines))
+    frequency, values = np.concatenate(parts).T
+    return frequency, values
+
+
+def _hdf5_curve(path: Path, channel: Channel) -> tuple[Reals, Reals]:
+    def is_spectrum(dataset: h5py.Dataset) -> bool:
+        return "delta_f" in dataset.attrs or hdf5.as_text(dataset.attrs.get("xunit")) == "Hz"
+
+    with hdf5.opened(path) as file:
+        if not (found := hdf5.datasets(file, is_spectrum)):
             raise InputError(
-                f"{path}, line {number}: expected {wanted} numbers, found {line[:80]!r}"
+                f"{path} holds no spectrum as PyCBC or GWpy saves one. If it is strain, give it "
+                "as detector.strain in a spec, or as --strain"
             )
-        rows.append(row)
-    if len(rows) < 2:
-        raise InputError(f"{path} has no table of frequencies and values")
-    return np.array(rows)
+        dataset = found[channel.choose(path, list(found))]
+        hdf5.check_row(path, dataset)
+        _check_size(path, len(dataset))
+        if "delta_f" in dataset.attrs:
+            first, step = 0.0, hdf5.number(path, dataset, "delta_f")
+        else:
+            first, step = (hdf5.number(path, dataset, name) for name in ("x0", "dx"))
+        values = dataset[()].astype(np.float64)
+        if _PYCBC_SCALE in file.attrs:
+            values /= hdf5.number(path, file, _PYCBC_SCALE) ** 2
+    return first + step * np.arange(len(values), dtype=np.float64), values
 
 
-def _fields(line: str) -> list[str]:
-    """Commas are decimal marks only where something else parts the columns."""
-    line = re.sub(r"[#%].*|[\"']", "", plain_number_text(line)).strip(" \t,;\x1a")
-    spaced = line.split()
-    if ";" in line or (len(spaced) > 1 and not any(f[0] == "," or f[-1] == "," for f in spaced)):
-        return [field.replace(",", ".") for field in re.split(r"\s*;\s*|\s+", line)]
-    return [field.strip() for field in line.split(",")] if line.strip() else []
-
-
-def _looks_like_data(fields: list[str]) -> bool:
-    """So that a damaged first row is reported, and not skipped as a header."""
-    starts_with_number = len(fields) > 1 and re.fullmatch(r"[-+]?[\d.]+", fields[0])
-    return bool(starts_with_number or any(re.fullmatch(r"[\d.]+[eE][-+]\d+", f) for f in fields))
+def _ligolw_curve(path: Path, channel: Channel) -> tuple[Reals, Reals]:
+    elements = load_document(path).getElementsByTagName(ligolw.LIGO_LW.tagName)
+    series = [e for e in elements if getattr(e, "Name", "").endswith("FrequencySeries")]
+    if not series:
+        raise InputError(f"{path} holds no frequency series in LIGO_LW XML")
+    try:
+        found: dict[str, tuple[float, Any]] = {}
+        for element in series:
+            params = {p.Name: p.value for p in element.getElementsByTagName(ligolw.Param.tagName)}
+            (array,) = element.getElementsByTagName(ligolw.Array.tagName)
+            name = str(params.get("instrument", array.Name)).strip()
+            found[f"{name}/{len(found)}" if name in found else name] = params.get("f0", 0), array
+        first, array = found[channel.choose(path, list(found))]
+        _, values = np.asarray(array.array, np.float64)
+        step = float(array.getElementsByTagName(ligolw.Dim.tagName)[0].Scale)
+        _check_size(path, len(values))
+        return float(first) + step * np.arange(len(values), dtype=np.float64), values
+    except DAMAGE as error:
+        raise InputError(f"{path} holds no real series as LALSuite writes one: {error}") from None

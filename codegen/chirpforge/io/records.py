@@ -11,7 +11,8 @@ from chirpforge.physics.waveform import Template
 from chirpforge.spec import Spec
 
 _Record = TypeVar("_Record")
-DAMAGE = OSError, KeyError, ValueError, TypeError, RuntimeError  # what reading a bad file raises
+# What reading a bad file raises.
+DAMAGE = OSError, LookupError, ValueError, TypeError, RuntimeError, OverflowError, AttributeError
 
 
 def write_record(group: h5py.Group, record: Any) -> None:

@@ -1,34 +1,60 @@
 """Reading text files, however they were saved."""
 
 import codecs
+import io
+import re
 import unicodedata
+from collections.abc import Iterator
 from pathlib import Path
 
 from chirpforge.errors import InputError
+from chirpforge.io.kinds import unpacked
 
 _MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+    (re.escape(codecs.BOM_UTF32_LE), "utf-32"),
+    (re.escape(codecs.BOM_UTF32_BE), "utf-32"),
+    (re.escape(codecs.BOM_UTF16_LE), "utf-16"),
+    (re.escape(codecs.BOM_UTF16_BE), "utf-16"),
+    (rb"([\t-~]\0){4}", "utf-16-le"),
+    (rb"(\0[\t-~]){4}", "utf-16-be"),
 ]
+_PIECE = 2**18  # characters
+_LONGEST_LINE = 2**24
+_LONGEST_TEXT = 2**29  # of a file that is read whole
 
 
-def read_text(path: Path, errors: str = "strict") -> str:
-    """UTF-8, or whatever a byte-order mark says, with every kind of line end made a newline."""
-    try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
-    try:
-        text = data.decode(encoding, errors)
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}, line {line}: this is not UTF-8 text; save it as UTF-8") from None
-    if "\0" in text:
-        raise InputError(f"{path} is not a text file, or is UTF-16 without a byte-order mark")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+def text_pieces(path: Path) -> Iterator[str]:
+    """Whole lines, many at a time, with every kind of line end made a newline.
+
+    The file may be gzipped. It is UTF-8, unless its first bytes say otherwise. Other bytes are
+    replaced, so titles may be in any code page, and a damaged number still fails as a number.
+    """
+    with unpacked(path) as file:
+        head = file.read(8)
+        file.seek(0)
+        encoding = next((name for mark, name in _MARKS if re.match(mark, head)), "utf-8-sig")
+        with io.TextIOWrapper(file, encoding, "replace") as text:
+            while piece := text.read(_PIECE):
+                piece += text.readline(_LONGEST_LINE)
+                if "\0" in piece:
+                    raise InputError(f"{path} is not a text file, or is damaged")
+                if len(piece) >= _PIECE + _LONGEST_LINE:
+                    raise InputError(f"{path} has a line of over {_LONGEST_LINE:,} characters")
+                yield piece
+
+
+def read_text(path: Path, *, strict: bool = True) -> str:
+    """If `strict`, no character may have been replaced."""
+    pieces, length = [], 0
+    for piece in text_pieces(path):
+        pieces.append(piece)
+        if (length := length + len(piece)) > _LONGEST_TEXT:
+            raise InputError(f"{path} is over the limit of {_LONGEST_TEXT:,} characters")
+    text = "".join(pieces)
+    if strict and (place := text.find("\N{REPLACEMENT CHARACTER}")) >= 0:
+        line = text.count("\n", 0, place) + 1
+        raise InputError(f"{path}, line {line}: this is not UTF-8 text; save it as UTF-8")
+    return text
 
 
 def plain_number_text(text: str) -> str:

@@ -8,6 +8,7 @@ import io
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -18,8 +19,9 @@ from igwn_ligolw import utils as ligolw_utils
 
 from chirpforge.blueprint import Blueprint
 from chirpforge.errors import InputError
+from chirpforge.io.channels import detector_of
 from chirpforge.io.folder import check_file, replacing
-from chirpforge.io.strain import StrainFile
+from chirpforge.io.strain import Strain
 from chirpforge.model.clustering import Trigger
 from chirpforge.progress import log
 
@@ -38,7 +40,7 @@ class TriggerFile:
 
     path: Path
     blueprint: Blueprint
-    source: StrainFile
+    source: Strain
 
     def check(self) -> None:
         """Only an earlier trigger file, or an empty one, may be replaced."""
@@ -57,8 +59,11 @@ class TriggerFile:
 
     def _time(self, sample: int) -> Any:
         """Of the coalescence that a packet stands for, in whole nanoseconds."""
-        seconds = (sample - self.blueprint.bank.latency) / self.source.sample_rate
-        return lal.LIGOTimeGPS(self.source.start) + seconds
+        return self._input_time(sample - self.blueprint.bank.latency)
+
+    def _input_time(self, sample: int) -> Any:
+        seconds = self.source.start + Fraction(sample, self.source.sample_rate)
+        return lal.LIGOTimeGPS(*divmod(round(seconds * 10**9), 10**9))
 
     def _row(self, trigger: Trigger) -> dict[str, Any]:
         blueprint, index = self.blueprint, trigger.template
@@ -76,15 +81,13 @@ class TriggerFile:
         }
 
     def _ligolw_bytes(self, rows: list[dict[str, Any]]) -> bytes:
-        channel = self.blueprint.spec.detector.channel or ""
-        ifo = self.source.detector or channel.partition(":")[0].upper()
+        ifo = self.source.detector or detector_of(self.blueprint.spec.detector.channel) or ""
         if not ifo:
-            log.warning("%s names no detector, so the triggers' ifo is empty", self.source.path)
+            log.warning("%s names no detector, so the triggers' ifo is empty", self.source.name)
         process = {"program": _PROGRAM, "version": metadata.version(_PROGRAM), "ifos": ifo}
-        start = lal.LIGOTimeGPS(self.source.start)
         summary = {
-            **_gps("in_start", start),
-            **_gps("in_end", start + self.source.length / self.source.sample_rate),
+            **_gps("in_start", self._input_time(0)),
+            **_gps("in_end", self._input_time(self.source.length)),
             **_gps("out_start", self._time(0)),
             **_gps("out_end", self._time(self.source.length)),
             **{"ifos": ifo, "nevents": len(rows), "nnodes": 1},

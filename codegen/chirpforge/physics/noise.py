@@ -1,17 +1,19 @@
 """Noise curves: the paper's, LALSimulation's, and estimates from strain."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import lal
 import lalsimulation
 import numpy as np
-from scipy import signal
 
 from chirpforge.arrays import Reals, true_runs
 from chirpforge.errors import InputError
+from chirpforge.physics.welch import MedianWelch
+from chirpforge.progress import log
 
 WELCH_SECONDS = 2
+MOST_WELCH_SEGMENTS = 4096  # all of one of GWOSC's long files
 _LEAST_WELCH_SEGMENTS = 3
 _LAL_PREFIX = "SimNoisePSD"
 _NAMED_RANGE = (1.0, 8192.0)  # Hz
@@ -128,22 +130,19 @@ def named_curve(name: str, band: tuple[float, float]) -> NoiseCurve:
     return usable_curve(frequency, np.array(series.data.data), band)
 
 
-def estimate_curve(strain: Reals, sample_rate: int, band: tuple[float, float]) -> NoiseCurve:
-    """Median Welch estimate from half-overlapping Hann segments. Those with gaps are left out."""
-    length = WELCH_SECONDS * sample_rate
-    segments = [
-        strain[start : start + length] for start in range(0, len(strain) - length + 1, length // 2)
-    ]
-    whole = [s for s in segments if np.isfinite(s).all() and np.ptp(s) > 0]
-    if len(whole) < _LEAST_WELCH_SEGMENTS:
+def estimate_curve(
+    strain: Iterable[Reals], sample_rate: int, band: tuple[float, float]
+) -> NoiseCurve:
+    """From blocks of any sizes."""
+    welch = MedianWelch(sample_rate, WELCH_SECONDS, MOST_WELCH_SEGMENTS)
+    for block in strain:
+        welch.add(block)
+    if welch.whole < _LEAST_WELCH_SEGMENTS:
         raise InputError(
-            f"a PSD needs at least {_LEAST_WELCH_SEGMENTS} half-overlapping segments of "
-            f"{WELCH_SECONDS} s that are neither constant nor NaN, and the strain has {len(whole)}"
+            f"the strain is too short for a PSD, which needs at least {_LEAST_WELCH_SEGMENTS} "
+            f"half-overlapping segments of {WELCH_SECONDS} s that are neither constant nor NaN. "
+            f"It has {welch.whole}"
         )
-    # End to end and without overlap, the chosen segments are exactly those that scipy averages.
-    frequency, psd = signal.welch(
-        np.concatenate(whole), sample_rate, "hann", length, noverlap=0, average="median"
-    )
-    return usable_curve(
-        frequency.astype(np.float64), psd.astype(np.float64), band, logarithmic=False
-    )
+    if welch.kept < welch.whole:
+        log.info("the PSD is from %d of %d segments, evenly spread", welch.kept, welch.whole)
+    return usable_curve(welch.frequency, welch.psd(), band, logarithmic=False)

@@ -1,0 +1,63 @@
+"""Comparing the noise in a stream of strain with a design's curve."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from chirpforge.arrays import Reals
+from chirpforge.blueprint import Blueprint
+from chirpforge.design.whitener import Gate
+from chirpforge.model.conditioner import Conditioner
+from chirpforge.physics.welch import MedianWelch
+from chirpforge.progress import log
+
+_FAR = 1.4  # a ratio of powers
+_SCATTER = 8  # over the root of the bins and segments: what chance cannot reach in a short stream
+_MOST_SEGMENTS = 256
+_BATCH = 2**16  # samples
+
+
+class NoiseMeter:
+    """It whitens on its own, since a core's gate and word lengths hide noise that is far off."""
+
+    def __init__(self, blueprint: Blueprint) -> None:
+        self._detector = blueprint.detector
+        self._conditioner = Conditioner(replace(blueprint.whitener, gate=Gate()))
+        self._welch = MedianWelch(blueprint.detector.sample_rate, 1, _MOST_SEGMENTS)
+        self._held: list[Reals] = []
+        self._count = 0
+
+    def watching(self, blocks: Iterable[Reals]) -> Iterator[Reals]:
+        """The same blocks."""
+        for block in blocks:
+            self._held.append(block)
+            self._count += len(block)
+            if self._count >= _BATCH:
+                self._measure()
+            yield block
+
+    def warn(self, name: str) -> None:
+        """The band is weighted as an inspiral's SNR is."""
+        self._measure()
+        detector, frequency = self._detector, self._welch.frequency
+        inside = (frequency >= detector.f_low) & (frequency <= detector.f_high)
+        if not (self._welch.kept and inside.any()):
+            return
+        weights = frequency[inside] ** (-7 / 3) / detector.held_psd(frequency[inside])
+        weights /= weights.sum()
+        power = float(weights @ self._welch.psd()[inside]) * detector.sample_rate / 2
+        far = max(_FAR, math.exp(_SCATTER * math.sqrt(weights @ weights / self._welch.kept)))
+        if not 1 / far < power < far:
+            log.warning(
+                "the noise in %s is %.3g times the design's curve in amplitude, so the mean "
+                "|SNR|^2 is about %.3g and should be 2, and SNRs are too %s. To suit the core to "
+                "this noise, use `chirpforge retune DIR --strain FILE`",
+                *(name, math.sqrt(power), 2 * power, "high" if power > 1 else "low"),
+            )
+
+    def _measure(self) -> None:
+        whitened = self._conditioner.process(np.concatenate([np.zeros(0), *self._held]))
+        self._welch.add(np.where(whitened == 0, np.nan, whitened))  # zeros are blanked samples
+        self._held, self._count = [], 0

@@ -1,0 +1,26 @@
+"""Refusing, before any work, an SNR series that this machine has no room for."""
+
+import os
+import shutil
+from pathlib import Path
+
+from chirpforge.errors import InputError
+
+_REMEDY = "choose fewer templates or less strain"
+
+
+def check_memory(size: int) -> None:
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    if size > memory / 2:
+        raise InputError(
+            f"keeping the SNR takes {size / 1e9:,.1f} GB, and the limit is half of this machine's "
+            f"{memory / 1e9:,.1f} GB of memory: {_REMEDY}, or write it to a file"
+        )
+
+
+def check_disk(size: int, path: Path) -> None:
+    if path.parent.is_dir() and size > (free := shutil.disk_usage(path.parent).free):
+        raise InputError(
+            f"{path} would take {size / 1e9:,.1f} GB, and its disk has {free / 1e9:,.1f} GB free: "
+            f"{_REMEDY}"
+        )

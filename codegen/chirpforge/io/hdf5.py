@@ -1,0 +1,57 @@
+"""Finding evenly spaced series in other programs' HDF5 files."""
+
+import contextlib
+import math
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from chirpforge.errors import InputError
+from chirpforge.io.channels import detector_of
+from chirpforge.io.records import DAMAGE
+
+
+@contextlib.contextmanager
+def opened(path: Path) -> Iterator[h5py.File]:
+    try:
+        with h5py.File(path) as file:
+            yield file
+    except DAMAGE as error:
+        raise InputError(f"{path} is damaged or cut short: {error}") from None
+
+
+def datasets(file: h5py.File, wanted: Callable[[h5py.Dataset], bool]) -> dict[str, h5py.Dataset]:
+    """By their path, or by GWpy's name for them where only that tells the detector."""
+    found: dict[str, h5py.Dataset] = {}
+
+    def visit(place: str | bytes, item: Any) -> None:
+        if isinstance(item, h5py.Dataset) and wanted(item):
+            names = [as_text(place), *(as_text(item.attrs.get(a)) for a in ("channel", "name"))]
+            found[next((n for n in names if detector_of(n) and n not in found), names[0])] = item
+
+    file.visititems(visit)
+    return found
+
+
+def check_row(path: Path, dataset: h5py.Dataset) -> None:
+    if dataset.ndim != 1 or dataset.dtype.kind not in "fiu" or dataset.size == 0:
+        raise InputError(f"{path}: {dataset.name} should be one row of real numbers, and not empty")
+
+
+def number(path: Path, holder: h5py.HLObject, name: str) -> float:
+    try:
+        value = float(np.asarray(holder.attrs[name]).item())
+    except (KeyError, TypeError, ValueError):
+        value = math.nan
+    if not math.isfinite(value):
+        raise InputError(f"{path}: {holder.name} needs a number as its attribute {name}")
+    return value
+
+
+def as_text(value: object) -> str:
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
+    return value if isinstance(value, str) else ""

@@ -1,0 +1,57 @@
+"""Telling kinds of file apart, by their content and never by their name."""
+
+import contextlib
+import gzip
+import re
+import zlib
+from collections.abc import Iterator
+from enum import Enum
+from pathlib import Path
+from typing import BinaryIO, cast
+
+import h5py
+
+from chirpforge.errors import InputError
+
+_GZIP = b"\x1f\x8b"
+
+
+class Kind(Enum):
+    HDF5 = "an HDF5 file"
+    FRAME = "a frame file"
+    NPY = "a .npy file"
+    ZIP = "a zip archive, such as .npz or .xlsx"
+    XML = "an XML or HTML file"
+    TEXT = "a text file"
+
+
+_MARKS = {b"\x89HDF": Kind.HDF5, b"IGWD": Kind.FRAME, b"\x93NUMPY": Kind.NPY, b"PK\3\4": Kind.ZIP}
+
+
+@contextlib.contextmanager
+def unpacked(path: Path) -> Iterator[BinaryIO]:
+    """The file's bytes, or those inside it if it is gzipped."""
+    try:
+        with path.open("rb") as file:
+            packed = file.peek(2).startswith(_GZIP)
+            yield cast(BinaryIO, gzip.GzipFile(fileobj=file)) if packed else file
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise InputError(f"{path} is damaged or cut short: {error}") from None
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror or error}") from None
+
+
+def kind_of(path: Path) -> Kind:
+    with unpacked(path) as file:
+        head, packed = file.read(256), isinstance(file, gzip.GzipFile)
+    if head.startswith(b"version https://git-lfs"):
+        raise InputError(f"{path} is only a Git LFS pointer: fetch the data with `git lfs pull`")
+    kind = next((kind for mark, kind in _MARKS.items() if head.startswith(mark)), None)
+    if kind and packed:
+        raise InputError(f"{path} is {kind.value} that has been gzipped: unpack it first")
+    if kind:
+        return kind
+    if h5py.is_hdf5(path):  # its mark may follow a block of the user's
+        return Kind.HDF5
+    is_xml = re.match(rb"\W*<(\?xml|!DOCTYPE|LIGO_LW|html)", head.replace(b"\0", b""), re.I)
+    return Kind.XML if is_xml else Kind.TEXT

@@ -1,0 +1,53 @@
+"""Strain as text: one column under GWOSC's header or none, or columns with the times first."""
+
+import re
+from collections.abc import Iterator
+from fractions import Fraction
+from functools import partial
+from pathlib import Path
+
+from chirpforge.arrays import Reals
+from chirpforge.errors import InputError
+from chirpforge.io.channels import Channel, detector_of
+from chirpforge.io.series.base import Series, rate_of, timing_of
+from chirpforge.io.tables import Table
+from chirpforge.io.text import plain_number_text
+
+_NUMBER = r"(-?[0-9]{1,18}(?:[.,][0-9]{1,18})?)"
+
+
+def text_series(path: Path, channel: Channel) -> list[Series]:
+    table = Table(path, least_columns=1)
+    if table.columns == 1:
+        return [_under_header(table, channel)]
+    names = table.names
+    name = channel.choose(path, names[1:])
+    timing = timing_of(path, ((rows.lines, rows.values[:, 0]) for rows in table.chunks()), "line")
+    return [Series(path, *timing, detector_of(name), partial(_column, table, names.index(name)))]
+
+
+def _under_header(table: Table, channel: Channel) -> Series:
+    # A spreadsheet may have parted the header's words, and quoted them.
+    path, header = table.path, plain_number_text("\n".join(table.titles))
+    header = re.sub(r"(?:[^\S\n]|[;|\"]|(?<!\d),|,(?!\d))+", " ", header)
+
+    def number(pattern: str) -> Fraction | None:
+        found = re.search(pattern.format(_NUMBER), header, re.IGNORECASE)
+        return Fraction(found[1].replace(",", ".")) if found else None
+
+    named = re.search(r"strain\b.*\bfor ([A-Z][0-9])\b", header, re.IGNORECASE)
+    detector = detector_of(channel.choose(path, [named[1] if named else table.names[0]]))
+    stated, seconds = number("has {} samples per second"), number("GPS.* duration {}")
+    rate = None if stated is None else rate_of(path, float(1 / stated) if stated else 0)
+    length = sum(len(rows.lines) for rows in table.chunks())
+    if rate and seconds is not None and abs(length - seconds * rate) >= 1:
+        raise InputError(
+            f"{path} has {length:,} samples, and its header says {float(seconds):g} s at {rate} "
+            "Hz: it is cut short, or the header is wrong"
+        )
+    start = number("starting GPS {}")
+    return Series(path, start, rate, length, detector, partial(_column, table, 0))
+
+
+def _column(table: Table, column: int) -> Iterator[Reals]:
+    return (rows.values[:, column] for rows in table.chunks())

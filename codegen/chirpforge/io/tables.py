@@ -1,0 +1,137 @@
+"""Columns of numbers in a text file of any length, under any titles and header."""
+
+import contextlib
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from chirpforge.arrays import Integers, Reals
+from chirpforge.errors import InputError
+from chirpforge.io.text import plain_number_text, text_pieces
+
+_MOST_TITLES = 10_000
+_SAMPLE_ROWS = 4096  # that settle the file's layout
+_CUT_SHORT = 1e6  # times all earlier values: what a number becomes without its whole exponent
+_NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)([ed][-+]?\d+)?|nan|inf|infinity)", re.I | re.A)
+
+
+@dataclass(frozen=True)
+class Rows:
+    lines: Integers  # where each is in the file
+    values: Reals  # rows by columns. An empty cell is NaN.
+
+
+class Table:
+    def __init__(self, path: Path, least_columns: int) -> None:
+        self.path, self._decimal_commas = path, False
+        self.titles: list[str] = []  # every line above the first row
+        sample: list[str] = []
+        for line in (line for piece in text_pieces(path) for line in _lines(piece)):
+            if sample or _is_data(self._cells(line), least_columns):
+                sample.append(_bare(line))
+            else:
+                self.titles.append(line)
+            if len(sample) == _SAMPLE_ROWS or len(self.titles) == _MOST_TITLES:
+                break
+        if not sample:
+            raise InputError(f"{path} has no table of numbers")
+        # 1,5e-21 could be two cells, but a column of times would have decimal points.
+        self._decimal_commas = least_columns == 1 and not any("." in line for line in sample)
+        rows = [cells for line in sample if any(cells := self._cells(line))]
+        filled = [n for cells in rows for n, cell in enumerate(cells[: len(rows[0])]) if cell]
+        self._first = min(filled)
+        self.columns = max(max(filled) + 1 - self._first, least_columns)
+        self._delimiter = "," if "," in sample[0] and not self._decimal_commas else None
+
+    @property
+    def names(self) -> list[str]:
+        """The header's, if it has one for each column. Otherwise the columns' numbers."""
+        header = next((line for line in reversed(self.titles) if re.search(r"\w", line)), "")
+        header = re.sub(r"\(.*?\)|\[.*?\]|[#%\"']", "", header[:10_000])
+        for delimiter in (r"[;,|\t]", r"\s"):
+            names = [name.strip() for name in re.split(delimiter, header) if name.strip()]
+            if len(set(names)) == len(names) == self.columns:
+                return names
+        return [str(n + 1) for n in range(self.columns)]
+
+    def chunks(self) -> Iterator[Rows]:
+        done, largest = 0, 0.0
+        for piece in text_pieces(self.path):
+            lines = _lines(piece)
+            skipped = max(len(self.titles) - done, 0)
+            rows = self._rows(lines[skipped:], done + skipped + 1)
+            done += len(lines)
+            if len(rows.lines) == 0:
+                continue
+            sizes = np.nan_to_num(np.abs(rows.values[:, -1]), posinf=0)
+            largest = max(largest, float(sizes[:-1].max(initial=0)))
+            unended = not piece.endswith("\n") and rows.lines[-1] == done
+            if unended and 0 < _CUT_SHORT * largest < min(sizes[-1], 1):
+                raise InputError(f"{self.path} is cut short, in the last number of line {done}")
+            largest = max(largest, float(sizes[-1]))
+            yield rows
+
+    def _rows(self, lines: list[str], first: int) -> Rows:
+        numbers = first + np.arange(len(lines))
+        if lines and lines[0].strip() and not self._first:
+            with contextlib.suppress(ValueError):  # most files are plain, and this is far faster
+                values = np.loadtxt(lines, comments=None, delimiter=self._delimiter, ndmin=2)
+                if values.shape == (len(lines), self.columns):
+                    return Rows(numbers, values)
+        rows = {n: row for n, line in enumerate(lines, first) if (row := self._row(line, n))}
+        return Rows(np.array(list(rows)), np.array(list(rows.values())))
+
+    def _row(self, line: str, number: int) -> list[float]:
+        cells, stop = self._cells(line), self._first + self.columns
+        if not any(cells):
+            return []
+        own, others = cells[self._first : stop], cells[: self._first] + cells[stop:]
+        numbers = all(_NUMBER.fullmatch(cell) for cell in own if cell)
+        if len(own) < self.columns or any(others) or not numbers:
+            wanted = f"{self.columns} numbers" if self.columns > 1 else "one number"
+            raise InputError(f"{self.path}, line {number}: expected {wanted}, found {line[:80]!r}")
+        return [float(cell.lower().replace("d", "e")) if cell else math.nan for cell in own]
+
+    def _cells(self, line: str) -> list[str]:
+        """Commas are decimal marks only where something else parts the columns."""
+        line = _bare(line)
+        if re.search("[;|]", line):
+            cells = re.split("[;|]", line)
+        elif re.search(r"(^|\s),|,(\s|$)", line):
+            cells = _comma_cells(line)
+        elif line.endswith("\t"):  # the last cell may be an empty one
+            cells = [*line.split(), ""]
+        elif len(line.split()) > 1 or self._decimal_commas:
+            cells = line.split()
+        else:
+            cells = _comma_cells(line)
+        return [cell.strip().strip("\"'").strip().replace(",", ".") for cell in cells]
+
+
+def _lines(piece: str) -> list[str]:
+    return piece.removesuffix("\n").split("\n")
+
+
+def _comma_cells(line: str) -> list[str]:
+    """A comma between quotes is a decimal mark."""
+    return re.sub(r'"[^"]*"', lambda quoted: quoted[0].replace(",", "."), line).split(",")
+
+
+def _bare(line: str) -> str:
+    """Without its comment."""
+    line = line if line.isascii() else plain_number_text(line).replace("\ufeff", "")
+    return re.sub(r"[\"']?[#%].*", "", line).strip(" \x1a")
+
+
+def _is_data(cells: list[str], least_columns: int) -> bool:
+    """Generous, so that a damaged first row is reported, and not skipped as a header."""
+    filled = [cell for cell in cells if cell]
+    numbers = [cell for cell in filled if _NUMBER.fullmatch(cell)]
+    if not numbers or 2 * len(numbers) < len(filled):
+        return False
+    has_exponent = any(re.search(r"\d[eE][-+]", number) for number in numbers)
+    return has_exponent or (filled[0] == numbers[0] and len(cells) >= least_columns)

@@ -1,0 +1,201 @@
+import tracemalloc
+
+import numpy as np
+import pytest
+
+from chirpforge import InputError
+from chirpforge.io.channels import Channel
+from chirpforge.io.strain import open_strain
+from strain_forms import FORMS, frames, gwosc_hdf5, gwosc_text, pycbc_hdf5, timed_npy, timed_text
+from support import START
+
+SAMPLES = np.random.default_rng(0).normal(size=512) * 1e-21
+
+
+@pytest.mark.parametrize("write", FORMS)
+def test_every_form_gives_the_same_strain(tmp_path, write):
+    samples = np.where(np.arange(512) % 100 == 0, np.nan, SAMPLES)
+    strain = open_strain(write(tmp_path / "strain", samples, 64, START + 0.25), 64)
+    assert (strain.start, strain.length) == (START + 0.25, 512)
+    assert strain.detector == (None if write in (pycbc_hdf5, timed_text, timed_npy) else "H1")
+    assert [len(block) for block in strain.blocks(200)] == [200, 200, 112]
+    np.testing.assert_array_equal(strain.read(), samples)
+    np.testing.assert_array_equal(strain.read(7), samples[:7])
+
+
+@pytest.mark.parametrize("write", FORMS)
+@pytest.mark.parametrize(
+    ("samples", "rate", "message"),
+    [
+        (SAMPLES, 32, "32 Hz, which is below"),
+        (SAMPLES, 96, "96 Hz, which is no whole multiple"),
+        (SAMPLES, 64.01, r"64\.0\d* Hz.*no whole number"),
+        (np.zeros(512), 64, "all zeros or NaN"),
+        (np.full(512, np.nan), 64, "all zeros or NaN"),
+    ],
+)
+def test_bad_strain_in_every_form(tmp_path, write, samples, rate, message):
+    with pytest.raises(InputError, match=f"bad .*{message}"):
+        open_strain(write(tmp_path / "bad", samples, rate, START), 64)
+
+
+@pytest.mark.parametrize("write", FORMS)
+def test_a_truncated_file_is_named(tmp_path, write):
+    path = write(tmp_path / "cut", SAMPLES, 64, START)
+    whole = path.read_bytes()
+    path.write_bytes(whole[: whole.index(b"\n", 5000) - 1 if write is timed_text else -300])
+    with pytest.raises(InputError, match=r"cut .*cut short"):
+        open_strain(path, 64)
+
+
+@pytest.mark.parametrize("write", [gwosc_hdf5, timed_npy])
+@pytest.mark.parametrize("samples", [np.zeros(0), np.ones(9, complex)])
+def test_samples_must_be_real_numbers(tmp_path, write, samples):
+    with pytest.raises(InputError, match="one row of real numbers"):
+        open_strain(write(tmp_path / "bad", samples, 64, START), 64)
+
+
+def test_files_of_the_wrong_kind(small_build, tmp_path):
+    np.savez(tmp_path / "strain.npz", SAMPLES)
+    (tmp_path / "page").write_text("<!DOCTYPE html><html>404</html>")
+    (tmp_path / "curve").write_text("10 1e-22\n20 1e-23\n50 1e-23\n")
+    for path, message in [
+        (small_build / "design.h5", "not strain"),
+        (small_build / "templates.csv", "templates.csv"),
+        (small_build / "absent", "no strain file"),
+        (tmp_path / "strain.npz", "zip archive"),
+        (tmp_path / "page", "HTML"),
+        (tmp_path / "curve", "line 3: .*evenly rising times"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            open_strain(path, 64)
+
+
+def test_a_missing_row_among_times_is_named(tmp_path):
+    path = timed_text(tmp_path / "strain.csv", SAMPLES, 64, START)
+    lines = path.read_text().splitlines(keepends=True)
+    path.write_text("".join(lines[:99] + lines[100:]))
+    with pytest.raises(InputError, match=r"line 100: .*out of step"):
+        open_strain(path, 64)
+
+
+def test_one_column_with_decimal_commas(tmp_path):
+    path = gwosc_text(tmp_path / "strain.txt", SAMPLES, 64, START + 0.5)
+    path.write_text(path.read_text().replace(".", ",").upper(), "utf-16", newline="\r\n")
+    strain = open_strain(path, 64)
+    assert (strain.start, strain.read().tolist()) == (START + 0.5, SAMPLES.tolist())
+
+
+def test_a_channel_is_chosen_from_several(tmp_path):
+    names = "H1:STRAIN", "L1:STRAIN", "L1:SEISMIC"
+    for gain, name in enumerate(names, 1):
+        pycbc_hdf5(tmp_path / "s.hdf", gain * SAMPLES, 64, START, name)
+    columns = np.column_stack([np.arange(512) / 64, SAMPLES, 2 * SAMPLES, 3 * SAMPLES])
+    np.savetxt(tmp_path / "s.txt", columns, header=" ".join(["time", *names]))
+    frames(tmp_path / "s.gwf", SAMPLES, 64, START, names)
+    for path in (tmp_path / name for name in ("s.hdf", "s.txt", "s.gwf")):
+        for channel, gain in [
+            (Channel("l1"), 2),
+            (Channel("L1:SEISMIC"), 3),
+            (Channel("H1", usual="L1"), 1),
+            (Channel(usual="L1"), 2),
+        ]:
+            np.testing.assert_array_equal(open_strain(path, 64, channel).read(), gain * SAMPLES)
+        with pytest.raises(InputError, match=r"H1:STRAIN, L1:SEISMIC, L1:STRAIN: .*--channel"):
+            open_strain(path, 64)
+        with pytest.raises(InputError, match="no channel 'H1:OTHER'"):
+            open_strain(path, 64, Channel("H1:OTHER"))
+
+
+def test_what_a_file_does_not_state_is_never_assumed_in_silence(tmp_path, caplog):
+    plain, named = tmp_path / "s.npy", tmp_path / f"L-L1_TEST-{START}-4.npy"
+    for path in (plain, named):
+        np.save(path, SAMPLES)
+    strain = open_strain(plain, 64, file_rate=128, start="12.5", timed=True)
+    assert (strain.start, strain.length, caplog.text) == (12.5, 256, "")
+    strain = open_strain(plain, 64, timed=True)
+    assert (strain.start, strain.length) == (0, 512)
+    assert "taken as 64 Hz" in caplog.text
+    assert "count from 0" in caplog.text
+    strain = open_strain(named, 64)
+    assert (strain.start, strain.length, strain.detector) == (START, 256, "L1")
+    assert "going by its name" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("stated", "message"),
+    [
+        ({"file_rate": 128}, "64 Hz, and the given sample rate is 128"),
+        ({"file_rate": 64.5}, "whole number"),
+        ({"start": "noon"}, "GPS time"),
+        ({"start": np.nan}, "GPS time"),
+        ({"start": 1e12}, "does not lie within"),
+    ],
+)
+def test_bad_statements(tmp_path, stated, message):
+    with pytest.raises(InputError, match=message):
+        open_strain(gwosc_hdf5(tmp_path / "s", SAMPLES, 64, START), 64, **stated)
+
+
+def test_files_join_by_their_times(tmp_path, caplog):
+    parts = [(frames, 384, 512), (gwosc_text, 0, 100), (gwosc_hdf5, 100, 320)]
+    paths = [write(tmp_path / f"{a}", SAMPLES[a:b], 64, START + a / 64) for write, a, b in parts]
+    strain, expected = open_strain(paths, 64), SAMPLES.copy()
+    expected[320:384] = np.nan
+    assert strain.start == START
+    np.testing.assert_array_equal(strain.read(), expected)
+    assert "gap of 1 s" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("rate", "offset", "detector", "message"),
+    [
+        (64, 7, "H1", "overlap by 1 s"),
+        (64, 8.008, "H1", "not a whole number of samples apart"),
+        (64, 10_008, "H1", "10,000 s apart"),
+        (128, 8, "H1", "sampled at 128 Hz, and .*first at 64 Hz"),
+        (64, 8, "L1", "holds H1 and .* holds L1"),
+    ],
+)
+def test_files_that_do_not_join(tmp_path, rate, offset, detector, message):
+    first = gwosc_hdf5(tmp_path / "first", SAMPLES, 64, START)
+    second = gwosc_hdf5(tmp_path / "second", SAMPLES, rate, START + offset, detector)
+    with pytest.raises(InputError, match=message):
+        open_strain([first, second], 64)
+
+
+@pytest.mark.parametrize("factor", [2, 3, 16])
+def test_decimation_keeps_the_band_on_time_and_lets_nothing_alias(tmp_path, factor):
+    def tones(rate, *frequencies):
+        return sum(np.cos(2 * np.pi * f * np.arange(10 * rate) / rate + 1) for f in frequencies)
+
+    rate = 1024 * factor
+    path = gwosc_hdf5(tmp_path / "s", tones(rate, 40, 500, 524, 1000), rate, START)
+    strain = open_strain(path, 1024)
+    assert (strain.start, strain.length) == (START, 10240)
+    np.testing.assert_allclose(strain.read()[200:-200], tones(1024, 40, 500)[200:-200], atol=1e-5)
+
+
+def test_decimation_neither_spreads_a_gap_nor_rings_at_its_edges(tmp_path):
+    slow = np.cos(2 * np.pi * 5 * np.arange(40_003) / 4096 + 1)
+    slow[16_001:17_002] = slow[30_001] = np.nan
+    expected = slow[:40_000:4].copy()
+    expected[[4000, 7500]] = np.nan
+    strain = open_strain(gwosc_hdf5(tmp_path / "s", slow, 4096, START), 1024)
+    np.testing.assert_allclose(strain.read(), expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("write", [gwosc_hdf5, gwosc_text, timed_npy, frames])
+def test_memory_does_not_grow_with_the_file(tmp_path, write):
+    def most_bytes(repeats):
+        options = {"count": repeats // 128} if write is frames else {}
+        path = write(tmp_path / f"{repeats}", np.tile(SAMPLES, repeats), 64, START, **options)
+        tracemalloc.start()
+        try:
+            assert sum(map(len, open_strain(path, 64).blocks(1000))) == 512 * repeats
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    repeats = 64 if write is gwosc_text else 512
+    assert most_bytes(4 * repeats) < most_bytes(repeats) + SAMPLES.nbytes * repeats

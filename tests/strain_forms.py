@@ -1,0 +1,78 @@
+"""Strain written in each form that other programs save it in."""
+
+import gzip
+
+import h5py
+import lal
+import lalframe
+import numpy as np
+
+from support import write_strain
+
+
+def gwosc_hdf5(path, samples, rate, start, detector="H1"):
+    with h5py.File(write_strain(path, samples, rate, start), "r+") as file:
+        file["meta/Detector"] = detector
+    return path
+
+
+def gwpy_hdf5(path, samples, rate, start):
+    with h5py.File(path, "w") as file:
+        file["Strain"] = samples
+        file["Strain"].attrs.update(x0=start, dx=1 / rate, xunit="s", channel="H1:STRAIN")
+    return path
+
+
+def pycbc_hdf5(path, samples, rate, start, group="data"):
+    with h5py.File(path, "a") as file:
+        file.create_dataset(group, data=samples, compression="gzip")
+        file[group].attrs.update(start_time=start, delta_t=1 / rate)
+    return path
+
+
+def gwosc_text(path, samples, rate, start):
+    header = (
+        "Gravitational wave strain for GW000000_R1 for H1 (see http://losc.ligo.org)\n"
+        f"This file has {rate} samples per second\n"
+        f"starting GPS {start} duration {len(samples) / rate}"
+    )
+    path.write_text("# " + header.replace("\n", "\n# ") + "".join(f"\n{s:.16e}" for s in samples))
+    return path
+
+
+def gzipped_text(path, samples, rate, start):
+    path.write_bytes(gzip.compress(gwosc_text(path, samples, rate, start).read_bytes(), 1))
+    return path
+
+
+def timed_text(path, samples, rate, start):
+    columns = np.column_stack([start + np.arange(len(samples)) / rate, samples])
+    np.savetxt(path, columns, ["%.6f", "%.16e"], ",", header="time,strain", comments="")
+    return path
+
+
+def timed_npy(path, samples, rate, start):
+    with path.open("wb") as file:
+        np.save(file, np.array([start + np.arange(len(samples)) / rate, samples]).T)
+    return path
+
+
+def frames(path, samples, rate, start, channels=("H1:STRAIN",), count=2):
+    """The channels are 1, 2, ... times the samples."""
+    file = lalframe.FrameUFrFileOpen(str(path), "w")
+    kind = "REAL4" if samples.dtype == np.float32 else "REAL8"
+    for number, part in enumerate(np.split(samples, count)):
+        epoch = lal.LIGOTimeGPS(start) + number * len(part) / rate
+        frame = lalframe.FrameNew(epoch, len(part) / rate, "test", 0, number, 0)
+        for gain, name in enumerate(channels, 1):
+            series = getattr(lal, f"Create{kind}TimeSeries")(
+                name, epoch, 0, 1 / rate, "", len(part)
+            )
+            series.data.data = gain * part
+            getattr(lalframe, f"FrameAdd{kind}TimeSeriesProcData")(frame, series)
+        lalframe.FrameUFrameHWrite(file, frame)
+    del file  # which closes it
+    return path
+
+
+FORMS = [gwosc_hdf5, gwpy_hdf5, pycbc_hdf5, gwosc_text, gzipped_text, timed_text, timed_npy, frames]
