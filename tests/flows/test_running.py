@@ -13,9 +13,10 @@ from chirpforge.emit.facts import facts_of
 from chirpforge.fixed.core import Widths
 from chirpforge.fixed.quantise import quantise
 from chirpforge.flows import engines
+from chirpforge.flows.noise_level import NoiseMeter
 from chirpforge.io.design_file import design_bytes
 from random_banks import recombined
-from support import START, write_strain
+from support import START, design_psd, noise, write_strain
 
 
 @pytest.fixture
@@ -98,6 +99,18 @@ def test_noise_far_from_the_designs_is_reported(small_build, samples, tmp_path, 
     chirpforge.run(small_build, write_strain(tmp_path / "other.hdf5", gain * samples, 1024))
     level = re.search(r"other.hdf5 is (\S+) times the design's curve.*retune", caplog.text)[1]
     assert float(level) == pytest.approx(gain, rel=0.1)
+
+
+def test_noise_that_changes_late_in_a_long_stream_is_reported(blueprint, caplog):
+    strain = noise(design_psd, 1024, 2048)
+    strain[100 * 1024 :] *= 3
+    for blocks in ([strain], np.array_split(strain, 999)):
+        meter = NoiseMeter(blueprint)
+        assert sum(map(len, meter.watching(blocks))) == len(strain)
+        meter.warn("strain")
+    first, second = caplog.messages
+    assert first == second
+    assert 1.5 < float(re.search(r"is (\S+) times", first)[1]) < 3
 
 
 def test_an_snr_series_without_room_is_refused_at_once(small_build, samples, tmp_path):

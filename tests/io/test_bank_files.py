@@ -79,6 +79,7 @@ def test_both_forms_of_a_real_bank_hold_the_same_templates():
     [
         ("", "no CSV header"),
         ("mass1,mass2\n", "no templates"),
+        ("mass1,mass2\n#N/A,10\n30,20\n", "line 2.*#N/A"),
         ("mass1,mass2\n1,4,1,4\n", "line 2: there are 4 values for 2 columns"),
         ("# columns: mass1 mass2 spin1z\n30 20 0.9", "there are 3 values for 4 columns"),
         ('mass1,mass2,note\n12,10,"big\n30,20,x\n', "unexpected end"),

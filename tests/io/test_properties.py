@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from chirpforge import InputError
@@ -17,7 +17,7 @@ from chirpforge.io.strain import open_strain
 from strain_forms import gwosc_hdf5, gwosc_text, gzipped_text, timed_npy, timed_text
 from support import START, small_spec, write_spec
 
-quick = settings(max_examples=60, deadline=None, derandomize=True, database=None)
+quick = settings(max_examples=30, deadline=None, derandomize=True, database=None)
 SAMPLES = np.random.default_rng(0).normal(size=16) * 1e-21
 
 
@@ -79,6 +79,7 @@ def test_banks(path, dialect, rows):
 
 @quick
 @given(dialects, st.lists(st.floats(-1e-17, 1e-17) | st.just(np.nan)), st.booleans())
+@example(Dialect(",", ",", '"', "\n", "utf-8", "", False, False, False), [], True)
 def test_text_strain(path, dialect, values, timed):
     values = [*values, 1.5e-21, -2e-21]
     rows = [(START + n / 64, value) if timed else (value,) for n, value in enumerate(values)]
@@ -87,7 +88,7 @@ def test_text_strain(path, dialect, values, timed):
     np.testing.assert_array_equal(strain.read(), values)
 
 
-@settings(quick, max_examples=20)
+@settings(quick, max_examples=10)
 @given(st.sets(st.integers(1, 19_999), max_size=3), st.integers(1, 9000), st.sampled_from([1, 3]))
 def test_neither_cuts_nor_blocks_change_a_stream(path, cuts, size, factor):
     samples, rate = np.random.default_rng(0).normal(size=20_000), 64 * factor

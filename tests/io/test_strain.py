@@ -79,6 +79,18 @@ def test_a_missing_row_among_times_is_named(tmp_path):
         open_strain(path, 64)
 
 
+def test_no_sample_of_one_column_is_dropped(tmp_path):
+    path = tmp_path / "strain.csv"
+    path.write_text('strain\n1e-21\n""\n3e-21\n')
+    np.testing.assert_array_equal(open_strain(path, 64).read(), [1e-21, np.nan, 3e-21])
+    path.write_text("strain\n1e-21\n#NUM!\n3e-21\n")
+    with pytest.raises(InputError, match="line 3"):
+        open_strain(path, 64)
+    path.write_text("time,strain\n" + "".join(f"{n / 64},\n" for n in range(64)))
+    with pytest.raises(InputError, match="only a column of times"):
+        open_strain(path, 64)
+
+
 def test_one_column_with_decimal_commas(tmp_path):
     path = gwosc_text(tmp_path / "strain.txt", SAMPLES, 64, START + 0.5)
     path.write_text(path.read_text().replace(".", ",").upper(), "utf-16", newline="\r\n")

@@ -16,7 +16,8 @@ from chirpforge.progress import log
 _FAR = 1.4  # a ratio of powers
 _SCATTER = 8  # over the root of the bins and segments: what chance cannot reach in a short stream
 _MOST_SEGMENTS = 256
-_BATCH = 2**16  # samples
+# So that measuring costs little: the first few stretches, and then one in so many.
+_STRETCH_SECONDS, _FIRST_STRETCHES, _SPACING = 16, 4, 16
 
 
 class NoiseMeter:
@@ -24,18 +25,24 @@ class NoiseMeter:
 
     def __init__(self, blueprint: Blueprint) -> None:
         self._detector = blueprint.detector
-        self._conditioner = Conditioner(replace(blueprint.whitener, gate=Gate()))
-        self._welch = MedianWelch(blueprint.detector.sample_rate, 1, _MOST_SEGMENTS)
+        self._whitener = replace(blueprint.whitener, gate=Gate())
+        self._welch = MedianWelch(self._detector.sample_rate, 1, _MOST_SEGMENTS)
+        self._stretch = self._whitener.settle + _STRETCH_SECONDS * self._detector.sample_rate
         self._held: list[Reals] = []
         self._count = 0
 
     def watching(self, blocks: Iterable[Reals]) -> Iterator[Reals]:
         """The same blocks."""
         for block in blocks:
-            self._held.append(block)
-            self._count += len(block)
-            if self._count >= _BATCH:
-                self._measure()
+            rest = block
+            while len(rest):
+                number, place = divmod(self._count, self._stretch)
+                piece, rest = rest[: self._stretch - place], rest[self._stretch - place :]
+                if number < _FIRST_STRETCHES or number % _SPACING == 0:
+                    self._held.append(piece)
+                self._count += len(piece)
+                if self._count % self._stretch == 0:
+                    self._measure()
             yield block
 
     def warn(self, name: str) -> None:
@@ -58,6 +65,7 @@ class NoiseMeter:
             )
 
     def _measure(self) -> None:
-        whitened = self._conditioner.process(np.concatenate([np.zeros(0), *self._held]))
-        self._welch.add(np.where(whitened == 0, np.nan, whitened))  # zeros are blanked samples
-        self._held, self._count = [], 0
+        if self._held:
+            whitened = Conditioner(self._whitener).process(np.concatenate(self._held))
+            self._welch.add(np.where(whitened == 0, np.nan, whitened))  # zeros are blanked samples
+            self._held = []

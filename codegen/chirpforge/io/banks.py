@@ -15,7 +15,7 @@ from chirpforge.errors import InputError
 from chirpforge.io.hdf5 import opened
 from chirpforge.io.kinds import Kind, kind_of
 from chirpforge.io.ligolw import PlainHandler, load_document
-from chirpforge.io.text import plain_number_text, read_text
+from chirpforge.io.text import COMMENT_MARK, plain_number_text, read_text
 from chirpforge.progress import log
 from chirpforge.spec import MOST_LISTED_TEMPLATES
 
@@ -35,7 +35,7 @@ _OTHER_NAMES = {
     "chi1": "spin1z",
     "chi2": "spin2z",
 }
-_COMMENT = re.compile(r'^\s*#.*|\s#[^"]*$')
+_COMMENT = re.compile(rf'^\s*{COMMENT_MARK}.*|\s{COMMENT_MARK}[^"]*$')
 
 _Columns = list[tuple[str, Sequence[Any]]]  # each with its name in the file
 

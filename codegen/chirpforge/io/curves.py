@@ -80,20 +80,19 @@ def _check_size(path: Path, points: int) -> None:
 
 def _text_curve(path: Path, column: int | None, channel: str | None) -> tuple[Reals, Reals]:
     table = Table(path, least_columns=2)
-    names = table.names
+    names, axis = table.names, table.axis(r"f|freq.*")
+    others = {name: n for n, name in enumerate(names, 1) if n != axis + 1}
     if column is None and (table.columns == 2 or (channel and not names[1].isdigit())):
-        column = names.index(Channel(channel).choose(path, names[1:])) + 1
-    if column is None or column > table.columns:
-        choices = (
-            f"{n}" + f" ({name})" * (name != str(n)) for n, name in enumerate(names[1:100], 2)
-        )
+        column = others[Channel(channel).choose(path, list(others))]
+    if column is None or column not in others.values():
+        choices = [f"{n}" + f" ({name})" * (name != str(n)) for name, n in others.items()]
         raise InputError(
             f"{path} has {table.columns} columns: set detector.column in a spec, or --column, to "
-            f"the one that holds the noise: {' or '.join(choices)}"
+            f"the one that holds the noise: {' or '.join(choices[:100])}"
         )
     parts, points = [], 0
     for rows in table.chunks():
-        parts.append(rows.values[:, [0, column - 1]])
+        parts.append(rows.values[:, [axis, column - 1]])
         _check_size(path, points := points + len(rows.lines))
     frequency, values = np.concatenate(parts).T
     return frequency, values

@@ -11,11 +11,12 @@ import numpy as np
 
 from chirpforge.arrays import Integers, Reals
 from chirpforge.errors import InputError
-from chirpforge.io.text import plain_number_text, text_pieces
+from chirpforge.io.text import COMMENT_MARK, SPREADSHEET_ERROR, plain_number_text, text_pieces
 
 _MOST_TITLES = 10_000
 _SAMPLE_ROWS = 4096  # that settle the file's layout
 _CUT_SHORT = 1e6  # times all earlier values: what a number becomes without its whole exponent
+_COMMENT = re.compile(rf"[\"']?(?:{COMMENT_MARK}|%).*")
 _NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)([ed][-+]?\d+)?|nan|inf|infinity)", re.I | re.A)
 
 
@@ -31,7 +32,7 @@ class Table:
         self.titles: list[str] = []  # every line above the first row
         sample: list[str] = []
         for line in (line for piece in text_pieces(path) for line in _lines(piece)):
-            if sample or _is_data(self._cells(line), least_columns):
+            if sample or _is_data(_bare(line), least_columns):
                 sample.append(_bare(line))
             else:
                 self.titles.append(line)
@@ -40,11 +41,15 @@ class Table:
         if not sample:
             raise InputError(f"{path} has no table of numbers")
         # 1,5e-21 could be two cells, but a column of times would have decimal points.
-        self._decimal_commas = least_columns == 1 and not any("." in line for line in sample)
+        parted = any("." in line or line.count(",") > 1 for line in sample)
+        self._decimal_commas = least_columns == 1 and not parted
         rows = [cells for line in sample if any(cells := self._cells(line))]
-        filled = [n for cells in rows for n, cell in enumerate(cells[: len(rows[0])]) if cell]
-        self._first = min(filled)
-        self.columns = max(max(filled) + 1 - self._first, least_columns)
+        # Columns that hold no numbers, at either side, are margins or notes.
+        self._first = min(next(n for n, cell in enumerate(cells) if cell) for cells in rows)
+        width = len(rows[0])
+        numeric = [n for row in rows for n, c in enumerate(row[:width]) if _NUMBER.fullmatch(c)]
+        self.columns = max(max(numeric, default=0) + 1 - self._first, least_columns)
+        self._notes = sum(map(bool, rows[0][self._first + self.columns :]))
         self._delimiter = "," if "," in sample[0] and not self._decimal_commas else None
 
     @property
@@ -54,9 +59,14 @@ class Table:
         header = re.sub(r"\(.*?\)|\[.*?\]|[#%\"']", "", header[:10_000])
         for delimiter in (r"[;,|\t]", r"\s"):
             names = [name.strip() for name in re.split(delimiter, header) if name.strip()]
-            if len(set(names)) == len(names) == self.columns:
-                return names
+            if len(set(names)) == len(names) == self.columns + self._notes:
+                return names[: self.columns]
         return [str(n + 1) for n in range(self.columns)]
+
+    def axis(self, pattern: str) -> int:
+        """The column whose name matches, or else the first."""
+        matches = (n for n, name in enumerate(self.names) if re.fullmatch(pattern, name, re.I))
+        return next(matches, 0)
 
     def chunks(self) -> Iterator[Rows]:
         done, largest = 0, 0.0
@@ -88,8 +98,8 @@ class Table:
     def _row(self, line: str, number: int) -> list[float]:
         cells, stop = self._cells(line), self._first + self.columns
         if not any(cells):
-            return []
-        own, others = cells[self._first : stop], cells[: self._first] + cells[stop:]
+            return [math.nan] * (self.columns == 1 and line == '""')  # as pandas writes one
+        own, others = cells[self._first : stop], cells[: self._first] + cells[stop + self._notes :]
         numbers = all(_NUMBER.fullmatch(cell) for cell in own if cell)
         if len(own) < self.columns or any(others) or not numbers:
             wanted = f"{self.columns} numbers" if self.columns > 1 else "one number"
@@ -124,14 +134,17 @@ def _comma_cells(line: str) -> list[str]:
 def _bare(line: str) -> str:
     """Without its comment."""
     line = line if line.isascii() else plain_number_text(line).replace("\ufeff", "")
-    return re.sub(r"[\"']?[#%].*", "", line).strip(" \x1a")
+    return _COMMENT.sub("", line).strip(" \x1a")
 
 
-def _is_data(cells: list[str], least_columns: int) -> bool:
+def _is_data(line: str, least_columns: int) -> bool:
     """Generous, so that a damaged first row is reported, and not skipped as a header."""
-    filled = [cell for cell in cells if cell]
-    numbers = [cell for cell in filled if _NUMBER.fullmatch(cell)]
-    if not numbers or 2 * len(numbers) < len(filled):
+    words = re.findall(r"[^\s,;|\"']+", line)
+    numbers = [word for word in words if _NUMBER.fullmatch(word)]
+    if re.search(SPREADSHEET_ERROR, line):
+        return True
+    if not numbers or 2 * len(numbers) < len(words):
         return False
     has_exponent = any(re.search(r"\d[eE][-+]", number) for number in numbers)
-    return has_exponent or (filled[0] == numbers[0] and len(cells) >= least_columns)
+    several = len(words) > 1 or line.endswith((",", ";", "|", "\t"))
+    return has_exponent or (words[0] == numbers[0] and (several or least_columns == 1))

@@ -18,6 +18,9 @@ _MARKS = [
     (rb"([\t-~]\0){4}", "utf-16-le"),
     (rb"(\0[\t-~]){4}", "utf-16-be"),
 ]
+# A spreadsheet's error, such as #N/A, is a damaged cell. As a comment it would drop its row.
+SPREADSHEET_ERROR = r"#(?:N/A|NV\b|[A-Z/0]+[!?](?=[\s,;|\"]|$)|#+[,;|\t])"
+COMMENT_MARK = rf"(?!{SPREADSHEET_ERROR})(?<!#)#"
 _PIECE = 2**18  # characters
 _LONGEST_LINE = 2**24
 _LONGEST_TEXT = 2**29  # of a file that is read whole

@@ -6,6 +6,8 @@ from fractions import Fraction
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from chirpforge.arrays import Reals
 from chirpforge.errors import InputError
 from chirpforge.io.channels import Channel, detector_of
@@ -13,6 +15,7 @@ from chirpforge.io.series.base import Series, rate_of, timing_of
 from chirpforge.io.tables import Table
 from chirpforge.io.text import plain_number_text
 
+_LEAST_STEPS = 16  # even ones, that noise would not take by chance
 _NUMBER = r"(-?[0-9]{1,18}(?:[.,][0-9]{1,18})?)"
 
 
@@ -20,9 +23,10 @@ def text_series(path: Path, channel: Channel) -> list[Series]:
     table = Table(path, least_columns=1)
     if table.columns == 1:
         return [_under_header(table, channel)]
-    names = table.names
-    name = channel.choose(path, names[1:])
-    timing = timing_of(path, ((rows.lines, rows.values[:, 0]) for rows in table.chunks()), "line")
+    names, axis = table.names, table.axis(r"t|times?|gps.*")
+    name = channel.choose(path, names[:axis] + names[axis + 1 :])
+    times = ((rows.lines, rows.values[:, axis]) for rows in table.chunks())
+    timing = timing_of(path, times, "line")
     return [Series(path, *timing, detector_of(name), partial(_column, table, names.index(name)))]
 
 
@@ -45,6 +49,10 @@ def _under_header(table: Table, channel: Channel) -> Series:
             f"{path} has {length:,} samples, and its header says {float(seconds):g} s at {rate} "
             "Hz: it is cut short, or the header is wrong"
         )
+    with np.errstate(all="ignore"):
+        steps = np.diff(next(_column(table, 0)))
+        if len(steps) > _LEAST_STEPS and 0 < steps.max() < 1.5 * steps.min():
+            raise InputError(f"{path} has only a column of times, and no strain")
     start = number("starting GPS {}")
     return Series(path, start, rate, length, detector, partial(_column, table, 0))
 
