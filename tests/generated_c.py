@@ -9,13 +9,12 @@ from chirpforge.emit.c import c_files
 from chirpforge.emit.c_vector import vector_sources
 from chirpforge.emit.facts import facts_of
 from chirpforge.fixed.core import INVALID, to_complex
-from chirpforge.fixed.triggering import chisq_fraction
-from chirpforge.fixed.triggering import ROW_FRACTION
+from chirpforge.fixed.triggering import ROW_FRACTION, chisq_fraction
 from chirpforge.model.clustering import Clusterer
 from chirpforge.model.conditioner import Conditioner
-from chirpforge.model.reference import FloatModel, Search
 from chirpforge.model.integer import IntegerModel
 from chirpforge.model.integer_conditioner import IntegerConditioner
+from chirpforge.model.reference import FloatModel, Search
 
 SANITISED = "-O1 -Werror -fsanitize=address,undefined -fno-sanitize-recover=all"
 VECTOR_USER = Path(__file__).parent / "emit/vector_user.c"

@@ -2,7 +2,9 @@
 
 import importlib.util
 import os
+import re
 import shutil
+import subprocess
 import tempfile
 from pathlib import Path
 
@@ -11,6 +13,8 @@ _DEBIAN_PACKAGES = {
     "verilator": {"g++": "g++", "make": "make", "perl": "perl"},
     "icarus": {"iverilog": "iverilog", "vvp": "iverilog"},
 }
+# The flag that prints a version, and the oldest that is accepted.
+_OLDEST = {"iverilog": ("-V", 11), "g++": ("-dumpversion", 8)}
 
 
 class MissingToolError(Exception):
@@ -25,6 +29,8 @@ def environment_for(simulator: str) -> dict[str, str]:
                 f"simulating with {simulator} needs {program}: install the package {package}, "
                 f"for example with `apt-get install {package}`"
             )
+        if program in _OLDEST:
+            _check_version(program, package)
     # Under pytest's variable, cocotb's runner would exit instead of returning.
     unwanted = {"PYTEST_CURRENT_TEST", "MAKEFLAGS", "MFLAGS", "VERILATOR_ROOT", "WAVES", "GUI"}
     environment = {
@@ -49,3 +55,13 @@ def environment_for(simulator: str) -> dict[str, str]:
         # The wheel lacks this setting, without which large designs fail to compile.
         environment["MAKEFLAGS"] = "CFG_CXXFLAGS_PCH_I=-include"
     return environment
+
+
+def _check_version(program: str, package: str) -> None:
+    flag, oldest = _OLDEST[program]
+    said = subprocess.run([program, flag], stdin=subprocess.DEVNULL, capture_output=True).stdout
+    if (found := re.search(rb"\d+", said)) and int(found[0]) < oldest:
+        raise MissingToolError(
+            f"{program} is version {int(found[0])}: install version {oldest} or later of the "
+            f"package {package}"
+        )

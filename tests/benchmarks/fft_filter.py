@@ -2,8 +2,8 @@
 
 It runs in PyCBC's own environment. The longest template's seconds are its argument.
 
-PyCBC is given every advantage: its templates and overwhitened data are ready in memory, its FFTs are
-planned by measurement, and the best length of segment is taken. Only the loop of pycbc_inspiral is
+PyCBC is given every advantage: its templates and overwhitened data are ready in memory, its FFTs
+are planned by measurement, and the best length of segment is taken. Only pycbc_inspiral's loop is
 timed: the product, the inverse FFT, and the threshold with clustering. Chi-squared is left out.
 """
 

@@ -8,13 +8,12 @@ import pytest
 
 import chirpforge
 from chirpforge.design.whitener import Gate
-from chirpforge.emit.c import c_files
-from chirpforge.emit.facts import facts_of
+from chirpforge.engines import base
 from chirpforge.fixed.core import Widths
 from chirpforge.fixed.quantise import quantise
-from chirpforge.flows import engines
 from chirpforge.flows.noise_level import NoiseMeter
 from chirpforge.io.design_file import design_bytes
+from generated_c import write_c
 from random_banks import recombined
 from support import START, design_psd, noise, write_strain
 
@@ -25,7 +24,7 @@ def samples(small_strain):
         return file["strain/Strain"][:]
 
 
-@pytest.mark.parametrize("engine", ["float", "fixed", "c"])
+@pytest.mark.parametrize("engine", ["float", "fixed", "c", "c-float", "c-plain"])
 def test_the_snr_file(small_build, small_strain, tmp_path, engine):
     whole = chirpforge.run(small_build, small_strain, engine=engine, keep_snr=True, block=1e30)
     assert (whole.peak.template, whole.peak.time) == (0, pytest.approx(START + 6, abs=0.002))
@@ -46,8 +45,7 @@ def wide_build(blueprint, tmp_path_factory):
     folder = tmp_path_factory.mktemp("wide")
     (folder / "design.h5").write_bytes(design_bytes(wide))
     (folder / "c").mkdir()
-    for name, text in c_files(facts_of(wide), wide.core).items():
-        (folder / "c" / name).write_text(text)
+    write_c(wide, folder / "c")
     return folder
 
 
@@ -55,7 +53,7 @@ def wide_build(blueprint, tmp_path_factory):
 def test_many_templates_are_filtered_in_pieces(wide_build, samples, tmp_path, monkeypatch, engine):
     strain = write_strain(tmp_path / "strain.hdf5", samples[-4096:], 1024)
     whole = chirpforge.run(wide_build, strain, engine=engine, keep_snr=True, block=1e30).snr
-    monkeypatch.setattr(engines, "_MOST_VALUES", 300 * 32)
+    monkeypatch.setattr(base, "_MOST_VALUES", 300 * 32)
     rows = list(range(299, 9, -1))
     options = {"engine": engine, "snr": tmp_path / "snr.h5", "templates": rows, "block": 1e30}
     tracemalloc.start()
@@ -128,7 +126,7 @@ def test_an_snr_series_without_room_is_refused_at_once(small_build, samples, tmp
 def test_a_failed_run_leaves_earlier_files(build_copy, small_strain, tmp_path):
     chirpforge.run(build_copy, small_strain, snr=tmp_path / "snr.h5")
     earlier = (tmp_path / "snr.h5").read_bytes()
-    (build_copy / "c/small_core.c").write_text("not C")
+    (build_copy / "c/small_tables.c").write_text("not C")
     with pytest.raises(chirpforge.CheckError, match="does not compile"):
         chirpforge.run(build_copy, small_strain, engine="c", snr=tmp_path / "snr.h5")
     assert [path.read_bytes() for path in tmp_path.glob("*.h5")] == [earlier]

@@ -130,18 +130,28 @@ def test_all_engines_list_the_same_triggers(bank, tmp_path):
     strain[4000] += 3e-19
     runs = {
         engine: search(bank, strain, tmp_path, engine, keep_snr=True, templates=[7], block=block)
-        for engine, block in [("fixed", 0.37), ("c", 1), ("verilog", 1), ("float", 0.21)]
+        for engine, block in [
+            ("fixed", 0.037),
+            ("c", 0.11),
+            ("c-plain", 1),
+            ("verilog", 1),
+            ("float", 0.021),
+            ("c-float", 1),
+        ]
     }
     model, listed = runs["fixed"]
     assert (model.invalid_samples, model.saturated) == (10, False)
     assert 0.2 < model.gated_samples / RATE < 0.3
     assert model.triggers == len(listed["snr"]) > 10
-    for engine in ("c", "verilog"):
+    for engine in ("c", "c-plain", "verilog"):
         result, found = runs[engine]
         np.testing.assert_array_equal(result.snr, model.snr)
         np.testing.assert_equal(found, listed)
         assert result.gated_samples == model.gated_samples
     result, found = runs["float"]
+    np.testing.assert_allclose(runs["c-float"][0].snr, result.snr, rtol=0, atol=1e-3)
+    for column, values in runs["c-float"][1].items():
+        np.testing.assert_allclose(values, found[column], rtol=0, atol=1e-2)
     assert 0 < np.abs(result.snr - model.snr).max() < 0.15
     ours, theirs = np.argmax(listed["snr"]), np.argmax(found["snr"])
     assert listed["time"][ours] == found["time"][theirs] == pytest.approx(START + 12, abs=0.004)

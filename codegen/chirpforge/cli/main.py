@@ -12,6 +12,7 @@ import click
 
 from chirpforge.cli import show
 from chirpforge.cli.paper_text import paper_text
+from chirpforge.engines.choice import EngineName
 from chirpforge.errors import CheckError, InputError
 from chirpforge.flows import (
     building,
@@ -24,8 +25,9 @@ from chirpforge.flows import (
     sweeping,
     synthesising,
 )
-from chirpforge.flows.engines import EngineName
 from chirpforge.flows.inputs import plain_errors
+from chirpforge.io.series.raw import RawType
+from chirpforge.io.triggers import STANDARD_OUTPUT
 from chirpforge.progress import log
 from chirpforge_sim.tools import SIMULATORS
 
@@ -119,6 +121,8 @@ def build(spec: str, output: str, scheduler: str | None, as_json: bool) -> int:
 @click.option("--seconds", type=float, help="How much of the strain, or else of noise.")
 @click.option("--waves", is_flag=True, help="Write waveforms into DIR/sim.")
 @click.option("--netlist", is_flag=True, help="Check the ECP5 netlist that Yosys makes of it.")
+@_channel_option
+@_sample_rate_option
 @_json_option
 def sim(as_json: bool, **options: Any) -> int:
     """Check DIR/rtl against the models, with cocotb."""
@@ -133,15 +137,28 @@ def sim(as_json: bool, **options: Any) -> int:
 @click.option("--snr", metavar="FILE", help="Write the complex SNR as HDF5.")
 @click.option("--templates", type=_Numbers(), help="Report only these, such as 0,5-9.")
 @click.option("--block", metavar="SECONDS", type=float, default=1.0, help="Read this much at once.")
-@click.option("--triggers", metavar="FILE", help="Write triggers, as .csv, .xml or .xml.gz.")
+@click.option(
+    "--triggers", metavar="FILE", help="Write triggers, as .csv, .xml or .xml.gz, or - to print."
+)
+@click.option("--plot", metavar="FILE", help="Draw SNR against time, as .png, .svg or .pdf.")
+@click.option("--threads", type=int, default=1, help="For the engines c and c-float.")
 @click.option("--clock-mhz", type=float, help="Feed the Verilog in real time at this clock.")
 @_channel_option
 @_sample_rate_option
 @click.option("--start", metavar="GPS", help="The first sample's time, if the file has none.")
+@click.option(
+    "--raw-type", type=click.Choice(get_args(RawType)), default="float64", help="Of standard input."
+)
 @_json_option
 def run(as_json: bool, **options: Any) -> int:
-    """Filter STRAIN, one or more consecutive files, and print the loudest peak."""
+    """Filter STRAIN, one or more consecutive files or - for standard input."""
+    printing = options["triggers"] == STANDARD_OUTPUT
+    if printing and as_json:
+        raise InputError("--json and --triggers - both need standard output: name a trigger file")
     result = running.run(**options)
+    if printing:
+        log.info("%s", show.run_text(result))
+        return 0
     return _report(result, show.run_text(result), as_json)
 
 
@@ -163,7 +180,9 @@ def retune(as_json: bool, **options: Any) -> int:
 
 @chirpforge.command()
 @click.argument("spec")
-@click.option("-o", "--output", metavar="DIR", default=".", help="For the CSV and the plot.")
+@click.option(
+    "-o", "--output", metavar="DIR", default=".", help="For the CSV and plot, or SPEC's build."
+)
 @click.option(
     "--coefficient-bits",
     type=_Numbers(),

@@ -46,7 +46,7 @@ class Output(NamedTuple):
 
 @dataclass
 class Tally:
-    """What a stream has given besides its output. Counts are of input samples, but for `dropped`."""
+    """What a stream gives besides its output. Counts are of input samples, but for `dropped`."""
 
     saturated: bool = False
     invalid: int = 0

@@ -1,9 +1,10 @@
 """Compiling a build's C or Verilog as it stands.
 
-The programs read and write little-endian 32-bit words, and list triggers in the file they are given.
+The programs read and write little-endian 32-bit words, and list triggers in a given file.
 """
 
 import os
+import re
 import shlex
 import shutil
 import subprocess
@@ -16,8 +17,8 @@ from chirpforge.emit.c_vector import vector_sources
 from chirpforge.emit.hardware import lay_out
 from chirpforge.emit.render import render
 from chirpforge.emit.verilog import table_file, top_module
-from chirpforge.errors import InputError
 from chirpforge.engines.caching import cached
+from chirpforge.errors import InputError
 from chirpforge.processes import compile_with, simulator_environment
 from chirpforge.progress import log
 from chirpforge_hdl.register_map import OFFSETS
@@ -25,6 +26,8 @@ from chirpforge_hdl.words import whole_bytes
 from chirpforge_sim.runner import copy_sources
 
 _VECTOR_FLAGS = "-std=c11", "-O2", "-ffp-contract=fast", "-shared", "-fPIC"
+_OLDEST = {b"GNUC": 10, b"clang_major": 12}
+_REMEDY = "Install GCC 10 or Clang 12 or later and name it in the variable CC, or use c-plain"
 
 
 def compile_plain(blueprint: Blueprint, folder: Path, work: Path) -> Path:
@@ -56,10 +59,9 @@ def _compile_c(folder: Path, flags: list[str], sources: list[str], output: Path)
     macros = subprocess.run(probe, stdin=subprocess.DEVNULL, capture_output=True, check=False)
     if macros.returncode:
         said = macros.stderr.decode(errors="replace").strip()
-        raise InputError(
-            f"{shlex.join(command)} fails: {said}\nInstall GCC 8 or Clang 10 or later, and name it "
-            "in the variable CC. CFLAGS takes the place of -march=native"
-        )
+        raise InputError(f"{shlex.join(command)} fails: {said}\n{_REMEDY}")
+    if "-shared" in flags and not _has_vectors(macros.stdout):
+        raise InputError(f"{compiler[0]} is too old for the vector C, or not its kind. {_REMEDY}")
 
     def make() -> Path:
         log.info("compiling the C")
@@ -68,6 +70,11 @@ def _compile_c(folder: Path, flags: list[str], sources: list[str], output: Path)
 
     texts = (path.read_bytes() for path in sorted(folder.rglob("*.[ch]")))
     return cached([repr([*command, *sources]).encode(), macros.stdout, *texts], make)
+
+
+def _has_vectors(macros: bytes) -> bool:
+    versions = dict(re.findall(rb"#define __(GNUC|clang_major)__ (\d+)", macros))
+    return any(int(versions.get(name, 0)) >= oldest for name, oldest in _OLDEST.items())
 
 
 def compile_verilog(

@@ -9,6 +9,7 @@ import numpy as np
 
 from chirpforge.blueprint import Blueprint
 from chirpforge.design.cost import operations_per_second
+from chirpforge.emit.c import footprint
 from chirpforge.emit.fitting import excess, resources
 from chirpforge.emit.hardware import Hardware, bits_per_filter, lay_out
 from chirpforge.emit.project import TOP_FILES, bank_tables, project_files
@@ -69,6 +70,8 @@ class BuildResult:
     block_rams: int
     multipliers: int
     fits: bool
+    flash_bytes: int
+    ram_bytes: int
     strain_scale: float | None
 
 
@@ -132,6 +135,7 @@ def _summary(blueprint: Blueprint, cores: list[tuple[Blueprint, Hardware]]) -> B
     filters = [own.core.filters for own, _ in cores]
     bits = [bits_per_filter(own.core, hardware.design) for own, hardware in cores]
     needs = [resources(hardware.design) for _, hardware in cores]
+    sizes = [footprint(own.core) for own, _ in cores]
     device, conditioning = blueprint.spec.core.device, blueprint.core.conditioning
     return BuildResult(
         name=blueprint.spec.name,
@@ -158,6 +162,8 @@ def _summary(blueprint: Blueprint, cores: list[tuple[Blueprint, Hardware]]) -> B
         block_rams=max(own.block_rams for own in needs),
         multipliers=max(own.multipliers for own in needs),
         fits=not any(excess(hardware.design, device) for _, hardware in cores),
+        flash_bytes=max(own.flash_bytes for own in sizes),
+        ram_bytes=max(own.ram_bytes for own in sizes),
         strain_scale=conditioning.strain_scale if conditioning else None,
     )
 

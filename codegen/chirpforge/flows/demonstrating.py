@@ -12,12 +12,12 @@ from chirpforge.flows.building import BuildResult, write_build
 from chirpforge.flows.designing import design
 from chirpforge.flows.inputs import PathLike, load_spec, plain_errors
 from chirpforge.flows.presets import preset_spec
-from chirpforge.processes import simulator_environment
 from chirpforge.flows.running import Peak, run
 from chirpforge.flows.simulating import SimResult, simulate
 from chirpforge.flows.sweeping import SweepResult, sweep_blueprint
-from chirpforge.io.strain import strain_bytes
+from chirpforge.io.series.hdf5 import strain_bytes
 from chirpforge.physics.waveform import spectrum
+from chirpforge.processes import simulator_environment
 from chirpforge.progress import log
 
 _SNR = 20.0

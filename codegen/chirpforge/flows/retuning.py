@@ -33,6 +33,7 @@ from chirpforge.io.folder import check_writable
 from chirpforge.parallel import on_all_cores
 from chirpforge.physics.custom import CUSTOM
 from chirpforge.progress import bar, log
+from chirpforge.report import page
 from chirpforge.spec import with_noise
 
 
@@ -79,7 +80,7 @@ def retune(
     spec = with_noise(old.spec, {**sources, "strain": files, **choices})
     if any(str(template.waveform) == CUSTOM for template in old.templates):
         raise InputError(f"{folder} does not hold its waveform function: build again")
-    check_writable(destination, [FILE_NAME, "templates.csv"])
+    check_writable(destination, [FILE_NAME, "templates.csv", page.FILE_NAME])
     detector, latency = load_detector(spec.detector, Path()), old.bank.latency
     templates = dict(enumerate(old.templates))
     stale = Problem(spec, detector, old.whitener, old.core.ladder, latency, templates)

@@ -1,29 +1,33 @@
-"""Filtering a strain file."""
+"""Filtering files of strain, or standard input."""
 
+import cmath
 import contextlib
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, get_args
 
-import h5py
 import numpy as np
 
-from chirpforge.arrays import Complexes
+from chirpforge.arrays import Complexes, Reals
 from chirpforge.blueprint import Blueprint
+from chirpforge.emit.snr_plot import SnrPlot
+from chirpforge.engines.base import Job, Peaks, Tally, checked_templates, loudest
+from chirpforge.engines.choice import EngineName, start_engine
 from chirpforge.errors import CheckError, InputError
-from chirpforge.flows.engines import Engine, EngineName, Tally
 from chirpforge.flows.inputs import PathLike, as_paths, load_build, plain_errors
 from chirpforge.flows.noise_level import NoiseMeter
 from chirpforge.flows.room import check_disk, check_memory
 from chirpforge.io.channels import Channel
-from chirpforge.io.folder import replacing
-from chirpforge.io.strain import Strain, open_strain
+from chirpforge.io.folder import check_file, replacing
+from chirpforge.io.series.raw import RawType
+from chirpforge.io.snr_file import snr_file
+from chirpforge.io.strain import Strain, live_strain, open_strain
 from chirpforge.io.triggers import TriggerFile
 from chirpforge.progress import bar, log
 
-_CHUNK_TEMPLATES = 32
+_STANDARD_INPUT = Path("-")
+_LONGEST_BLOCK = 3600  # seconds
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,143 +72,133 @@ def run(
     channel: str | None = None,
     sample_rate: float | None = None,
     start: float | str | None = None,
+    raw_type: RawType = "float64",
+    threads: int = 1,
+    plot: PathLike | None = None,
 ) -> RunResult:
     """Filter one or more consecutive files with the build in `folder`, `block` seconds at a time.
 
     `channel` chooses among several in a file. `sample_rate` and `start` (GPS) are for files that
-    do not state their own.
+    do not state their own. The file "-" is standard input, with samples of `raw_type`.
 
     `snr` names an HDF5 file to write, and `keep_snr` also returns the array. `templates` chooses
-    the rows of both, and where the peak is sought. `triggers` names a .csv, .xml or .xml.gz file
-    for the whole bank's triggers. With `clock_mhz`, the Verilog is fed in real time at that clock.
+    the rows of both, and where the peak is sought and plotted. `triggers` names a .csv, .xml or
+    .xml.gz file for the whole bank's triggers, or "-" to print them. With `clock_mhz`, the Verilog
+    is fed in real time at that clock.
     """
-    if engine not in get_args(EngineName):
-        raise InputError(f"the engine should be one of {', '.join(get_args(EngineName))}")
     if not 0 < block < math.inf:
         raise InputError(f"the block should be a positive number of seconds, not {block}")
-    if clock_mhz is not None and not (engine == "verilog" and 0 < clock_mhz < math.inf):
-        raise InputError("a clock should be a positive number of MHz, and needs the verilog engine")
-    blueprint = load_build(folder)
-    ladder = blueprint.core.ladder
+    blueprint, paths = load_build(folder), as_paths(strain)
+    core, rate = blueprint.core, blueprint.detector.sample_rate
     wanted = Channel(channel, usual=blueprint.spec.detector.channel)
-    source = open_strain(
-        as_paths(strain), ladder.sample_rate, wanted, file_rate=sample_rate, start=start, timed=True
-    )
-    rows = _chosen_rows(templates, blueprint.core.templates)
-    t0, dt = float(source.start) - blueprint.latency_seconds, 1 / ladder.output_rate
-    shape = len(rows), -(-source.length >> ladder.output_level)
-    if keep_snr:
-        check_memory(16 * math.prod(shape))
+    if paths == [_STANDARD_INPUT]:
+        source = live_strain(raw_type, rate, wanted, file_rate=sample_rate, start=start)
+    else:
+        source = open_strain(paths, rate, wanted, file_rate=sample_rate, start=start, timed=True)
+    rows = checked_templates(range(core.templates) if templates is None else templates, core)
+    t0, dt = float(source.start) - blueprint.latency_seconds, 1 / core.ladder.output_rate
+    shape = len(rows), -(-source.length >> core.ladder.output_level)
+    kept = _room_for(shape) if keep_snr else None
     if snr is not None:
         check_disk(16 * math.prod(shape), Path(snr))
-    kept = np.zeros(shape, np.complex128) if keep_snr else None
     listing = None if triggers is None else TriggerFile(Path(triggers), blueprint, source)
-    if listing:
-        listing.check()
-    options: dict[str, Any] = {"searching": bool(listing), "clock_mhz": clock_mhz}
-    runner = Engine(engine, blueprint, Path(folder), rows, **options)
-    blocks = source.blocks(max(1, round(min(block * ladder.sample_rate, source.length))))
-    meter = NoiseMeter(blueprint)
+    picture = None if plot is None else SnrPlot(plot)
+    if picture:
+        check_file(picture.path)
+    # Most of a fast engine's time would go on handing over SNR that nobody has asked for.
+    peaks_only = templates is None and snr is None and not keep_snr
+    job = Job(
+        *(blueprint, Path(folder), [] if peaks_only else rows),
+        searching=listing is not None,
+        peaks=peaks_only,
+        threads=threads,
+        clock_mhz=clock_mhz,
+    )
+    runner, meter, record = start_engine(engine, job), NoiseMeter(blueprint), _Record(picture)
+    blocks = meter.watching(source.blocks(max(1, round(min(block, _LONGEST_BLOCK) * rate))))
 
-    loudest, row, sample, done = 0j, 0, 0, 0
     with contextlib.ExitStack() as stack:
-        outputs = [] if kept is None else [kept]
+        writer = None
         if snr is not None:
-            dataset = stack.enter_context(
-                _snr_file(Path(snr), rows, shape[1], runner.block_samples)
-            )
-            for holder in (dataset.file, dataset):
-                holder.attrs.update(dt=dt, t0=t0)
-            outputs.append(dataset)
-        progress = stack.enter_context(bar(f"filtering ({engine})", shape[1], "sample"))
-        stream = runner.snr(meter.watching(blocks))
-        for given in stack.enter_context(contextlib.closing(stream)):
-            values = given[:, : shape[1] - done]
-            if values.size:
-                for output in outputs:
-                    output[:, done : done + values.shape[1]] = values
-                # By time first, so that a tie goes the same way for any block size.
-                power = values.real**2 + values.imag**2
-                when, which = divmod(int(np.argmax(power.T)), len(rows))
-                if abs(values[which, when]) > abs(loudest):
-                    loudest, row, sample = complex(values[which, when]), which, done + when
-            done += given.shape[1]
-            progress.update(given.shape[1])
-        if done != shape[1]:
-            raise CheckError(f"the {engine} engine gave {done} samples instead of {shape[1]}")
-        tally = runner.tally
+            chunk = min(runner.block_samples, shape[1] or runner.block_samples)
+            writer = stack.enter_context(snr_file(Path(snr), rows, chunk, t0, dt))
         if listing:
-            listing.write(tally.triggers)
+            stack.enter_context(listing.writing(lambda: record.taken))
+        progress = stack.enter_context(bar(f"filtering ({engine})", shape[1], "sample"))
+        outputs = runner.outputs(record.counting(blocks))
+        for values, peaks, found in stack.enter_context(contextlib.closing(outputs)):
+            for trigger in found:
+                if listing:
+                    listing.add(trigger)
+            if writer:
+                writer.add(values)
+            if kept is not None and record.given + values.shape[1] <= shape[1]:
+                kept[:, record.given : record.given + values.shape[1]] = values
+            record.add(peaks or loudest(values))
+            runner.floor = 0 if picture else abs(record.snr)
+            progress.update(values.shape[1])
+        if record.given != (due := -(-record.taken >> core.ladder.output_level)):
+            raise CheckError(f"the {engine} engine gave {record.given} samples instead of {due}")
+    if picture:
+        with replacing(picture.path) as partial:
+            picture.write(t0, dt, blueprint.spec.triggers.threshold, partial)
 
-    _warn(blueprint, source, tally)
+    tally = runner.tally
+    _warn(blueprint, source, record.taken, tally)
     meter.warn(source.name)
     return RunResult(
         engine=engine,
         peak=Peak(
-            snr=abs(loudest),
-            phase=float(np.angle(loudest)),
-            time=t0 + sample * dt,
-            template=rows[row],
-            above_threshold=abs(loudest) >= blueprint.spec.triggers.threshold,
+            snr=abs(record.snr),
+            phase=cmath.phase(record.snr),
+            time=t0 + record.sample * dt,
+            template=rows[record.row],
+            above_threshold=abs(record.snr) >= blueprint.spec.triggers.threshold,
         ),
         t0=t0,
         dt=dt,
-        samples=done,
+        samples=record.given,
         saturated=tally.saturated,
         invalid_samples=tally.invalid,
         gated_samples=tally.gated,
-        triggers=len(tally.triggers) if listing else None,
+        triggers=listing.count if listing else None,
         overruns=tally.overruns if clock_mhz else None,
-        trigger_delay_ms=_trigger_delay_ms(blueprint, tally, clock_mhz) if clock_mhz else None,
+        trigger_delay_ms=tally.trigger_delay_ms,
         snr=kept,
     )
 
 
-def _trigger_delay_ms(blueprint: Blueprint, tally: Tally, clock_mhz: float) -> float | None:
-    rate, latency = blueprint.detector.sample_rate, blueprint.bank.latency
-    delays = (
-        clock / (1e3 * clock_mhz) - 1e3 * (trigger.sample - latency) / rate
-        for trigger, clock in zip(tally.triggers, tally.trigger_clocks, strict=True)
-    )
-    return max(delays, default=None)
+class _Record:
+    """The samples that have gone in and come out, and the first of the loudest."""
+
+    def __init__(self, picture: SnrPlot | None) -> None:
+        self._picture = picture
+        self.taken = self.given = self.sample = self.row = 0
+        self.snr, self._size = 0j, 0.0
+
+    def counting(self, blocks: Iterator[Reals]) -> Iterator[Reals]:
+        for block in blocks:
+            self.taken += len(block)
+            yield block
+
+    def add(self, peaks: Peaks) -> None:
+        sizes = np.abs(peaks.snr)
+        if len(sizes) and sizes[top := int(sizes.argmax())] > self._size:
+            self.snr, self._size = complex(peaks.snr[top]), sizes[top]
+            self.sample, self.row = self.given + top, int(peaks.template[top])
+        if self._picture:
+            self._picture.add(sizes)
+        self.given += len(sizes)
 
 
-def _chosen_rows(templates: Sequence[int] | None, count: int) -> list[int]:
-    if templates is None:
-        return list(range(count))
-    if len(templates) == 0 or not all(template in range(count) for template in templates):
-        raise InputError(f"choose one or more of the build's templates, which are 0 to {count - 1}")
-    return [int(template) for template in templates]
+def _room_for(shape: tuple[int, int]) -> Complexes:
+    if not shape[1]:
+        raise InputError("the SNR of standard input cannot be kept: write it to a file")
+    check_memory(16 * math.prod(shape))
+    return np.zeros(shape, np.complex128)
 
 
-@contextlib.contextmanager
-def _snr_file(path: Path, rows: list[int], samples: int, block: int) -> Iterator[h5py.Dataset]:
-    """In chunks one block long, since a block would otherwise be scattered over the whole file."""
-    _spare_other_files(path)
-    chunks = min(len(rows), _CHUNK_TEMPLATES), min(samples, block)
-    with replacing(path) as temporary:
-        file = h5py.File(temporary, "w", rdcc_nbytes=0)  # no cache: a full disk ends the run early
-        try:
-            file["templates"] = rows
-            yield file.create_dataset("snr", (len(rows), samples), np.complex128, chunks=chunks)
-        finally:
-            try:
-                file.close()
-            except RuntimeError as error:  # how h5py reports a write that fails now
-                raise InputError(f"{path} could not be written: {error}") from None
-
-
-def _spare_other_files(path: Path) -> None:
-    """Only an earlier SNR file, or an empty one, may be replaced."""
-    if not path.is_file() or path.stat().st_size == 0:
-        return
-    with contextlib.suppress(OSError), h5py.File(path) as file:
-        if "snr" in file and set(file) <= {"snr", "templates"}:
-            return
-    raise InputError(f"{path} exists and is not an SNR file: write the SNR to another file")
-
-
-def _warn(blueprint: Blueprint, source: Strain, tally: Tally) -> None:
+def _warn(blueprint: Blueprint, source: Strain, length: int, tally: Tally) -> None:
     settle = blueprint.whitener.settle / source.sample_rate
     if tally.invalid:
         log.warning(
@@ -221,7 +215,7 @@ def _warn(blueprint: Blueprint, source: Strain, tally: Tally) -> None:
         )
     if tally.dropped:
         log.warning("%d triggers found the queue full, and are lost", tally.dropped)
-    if source.length <= blueprint.whitener.settle:
+    if length <= blueprint.whitener.settle:
         log.warning(
             "%s ends before the whitener has settled, which takes %.2f s", source.name, settle
         )

@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -16,13 +17,14 @@ from chirpforge.blueprint import Blueprint
 from chirpforge.emit.bench import bench_vectors
 from chirpforge.emit.hardware import lay_out
 from chirpforge.errors import InputError
-from chirpforge.flows.inputs import PathLike, load_build, plain_errors
+from chirpforge.flows.inputs import PathLike, as_paths, load_build, plain_errors
 from chirpforge.flows.netlists import write_netlist
 from chirpforge.flows.reporting import Subject
-from chirpforge.processes import simulator_environment, started, tail
-from chirpforge.io.strain import open_strain
+from chirpforge.io.channels import Channel
+from chirpforge.io.strain import Strain, open_strain
 from chirpforge.model.cases import Case
 from chirpforge.model.conditioner import Conditioner, input_words, strain_words
+from chirpforge.processes import simulator_environment, started, tail
 from chirpforge.progress import bar, log
 from chirpforge_sim import vectors
 from chirpforge_sim.runner import CRASHED, NOT_RUN, PROGRESS, read_outcomes
@@ -51,14 +53,17 @@ def simulate(
     folder: PathLike,
     *,
     simulator: Literal["verilator", "icarus"] = "verilator",
-    strain: PathLike | None = None,
+    strain: PathLike | Sequence[PathLike] | None = None,
     seconds: float | None = None,
     waves: bool = False,
     netlist: bool = False,
+    channel: str | None = None,
+    sample_rate: float | None = None,
 ) -> SimResult:
     """Run the bench on the files now in `folder`/rtl. A mismatch is a result, not an error.
 
-    `strain` is one more stimulus. `seconds` limits that, or else sets the length of the noise.
+    `strain` is one more stimulus, with `channel` and `sample_rate` as for `run`. `seconds` limits
+    that, or else sets the length of the noise.
     With `netlist`, the bench runs on the ECP5 netlist that Yosys makes of those files.
     """
     if simulator not in SIMULATORS:
@@ -70,7 +75,14 @@ def simulate(
         raise InputError(f"{Path(folder) / 'rtl'} is missing: build again")
     subject, environment = Subject.of(Path(folder)), simulator_environment(simulator)
     hardware = lay_out(blueprint.core, blueprint.spec.core.clock_mhz)
-    extra = [] if strain is None else [_strain_case(blueprint, strain, seconds)]
+    extra = []
+    if strain is not None:
+        wanted, rate = (
+            Channel(channel, blueprint.spec.detector.channel),
+            blueprint.detector.sample_rate,
+        )
+        source = open_strain(as_paths(strain), rate, wanted, file_rate=sample_rate)
+        extra = [_strain_case(blueprint, source, seconds)]
     noise_seconds = None if extra else seconds
     _check_length(blueprint, noise_seconds or 0)
     bench = bench_vectors(blueprint, hardware, noise_seconds, extra, ports_only=netlist)
@@ -99,7 +111,7 @@ def simulate(
     checks = tuple(SimCheck(name=o.name, passed=o.passed, detail=o.detail) for o in outcomes)
     passed = all(check.passed for check in checks)
     result = SimResult(simulator=simulator, passed=passed, checks=checks, waves=kept)
-    stimulus = None if strain is None else Path(strain).name
+    stimulus = None if strain is None else ", ".join(path.name for path in as_paths(strain))
     subject.report("netlist" if netlist else "sim", result=result, strain=stimulus)
     return result
 
@@ -113,9 +125,8 @@ def _check_length(blueprint: Blueprint, seconds: float) -> None:
         )
 
 
-def _strain_case(blueprint: Blueprint, strain: PathLike, seconds: float | None) -> Case:
+def _strain_case(blueprint: Blueprint, source: Strain, seconds: float | None) -> Case:
     rate, settle = blueprint.detector.sample_rate, blueprint.whitener.settle
-    source = open_strain(Path(strain), rate)
     length = math.ceil(min(source.length, (seconds or math.inf) * rate))
     _check_length(blueprint, length / rate)
     if length <= settle:

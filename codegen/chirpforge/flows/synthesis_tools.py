@@ -2,12 +2,14 @@
 
 import contextlib
 import importlib.util
+import math
 import os
 import re
 import shutil
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -39,8 +41,11 @@ class Tool:
     def __str__(self) -> str:
         return f"{self.version}, from {self.origin}"
 
-    def run(self, arguments: Sequence[str], output: Path, doing: str) -> bool:
-        """Whether it succeeded. It works in the folder of `output`, which takes all it prints."""
+    def run(
+        self, arguments: Sequence[str], output: Path, doing: str, seconds: float = math.inf
+    ) -> bool:
+        """Whether it succeeded in time. It works beside `output`, which takes all it prints."""
+        deadline = time.monotonic() + seconds
         log.info("%s", doing)
         # Yosys hands this path to ABC unquoted, so it must have no spaces.
         options = {"cwd": output.parent, "env": os.environ | {"TMPDIR": "."}}
@@ -48,7 +53,7 @@ class Tool:
             progress.bar_format = "{desc}: {elapsed}"  # neither tool knows how long it will take
             pipes = {"stdin": subprocess.DEVNULL, "stdout": file, "stderr": file}
             with started([*self.command, *arguments], **options, **pipes) as process:
-                while process.poll() is None:
+                while process.poll() is None and time.monotonic() < deadline:
                     with contextlib.suppress(subprocess.TimeoutExpired):
                         process.wait(0.5)
                     progress.update(0)

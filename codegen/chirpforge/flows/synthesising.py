@@ -60,7 +60,8 @@ def synthesise(folder: PathLike) -> SynthResult:
         mapper = Mapper.of(yosys, Path(folder) / "rtl", top, Path(scratch))
         with _keeping_logs(mapper.folder, logs):
             cells = {"ecp5": mapper.ecp5()}
-            done = routing.route(nextpnr, mapper.netlist, ecp5_constraints(top, settings.clock_mhz))
+            constraints = ecp5_constraints(top, settings.clock_mhz)
+            done = routing.route(nextpnr, mapper.netlist, constraints, settings.clock_mhz)
             for family in COUNTED_FAMILIES:
                 try:
                     cells[family] = mapper.other(family)

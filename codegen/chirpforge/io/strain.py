@@ -17,12 +17,11 @@ from chirpforge.io.decimation import decimated, reblocked
 from chirpforge.io.kinds import Kind, kind_of
 from chirpforge.io.series.base import CHUNK, Series, exact_time
 from chirpforge.io.series.frames import frame_series
-from chirpforge.io.series.hdf5 import hdf5_series, strain_bytes
+from chirpforge.io.series.hdf5 import hdf5_series
 from chirpforge.io.series.npy import npy_series
+from chirpforge.io.series.raw import NAME, RawType, check_raw, raw_chunks
 from chirpforge.io.series.text import text_series
 from chirpforge.progress import log
-
-__all__ = ["Strain", "open_strain", "strain_bytes"]
 
 LONGEST_GAP = 4096  # seconds between files
 MOST_DECIMATION = 1024
@@ -30,6 +29,7 @@ _LAST_TIME = 2**31 - 2**18  # LIGO_LW has 32 bits for seconds, and early warning
 _LARGEST_STRAIN = 1e100  # the filters could overflow on more
 _LARGEST_BLOCK = 2**20
 _JOIN_ERROR = 0.2  # of a sample, since files round their times
+_EMPTY = "holds no strain: it is all zeros or NaN"
 _STANDARD_NAME = re.compile(r"[A-Z]+-(\w+)-([0-9]{9,10})-([0-9]{1,7})\..*")
 _READERS = {
     Kind.HDF5: hdf5_series,
@@ -46,12 +46,14 @@ class Strain:
     name: str  # for messages
     start: Fraction  # GPS seconds
     sample_rate: int
-    length: int
+    length: int  # 0 for a live stream, whose end is not known
     detector: str | None
     chunks: Callable[[], Iterator[Reals]]  # of any sizes, from the start each time
 
     def blocks(self, size: int) -> Iterator[Reals]:
-        """Of that size, or less where it would take too much memory."""
+        """Of that size, or less where it would take too much memory or wait for a live stream."""
+        if not self.length:
+            return (own[at : at + size] for own in self.chunks() for at in range(0, len(own), size))
         return reblocked(self.chunks(), min(size, _LARGEST_BLOCK))
 
     def read(self, stop: int | None = None) -> Reals:
@@ -81,28 +83,72 @@ def open_strain(
     paths, channel = [paths] if isinstance(paths, Path) else paths, channel or Channel()
     if not paths:
         raise InputError("give one or more strain files")
-    if file_rate is not None and not (1 <= file_rate < math.inf and file_rate % 1 == 0):
-        raise InputError(f"the sample rate should be a whole number of hertz, not {file_rate}")
+    given_rate = _whole_rate(file_rate)
     given_start = None if start is None else _time(start)
     name = str(paths[0]) + f" and {len(paths) - 1} more" * (len(paths) > 1)
     found = [_named(own, file_rate) for path in paths for own in _series(path, channel)]
     detector = _common_detector(found) or detector_of(channel.name)
-    rate = _common_rate(found, name, None if file_rate is None else int(file_rate), sample_rate)
+    rate = _common_rate(found, name, given_rate, sample_rate)
     placed = _in_order(found, rate)
     length = (placed[-1].first + placed[-1].series.length) * sample_rate // rate
     begins = _start(name, placed[0].series.start, given_start, timed)
-    if not -_LAST_TIME < begins < _LAST_TIME - length // sample_rate:
-        raise InputError(f"{name} does not lie within {_LAST_TIME:,} s of GPS time 0")
+    _check_times(name, begins, length // sample_rate)
 
     def chunks() -> Iterator[Reals]:
         joined = _joined(placed)
         return joined if rate == sample_rate else decimated(joined, rate // sample_rate)
 
     if not any(np.nan_to_num(chunk).any() for chunk in _joined(placed)):
-        raise InputError(f"{name} holds no strain: it is all zeros or NaN")
+        raise InputError(f"{name} {_EMPTY}")
     if length == 0:
         raise InputError(f"{name} is shorter than one sample at {sample_rate} Hz")
     return Strain(name, begins, sample_rate, length, detector, chunks)
+
+
+def live_strain(
+    kind: RawType,
+    sample_rate: int,
+    channel: Channel,
+    *,
+    file_rate: float | None,
+    start: float | str | None,
+) -> Strain:
+    """From standard input, so it can be read only once."""
+    check_raw(kind)
+    rate = _common_rate([], NAME, _whole_rate(file_rate), sample_rate)
+    begins = _start(NAME, None, None if start is None else _time(start), timed=True)
+    _check_times(NAME, begins, 0)
+
+    def samples() -> Iterator[Reals]:
+        empty = True
+        for chunk in map(_widened, raw_chunks(kind)):
+            empty = empty and not np.nan_to_num(chunk).any()
+            yield chunk
+        if empty:
+            raise InputError(f"{NAME} {_EMPTY}")
+
+    def chunks() -> Iterator[Reals]:
+        return samples() if rate == sample_rate else decimated(samples(), rate // sample_rate)
+
+    return Strain(NAME, begins, sample_rate, 0, detector_of(channel.name), chunks)
+
+
+def _widened(samples: Reals) -> Reals:
+    """To float64, since the square of float32 strain underflows. Invalid samples become NaN."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        wide = samples.astype(np.float64)
+    return np.where(np.abs(wide) < _LARGEST_STRAIN, wide, np.nan)
+
+
+def _whole_rate(rate: float | None) -> int | None:
+    if rate is not None and not (1 <= rate < math.inf and rate % 1 == 0):
+        raise InputError(f"the sample rate should be a whole number of hertz, not {rate}")
+    return None if rate is None else int(rate)
+
+
+def _check_times(name: str, start: Fraction, seconds: int) -> None:
+    if not -_LAST_TIME < start < _LAST_TIME - seconds:
+        raise InputError(f"{name} does not lie within {_LAST_TIME:,} s of GPS time 0")
 
 
 def _series(path: Path, channel: Channel) -> list[Series]:
@@ -206,9 +252,7 @@ def _joined(placed: list[_Placed]) -> Iterator[Reals]:
             yield np.full(min(CHUNK, piece.first - first), np.nan)
         done = piece.first
         for chunk in piece.series.chunks():
-            with np.errstate(over="ignore", invalid="ignore"):
-                wide = chunk.astype(np.float64)  # the square of float32 strain underflows
-            yield np.where(np.abs(wide) < _LARGEST_STRAIN, wide, np.nan)
+            yield _widened(chunk)
             done += len(chunk)
         if done != piece.first + piece.series.length:
             raise InputError(f"{piece.series.path} changed while it was being read")

@@ -2,16 +2,15 @@
 
 import cmath
 import contextlib
-import csv
 import gzip
 import io
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+import sys
+from collections.abc import Callable, Iterator
 from fractions import Fraction
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import lal
 from igwn_ligolw import ligolw, lsctables, types
@@ -32,30 +31,61 @@ _COLUMNS = (
 )
 _PROGRAM = "chirpforge"
 _HEAD_BYTES = 8192
+STANDARD_OUTPUT = "-"
 
 
-@dataclass(frozen=True)
 class TriggerFile:
-    """For the triggers that this design finds in this strain."""
+    """For the triggers that this design finds in this strain.
 
-    path: Path
-    blueprint: Blueprint
-    source: Strain
+    CSV is written as they come. LIGO_LW waits for the end, since its summary comes first.
+    """
 
-    def check(self) -> None:
+    def __init__(self, path: Path, blueprint: Blueprint, source: Strain) -> None:
         """Only an earlier trigger file, or an empty one, may be replaced."""
-        path = self.path
+        self.path, self.blueprint, self.source = path, blueprint, source
+        self.count = 0
+        self._held: list[Trigger] = []
+        self._csv: TextIO | None = None
+        self._freedom = blueprint.core.triggering.degrees_of_freedom
+        if str(path) == STANDARD_OUTPUT:
+            return
         if not path.name.lower().endswith(_ENDINGS):
             raise InputError(f"the trigger file {path} should end in one of {', '.join(_ENDINGS)}")
         check_file(path)
         if path.exists() and path.stat().st_size and not _holds_triggers(path):
             raise InputError(f"{path} exists and holds no triggers of Chirpforge's: choose another")
 
-    def write(self, triggers: Sequence[Trigger]) -> None:
-        name, rows = self.path.name.lower(), list(map(self._row, triggers))
-        data = _csv_bytes(rows) if name.endswith(".csv") else self._ligolw_bytes(rows)
+    @contextlib.contextmanager
+    def writing(self, length: Callable[[], int]) -> Iterator[None]:
+        """`length` gives the count of input samples. A live stream's triggers outlast a failure."""
+        live, name = not self.source.length, self.path.name.lower()
+        with contextlib.ExitStack() as stack:
+            if str(self.path) == STANDARD_OUTPUT:
+                self._csv = sys.stdout
+            elif name.endswith(".csv"):
+                place = self.path if live else stack.enter_context(replacing(self.path))
+                self._csv = stack.enter_context(place.open("w", encoding="utf-8"))
+            elif live:
+                stack.callback(lambda: self._write_ligolw(length()))
+            if self._csv:
+                print(*_COLUMNS, sep=",", file=self._csv, flush=True)
+            yield
+            if not (self._csv or live):
+                self._write_ligolw(length())
+
+    def add(self, trigger: Trigger) -> None:
+        self.count += 1
+        if self._csv:
+            row = self._row(trigger)
+            print(*(row[column] for column in _COLUMNS), sep=",", file=self._csv, flush=True)
+        else:
+            self._held.append(trigger)
+
+    def _write_ligolw(self, length: int) -> None:
+        data = self._ligolw_bytes(list(map(self._row, self._held)), length)
+        zipped = self.path.suffix.lower() == ".gz"
         with replacing(self.path) as temporary:
-            temporary.write_bytes(gzip.compress(data, mtime=0) if name.endswith(".gz") else data)
+            temporary.write_bytes(gzip.compress(data, mtime=0) if zipped else data)
 
     def _time(self, sample: int) -> Any:
         """Of the coalescence that a packet stands for, in whole nanoseconds."""
@@ -67,29 +97,28 @@ class TriggerFile:
 
     def _row(self, trigger: Trigger) -> dict[str, Any]:
         blueprint, index = self.blueprint, trigger.template
-        freedom = blueprint.core.triggering.degrees_of_freedom[blueprint.core.chain_number(index)]
         return {
             "time": self._time(trigger.sample),
             "template": index,
             "snr": abs(trigger.snr),
             "phase": cmath.phase(trigger.snr),
             "chisq": trigger.chisq,
-            "chisq_dof": int(freedom),
+            "chisq_dof": int(self._freedom[blueprint.core.chain_number(index)]),
             **blueprint.templates[index].parameters,
             "sigmasq": float(blueprint.figures.sigmasq[index]),
             "sample": trigger.sample,
         }
 
-    def _ligolw_bytes(self, rows: list[dict[str, Any]]) -> bytes:
+    def _ligolw_bytes(self, rows: list[dict[str, Any]], length: int) -> bytes:
         ifo = self.source.detector or detector_of(self.blueprint.spec.detector.channel) or ""
         if not ifo:
             log.warning("%s names no detector, so the triggers' ifo is empty", self.source.name)
         process = {"program": _PROGRAM, "version": metadata.version(_PROGRAM), "ifos": ifo}
         summary = {
             **_gps("in_start", self._input_time(0)),
-            **_gps("in_end", self._input_time(self.source.length)),
+            **_gps("in_end", self._input_time(length)),
             **_gps("out_start", self._time(0)),
-            **_gps("out_end", self._time(self.source.length)),
+            **_gps("out_end", self._time(length)),
             **{"ifos": ifo, "nevents": len(rows), "nnodes": 1},
         }
         events = [self._event(row) | {"ifo": ifo, "event_id": n} for n, row in enumerate(rows)]
@@ -131,14 +160,6 @@ def _table(kind: Any, rows: list[dict[str, Any]]) -> Any:
     blanks = {name: "" if own in types.StringTypes else 0 for name, own in columns}
     table.extend(table.RowType(**(blanks | row)) for row in rows)
     return table
-
-
-def _csv_bytes(rows: list[dict[str, Any]]) -> bytes:
-    text = io.StringIO()
-    writer = csv.DictWriter(text, _COLUMNS, lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(row | {"time": str(row["time"])} for row in rows)
-    return text.getvalue().encode()
 
 
 def _holds_triggers(path: Path) -> bool:

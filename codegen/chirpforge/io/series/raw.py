@@ -1,0 +1,34 @@
+"""Raw samples on standard input."""
+
+import os
+import sys
+from collections.abc import Iterator
+from typing import Literal, get_args
+
+import numpy as np
+
+from chirpforge.arrays import Reals
+from chirpforge.errors import InputError
+
+RawType = Literal["float64", "float32"]
+NAME = "standard input"
+_MOST_BYTES = 2**20
+
+
+def check_raw(kind: str) -> None:
+    if kind not in get_args(RawType):
+        raise InputError(f"raw samples should be one of {', '.join(get_args(RawType))}")
+    if sys.stdin is None or sys.stdin.isatty():
+        raise InputError(f"pipe little-endian {kind} samples into {NAME}, or name a file")
+
+
+def raw_chunks(kind: RawType) -> Iterator[Reals]:
+    """Whatever has arrived, at once."""
+    sample, data = np.dtype(kind).newbyteorder("<"), b""
+    while more := os.read(sys.stdin.fileno(), _MOST_BYTES):
+        data += more
+        count = len(data) // sample.itemsize
+        yield np.frombuffer(data, sample, count)
+        data = data[count * sample.itemsize :]
+    if data:
+        raise InputError(f"{NAME} ends in the middle of a {kind} sample")

@@ -1,0 +1,168 @@
+"""Standard input, blocks pushed from Python, threads, and the cache of compiled programs."""
+
+import os
+import subprocess
+import tracemalloc
+
+import h5py
+import numpy as np
+import pytest
+from igwn_ligolw import lsctables
+from igwn_ligolw import utils as ligolw_utils
+
+import chirpforge
+from chirpforge.engines import caching
+from support import EXECUTABLE, START, command, design_psd, noise, triggers_in, write_strain
+
+
+@pytest.fixture(scope="module")
+def samples(small_strain):
+    with h5py.File(small_strain) as file:
+        return file["strain/Strain"][:]
+
+
+@pytest.fixture(scope="module")
+def modelled(small_build, small_strain, tmp_path_factory):
+    """The integer model's result, and its trigger file."""
+    path = tmp_path_factory.mktemp("modelled") / "found.csv"
+    return chirpforge.run(small_build, small_strain, keep_snr=True, triggers=path), path
+
+
+@pytest.mark.parametrize("engine", ["c", "c-plain"])
+def test_a_trigger_is_printed_while_the_input_is_still_open(small_build, samples, modelled, engine):
+    line = [EXECUTABLE, "run", small_build, "-", "--engine", engine, "--triggers", "-"]
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    lines = modelled[1].read_bytes().splitlines(keepends=True)
+    due = 2 + triggers_in(modelled[1])["snr"].argmax()  # up to the signal's, six seconds in
+    data, cut = samples.tobytes(), 8 * round(6.125 * 1024) + 3  # in the middle of a sample
+    with subprocess.Popen(["timeout", "200", *line, "--start", str(START)], **pipes) as child:
+        child.stdin.write(data[:cut])
+        child.stdin.flush()
+        assert [child.stdout.readline() for _ in range(due)] == lines[:due]
+        rest, said = child.communicate(data[cut:])
+    assert (child.returncode, rest) == (0, b"".join(lines[due:]))
+    assert b"loudest peak" in said
+
+
+def piped(folder, data, scratch, *options):
+    (scratch / "raw").write_bytes(data)
+    with (scratch / "raw").open() as file:
+        return command("run", folder, "-", "--engine", "c", *options, stdin=file, cwd=scratch)
+
+
+def test_standard_input_gives_the_files_of_a_file(small_build, samples, modelled, tmp_path):
+    options = "--snr", "snr.h5", "--triggers", "t.xml", "--plot", "snr.png", "--start", START
+    assert piped(small_build, samples.tobytes(), tmp_path, *options).returncode == 0
+    with h5py.File(tmp_path / "snr.h5") as file:
+        np.testing.assert_array_equal(file["snr"], modelled[0].snr)
+    document = ligolw_utils.load_filename(str(tmp_path / "t.xml"))
+    assert lsctables.SearchSummaryTable.get_table(document)[0].in_end == START + 8
+    assert len(lsctables.SnglInspiralTable.get_table(document)) == modelled[0].triggers
+    assert (tmp_path / "snr.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_broken_stream_keeps_its_triggers(small_build, samples, tmp_path):
+    data = samples.astype("<f4").tobytes()[:-1]
+    result = piped(small_build, data, tmp_path, "--raw-type", "float32", "--triggers", "t.csv")
+    assert result.returncode == 2
+    assert "in the middle of a float32 sample" in result.stderr
+    found = triggers_in(tmp_path / "t.csv")
+    assert found["time"][found["snr"].argmax()] == pytest.approx(6, abs=0.002)
+    assert "holds no strain" in piped(small_build, b"", tmp_path).stderr
+
+
+@pytest.mark.parametrize(("engine", "threads"), [("c", 1), ("c", 2), ("fixed", 1)])
+def test_pushed_blocks_give_what_run_gives(small_build, samples, modelled, engine, threads):
+    options = {"engine": engine, "threads": threads, "templates": [1, 0, 1], "start": START}
+    stream = chirpforge.Stream(small_build, **options)
+    results = [stream.push(block) for block in np.split(samples, [0, 1, 1, 50, 3001, 6160])]
+    whole, listed = modelled[0], triggers_in(modelled[1])
+    np.testing.assert_array_equal(np.hstack([own.snr for own in results]), whole.snr[[1, 0, 1]])
+    assert (stream.t0, stream.dt, stream.saturated) == (whole.t0, whole.dt, False)
+    for name in ("time", "template", "snr", "phase", "chisq", "chisq_dof", "sample"):
+        given = [getattr(trigger, name) for own in results for trigger in own.triggers]
+        assert given == pytest.approx(listed[name], rel=1e-15)
+    stream.push([np.nan] * 3)
+    assert stream.invalid_samples == 3
+
+
+def test_the_peak_is_the_same_without_the_snr(interpolated_build, samples, tmp_path):
+    folder, path = interpolated_build[0], write_strain(tmp_path / "s.hdf5", samples[:5000], 1024)
+    whole = chirpforge.run(folder, path, engine="c", keep_snr=True)
+    assert whole.peak.snr == np.abs(whole.snr).max() < 5.5
+    for engine in ("c", "fixed"):
+        assert chirpforge.run(folder, path, engine=engine, block=0.1).peak == whole.peak
+
+
+def test_bad_streams_are_refused(small_build, small_strain):
+    for options, message in [
+        ({"engine": "verilog"}, "a stream's engine"),
+        ({"engine": "fixed", "threads": 2}, "several threads"),
+        ({"threads": 0}, "threads should be"),
+        ({"templates": [2]}, "0 to 1"),
+    ]:
+        with pytest.raises(chirpforge.InputError, match=message):
+            chirpforge.Stream(small_build, **options)
+    for block in ([[1.0]], [1j], "text"):
+        with pytest.raises(chirpforge.InputError, match="one row of real numbers"):
+            chirpforge.Stream(small_build).push(block)
+
+
+def test_the_callers_denormals_are_left_alone(small_build, samples):
+    chirpforge.Stream(small_build, engine="c-float").push(samples)
+    assert np.float32(1e-30) * np.float32(1e-10) > 0
+
+
+def test_more_strain_takes_no_more_memory(small_build, tmp_path):
+    strain, most = noise(design_psd, 1024, 3000), []
+    for seconds in (300, 3000):
+        path = write_strain(tmp_path / "s.hdf5", strain[: 1024 * seconds], 1024)
+        outputs = {"snr": tmp_path / "snr.h5", "triggers": tmp_path / "t.csv"}
+        tracemalloc.start()
+        assert chirpforge.run(small_build, path, engine="c", **outputs).samples == 512 * seconds
+        most.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert most[1] < 1.25 * most[0]
+
+
+def test_the_c_is_compiled_once_until_it_is_edited(build_copy, small_strain, modelled, caplog):
+    caplog.set_level("INFO")
+    for expected in (None, False, True):
+        if expected:
+            header = build_copy / "c/small_arithmetic.h"
+            header.write_text(header.read_text().replace("INT64_C(32768)", "INT64_C(32000)"))
+        caplog.clear()
+        peak = chirpforge.run(build_copy, small_strain, engine="c").peak
+        assert expected in (None, "compiling" in caplog.text)
+        assert (peak != modelled[0].peak) == bool(expected)
+
+
+def test_the_cache_keeps_the_latest_and_may_be_unwritable(tmp_path, monkeypatch, caplog):
+    (made := tmp_path / "made").write_text("a program")
+    monkeypatch.setenv("CHIRPFORGE_CACHE", str(tmp_path / "cache"))
+    kept = [caching.cached([bytes([number])], lambda: made) for number in range(80)]
+    assert len(list((tmp_path / "cache").iterdir())) == 64
+    assert kept[-1].read_text() == "a program"
+    monkeypatch.setenv("CHIRPFORGE_CACHE", str(made / "cache"))
+    assert caching.cached([], lambda: made) == made
+    assert "cannot be written" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("program", "says", "job", "message"),
+    [
+        ("cc", "#define __GNUC__ 4", "c", "Install GCC 10"),
+        ("g++", "4.8.5", "verilog", "version 8 or later of the package g"),
+        ("iverilog", "Icarus Verilog version 10.3", None, "version 11 or later"),
+    ],
+)
+def test_a_tool_that_is_too_old_is_named(
+    small_build, small_strain, tmp_path, monkeypatch, program, says, job, message
+):
+    (tmp_path / program).write_text(f"#!/bin/sh\necho '{says}'\n")
+    (tmp_path / program).chmod(0o755)
+    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
+    with pytest.raises(chirpforge.InputError, match=message):  # noqa: PT012
+        if job:
+            chirpforge.run(small_build, small_strain, engine=job)
+        chirpforge.simulate(small_build, simulator="icarus")
