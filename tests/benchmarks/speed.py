@@ -78,7 +78,7 @@ def pycbc(python, folder):
 
 def kernel(folder, scratch):
     sources = [HERE / "kernels.c", *vector_sources("bns", load_build(folder).core)]
-    flags = "-std=c11 -O2 -march=native -ffp-contract=fast -DBNS_FLOAT -I."
+    flags = "-std=c11 -O3 -march=native -ffp-contract=fast -DBNS_FLOAT -I."
     start = time.monotonic()
     line = ["cc", *flags.split(), "-o", scratch / "kernels", *sources, "-lm"]
     subprocess.run(line, cwd=folder / "c", check=True)

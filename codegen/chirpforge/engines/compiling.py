@@ -25,7 +25,7 @@ from chirpforge_hdl.register_map import OFFSETS
 from chirpforge_hdl.words import whole_bytes
 from chirpforge_sim.runner import copy_sources
 
-_VECTOR_FLAGS = "-std=c11", "-O2", "-ffp-contract=fast", "-shared", "-fPIC"
+_VECTOR_FLAGS = "-std=c11", "-O3", "-ffp-contract=fast", "-shared", "-fPIC"
 _OLDEST = {b"GNUC": 10, b"clang_major": 12}
 _REMEDY = "Install GCC 10 or Clang 12 or later and name it in the variable CC, or use c-plain"
 
