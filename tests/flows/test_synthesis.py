@@ -14,11 +14,12 @@ from chirpforge.emit import synthesis
 from chirpforge.emit.fitting import resources
 from chirpforge.emit.hardware import lay_out
 from chirpforge.fixed.storage import block_rams
+from chirpforge.flows import routing
 from chirpforge.flows.inputs import load_build
 from chirpforge.flows.mapping import Mapper
 from chirpforge.flows.netlists import write_netlist
 from chirpforge.flows.routing import Routing
-from chirpforge.flows.synthesis_tools import NEXTPNR, YOSYS, find
+from chirpforge.flows.synthesis_tools import NEXTPNR, YOSYS, Tool, find
 from chirpforge.flows.synthesising import verdict
 from chirpforge_hdl.nets import PORTS
 from chirpforge_sim.tools import environment_for
@@ -130,6 +131,28 @@ def test_a_design_that_does_not_fit_fails_and_leaves_no_old_path(build_copy):
     assert done.returncode == 1
     assert "it needs 224 block RAMs, and the device has 208" in done.stdout
     assert not old.exists()
+
+
+@pytest.mark.parametrize(
+    ("clocks", "kept"), [([80], 0), ([30], 0), ([70, 78], 1), ([70, 65], 0), ([70, None], 0)]
+)
+def test_the_slow_router_is_tried_only_where_it_may_help(clocks, kept, tmp_path, monkeypatch):
+    results = [Routing({}, clock, None) for clock in clocks]
+    waiting = list(enumerate(results))
+
+    def attempt(*_):
+        number, result = waiting.pop(0)
+        for name in (routing.LOG, routing.CRITICAL_PATH):
+            (tmp_path / name).write_text(str(number))
+        return result
+
+    monkeypatch.setattr(routing, "_attempt", attempt)
+    assert routing.route(None, tmp_path / "netlist.json", "", 75) == results[kept]
+    assert (waiting, (tmp_path / routing.LOG).read_text()) == ([], str(kept))
+
+
+def test_a_tool_is_stopped_at_its_time_limit(tmp_path):
+    assert not Tool(("sleep",), "", "").run(["600"], tmp_path / "log", "waiting", 0.1)
 
 
 @pytest.mark.parametrize(

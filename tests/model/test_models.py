@@ -7,12 +7,13 @@ from scipy import signal
 
 from chirpforge.design.rates import HALF_BAND, Ladder
 from chirpforge.design.whitener import Gate
-from chirpforge.fixed.core import Core, Rate, Widths
-from chirpforge.fixed.triggering import Triggering
+from chirpforge.fixed.core import Core, Rate, Widths, to_complex
+from chirpforge.fixed.triggering import ROW_FRACTION, Triggering
+from chirpforge.model.clustering import Clusterer
 from chirpforge.model.conditioner import Conditioner, input_words
 from chirpforge.model.integer import IntegerModel
 from chirpforge.model.long_fir import LongFir
-from chirpforge.model.reference import FloatModel
+from chirpforge.model.reference import FloatModel, Search
 from support import design_psd, noise
 
 CUTS = [0, 1, 2, 2, 9, 100, 101, 1500, 2047]
@@ -35,6 +36,23 @@ def test_block_size_changes_no_bit(blueprint, strain):
         pieces = map(make().process, np.split(samples, [*CUTS, 3000, 3005, 3010]))
         assert np.abs(whole).max() > 1
         np.testing.assert_array_equal(np.concatenate(list(pieces), axis), whole)
+
+
+def test_nor_does_it_change_chi_squared(blueprint, strain):
+    """A short block may hold a peak, and no new sample of a slow level."""
+    whitened, core = Conditioner(blueprint.whitener).process(strain[:3000]), blueprint.core
+    words, rows = input_words(whitened, core)[0], to_complex(core.triggering.rows, ROW_FRACTION)
+    found = []
+    for cuts in (1, 600):
+        integers, search = IntegerModel(core), Search(Clusterer(0, 5), rows)
+        floats = FloatModel(blueprint.bank, search=search)
+        integers.restart_search(0)
+        for piece in np.split(np.arange(3000), cuts):
+            integers.process(words[piece])
+            floats.process(whitened[piece])
+        found.append(integers.triggers + search.clusterer.triggers)
+    assert len(found[0]) > 50
+    assert found[0] == found[1]
 
 
 @pytest.mark.parametrize("length", [1, 1024, 1025, 5000])

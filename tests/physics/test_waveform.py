@@ -28,6 +28,13 @@ def test_newtonian_is_taylorf2_at_leading_order():
     assert overlap(ours, expected[bins]) > 1 - 1e-9
 
 
+def test_newtonian_has_lals_amplitude_at_one_mpc():
+    bins, template = np.arange(40 * 32, 1000 * 32), Template("newtonian", 1.4, 1.2)
+    expected = lal_waveform("newtonian", {"mass1": 1.4, "mass2": 1.2}, 32, (40, 1000))[bins]
+    ours = template.scale_at_one_mpc * spectrum(template, bins, 32, 40)
+    np.testing.assert_allclose(np.abs(ours), np.abs(expected), rtol=1e-6)
+
+
 def test_duration_is_the_papers():
     seconds = Template("newtonian", 1.4, 1.4).newtonian_time(np.array([10.0, 3.0]))
     np.testing.assert_allclose(seconds, [1002, 24854], rtol=1e-3)
