@@ -1,4 +1,4 @@
-"""The core in MyHDL, one stage a file. The blocks take plain integers and tables.
+"""Private. The core in MyHDL, one stage a file. The blocks take plain integers and tables.
 
 Each build carries a copy of this package, so its imports are relative. A process's docstring
 becomes a comment in the Verilog.

@@ -1,1 +1,1 @@
-"""Jinja templates and preset specs. Templates arrange; Python decides."""
+"""Private. Jinja templates and preset specs. Templates arrange; Python decides."""

@@ -1,8 +1,6 @@
 import csv
 import json
 import os
-import shlex
-import shutil
 import signal
 import subprocess
 import time
@@ -13,24 +11,13 @@ import pytest
 import chirpforge
 from chirpforge.flows.presets import preset_values
 from chirpforge.spec import parse_spec
-from support import EXECUTABLE, GW170817_H1, ROOT, command, contents, data, small_spec, write_spec
+from support import EXECUTABLE, command, contents, small_spec, write_spec
 
 
 def test_demo(tmp_path):
     result = command("demo", cwd=tmp_path)
     assert result.returncode == 0
     assert result.stdout.endswith("The demo passed.\n")
-
-
-def test_the_readme_finds_gw170817(tmp_path):
-    shutil.copy(data(GW170817_H1), tmp_path)
-    section = (ROOT / "README.md").read_text().split("## Find GW170817")[1].split("\n## ")[0]
-    lines = [line for line in section.splitlines() if line.startswith("chirpforge ")]
-    # test_real_events.py covers the slow steps: the bench, and the Verilog engine.
-    quick = [line.replace("verilog", "c") for line in lines if " sim " not in line]
-    results = [command(*shlex.split(line, comments=True)[1:], cwd=tmp_path) for line in quick]
-    assert [result.returncode for result in results] == [0, 0, 0]
-    assert "at GPS 1187008882.44" in results[-1].stdout
 
 
 @pytest.mark.parametrize("preset", preset_values())

@@ -15,7 +15,7 @@ import pytest
 import chirpforge
 from chirpforge import parallel
 from chirpforge.emit import fitting
-from chirpforge.flows import designing
+from chirpforge.flows import designing, room
 from chirpforge.flows.building import write_build
 from chirpforge.flows.inputs import load_build, load_spec
 from chirpforge.flows.resuming import FOLDER, resumable
@@ -151,6 +151,12 @@ def test_a_scheduler_that_does_not_answer_is_named(tmp_path, monkeypatch, scheme
         address = f"{scheme}://127.0.0.1:{silent.getsockname()[1]}"
         with pytest.raises(chirpforge.InputError, match=f"cannot reach .*{re.escape(address)}"):
             chirpforge.build(SPEC, tmp_path, scheduler=address)
+
+
+def test_a_bank_beyond_the_machines_memory_is_refused_at_once(tmp_path, monkeypatch):
+    monkeypatch.setattr(room, "_memory", lambda: 50_000)
+    with pytest.raises(chirpforge.InputError, match="build the bank in parts"):
+        chirpforge.build(SPEC, tmp_path)
 
 
 def with_core(blueprint, **settings):

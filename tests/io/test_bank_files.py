@@ -60,7 +60,7 @@ def test_pycbc_hdf5(tmp_path):
     assert templates(tmp_path / "bank.hdf") == EXPECTED
 
 
-@pytest.mark.parametrize("contents", [NEW_IDS, OLD_IDS, gzip.compress(OLD_IDS.encode())])
+@pytest.mark.parametrize("contents", [NEW_IDS, OLD_IDS, gzip.compress(OLD_IDS.encode(), mtime=0)])
 def test_ligo_lw(tmp_path, contents):
     nearest_float32 = 12.30000019073486328125
     first = Template("IMRPhenomD", nearest_float32, 10, f_lower=40)
@@ -90,7 +90,7 @@ def test_both_forms_of_a_real_bank_hold_the_same_templates():
         ("mass1,mass2,m1\n1,1,1\n", "two columns for mass1"),
         ("mass1,mass2,spin1x\n9,9,0.5\n", "spin1x is 0.5"),
         (NEW_IDS[:300], "damaged"),
-        (gzip.compress(NEW_IDS.encode())[:-20], "damaged"),
+        (gzip.compress(NEW_IDS.encode(), mtime=0)[:-20], "damaged"),
         (NEW_IDS.replace("sngl_inspiral", "sim_inspiral"), "0 sngl_inspiral tables"),
         (NEW_IDS.replace("mass2", "eta"), "no column mass2"),
         (b"\x89HDF\r\n\x1a\n" + bytes(40), "damaged"),

@@ -43,7 +43,7 @@ def read(tmp_path, content, column=None, amplitude=False):
         "PSD,Frequency (Hz)\n4.5e-44,10\n1.5e-47,100.5\n2.5e-46,1000\n",
         "f psd note\n" + PLAIN.replace("\n", " checked\n"),
         PLAIN.encode("utf-16-be"),
-        gzip.compress(PLAIN.encode()),
+        gzip.compress(PLAIN.encode(), mtime=0),
     ],
 )
 def test_forms_of_one_curve(tmp_path, content):

@@ -1,1 +1,1 @@
-"""The command line, a thin layer over the public API."""
+"""Private. The command line, a thin layer over the public API."""

@@ -1,1 +1,1 @@
-"""From noise and waveforms to a whitener and chains of filters, in floating point."""
+"""Private. From noise and waveforms to a whitener and chains of filters, in floating point."""

@@ -1,1 +1,1 @@
-"""From a blueprint to the text of the generated files."""
+"""Private. From a blueprint to the text of the generated files."""

@@ -1,1 +1,1 @@
-"""The ways to turn a stream of strain into SNR and triggers."""
+"""Private. The ways to turn a stream of strain into SNR and triggers."""

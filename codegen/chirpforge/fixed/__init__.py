@@ -1,1 +1,1 @@
-"""From floating-point chains to integers."""
+"""Private. From floating-point chains to integers."""

@@ -1,1 +1,1 @@
-"""Whole jobs: designing, compiling, simulating and filtering."""
+"""Private. Whole jobs: designing, compiling, simulating and filtering."""

@@ -22,6 +22,7 @@ from chirpforge.fixed.quantise import quantise
 from chirpforge.fixed.widths import choose_widths
 from chirpforge.flows.advice import warn_of_idle_tables, warn_of_latency, warn_of_timing
 from chirpforge.flows.arming import armed
+from chirpforge.flows.room import check_bank
 from chirpforge.parallel import Workers, on_all_cores
 from chirpforge.physics.coverage import Coverage, measure_coverage
 from chirpforge.physics.noise import Detector
@@ -52,6 +53,7 @@ def design(
         if bank.mass_range:
             ranges = bank.mass_range, bank.chirp_mass_range
             listed = place(bank.source, *ranges, bank.min_match, detector)
+        check_bank(len(listed))
         lowest = detector.f_low * (_LEAST_SLOW_BAND if spec.filters.interpolate else 1)
         conditioning = design_conditioning(detector, spec) if spec.core.input == "strain" else None
         rate = detector.sample_rate

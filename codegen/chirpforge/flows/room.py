@@ -1,4 +1,4 @@
-"""Refusing, before any work, an SNR series that this machine has no room for."""
+"""Refusing, before any work, what this machine has no room for."""
 
 import os
 import shutil
@@ -7,11 +7,19 @@ from pathlib import Path
 from chirpforge.errors import InputError
 
 _REMEDY = "choose fewer templates or less strain"
+_TEMPLATE_BYTES = 32_000  # less than a build has been seen to take for each
+
+
+def check_bank(templates: int) -> None:
+    if (size := templates * _TEMPLATE_BYTES) > (memory := _memory()):
+        raise InputError(
+            f"building {templates:,} templates takes at least {size / 1e9:,.1f} GB, and this "
+            f"machine has {memory / 1e9:,.1f} GB of memory: build the bank in parts"
+        )
 
 
 def check_memory(size: int) -> None:
-    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    if size > memory / 2:
+    if size > (memory := _memory()) / 2:
         raise InputError(
             f"keeping the SNR takes {size / 1e9:,.1f} GB, and the limit is half of this machine's "
             f"{memory / 1e9:,.1f} GB of memory: {_REMEDY}, or write it to a file"
@@ -24,3 +32,7 @@ def check_disk(size: int, path: Path) -> None:
             f"{path} would take {size / 1e9:,.1f} GB, and its disk has {free / 1e9:,.1f} GB free: "
             f"{_REMEDY}"
         )
+
+
+def _memory() -> int:
+    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")

@@ -1,1 +1,1 @@
-"""Reading and writing files."""
+"""Private. Reading and writing files."""

@@ -1,1 +1,1 @@
-"""The numpy models that the Verilog and the C are held to."""
+"""Private. The numpy models that the Verilog and the C are held to."""

@@ -1,1 +1,1 @@
-"""Noise curves and waveforms."""
+"""Private. Noise curves and waveforms."""

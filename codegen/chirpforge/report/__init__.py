@@ -1,1 +1,1 @@
-"""report.html: a build's figures and pictures, on one page."""
+"""Private. report.html: a build's figures and pictures, on one page."""

@@ -1,1 +1,1 @@
-"""The tables and figures of Luan, Hooper, Wen and Chen (2012), recomputed."""
+"""Private. The tables and figures of Luan, Hooper, Wen and Chen (2012), recomputed."""

@@ -1,0 +1,66 @@
+"""The commands and links in the manual."""
+
+import inspect
+import re
+import shlex
+import shutil
+
+import pytest
+
+import chirpforge
+from chirpforge.cli.main import chirpforge as commands
+from support import GW170817_H1, GW170817_L1, ROOT, command, data, triggers_in
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def follow(page, folder, skipped=()):
+    """Gives each command's result, by its name."""
+    results = {}
+    for line in re.findall(r"(?m)^chirpforge .*", page.read_text()):
+        name, *arguments = shlex.split(line, comments=True)[1:]
+        if name not in skipped:
+            results[name] = command(name, *arguments, cwd=folder)
+            assert results[name].returncode == 0, results[name].stderr
+    return results
+
+
+def test_the_readme_finds_gw170817(tmp_path):
+    shutil.copy(data(GW170817_H1), tmp_path)
+    assert "at GPS 1187008882.44" in follow(PAGES[0], tmp_path)["run"].stdout
+
+
+@pytest.mark.parametrize("skipped", [("sim", "synth"), pytest.param((), marks=pytest.mark.long)])
+def test_the_tutorial(tmp_path, skipped):
+    page = ROOT / "docs/tutorial.md"
+    shutil.copy(data(GW170817_L1), tmp_path)
+    (tmp_path / "search.toml").write_text(page.read_text().split("```toml")[1].split("```")[0])
+    results, found = follow(page, tmp_path, skipped), triggers_in(tmp_path / "found.csv")
+    assert "the gate" in results["run"].stderr
+    assert found["time"] == pytest.approx([1187008882.44], abs=0.005)
+    assert found["snr"] > 20
+    assert not any("warning" in results[name].stderr for name in results.keys() - {"run"})
+    report = (tmp_path / "core/report.html").read_text()
+    assert ("pass: routed at" in report) == (not skipped)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / name if name else page
+        assert target.is_file()
+        if anchor:
+            titles = re.findall(r"(?m)^#+ (.*)", target.read_text().lower())
+            assert anchor in [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles]
+
+
+def test_every_public_name_argument_and_flag_is_listed():
+    text = (ROOT / "docs/commands.md").read_text()
+    for name in chirpforge.__all__:
+        assert re.search(rf"`{name}\b", text)
+        if listed := re.search(rf"`{name}\((.*?)\)`", text):
+            arguments = inspect.signature(getattr(chirpforge, name)).parameters
+            assert re.findall(r"\w+", listed[1]) == list(arguments)
+    for own in commands.commands.values():
+        for option in own.params:
+            assert option.param_type_name != "option" or any(flag in text for flag in option.opts)
