@@ -30,7 +30,7 @@ lint: $(READY)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# Prints the figures in docs/results.md.
+# Prints the figures in docs/results.md and docs/speed.md.
 bench: bench-design bench-speed
 
 bench-design: $(READY) tools

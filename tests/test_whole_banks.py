@@ -131,13 +131,13 @@ def test_the_whole_front_end_routes_at_75_mhz(build):
     folder, report = build("front-end")
     result = chirpforge.synthesise(folder)
     row(
-        *(result.bram, report["block_rams"], result.dsp, report["multipliers"]),
+        *(result.bram, report["estimated_bram"], result.dsp, report["estimated_dsp"]),
         *(result.lut, result.ff, f"{result.fmax_mhz:.1f}", f"{result.min_clock_mhz:.1f}"),
     )
     assert result.passed
     assert result.fmax_mhz >= 75 > result.min_clock_mhz
-    assert report["block_rams"] == pytest.approx(result.bram, rel=0.15)
-    assert report["multipliers"] == pytest.approx(result.dsp, rel=0.15)
+    assert report["estimated_bram"] == pytest.approx(result.bram, rel=0.15)
+    assert report["estimated_dsp"] == pytest.approx(result.dsp, rel=0.15)
 
 
 def test_at_that_clock_it_keeps_up_and_recovers_an_injection(build, tmp_path):

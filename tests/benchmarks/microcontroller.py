@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from chirpforge.design.bank import Chain
-from chirpforge.emit.c import footprint
+from chirpforge.emit.footprint import footprint
 from chirpforge.fixed.quantise import quantise
 from chirpforge.flows.inputs import load_build
 from chirpforge.flows.splitting import part

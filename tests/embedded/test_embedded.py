@@ -5,7 +5,7 @@ import subprocess
 import numpy as np
 import pytest
 
-from chirpforge.emit.c import footprint
+from chirpforge.emit.footprint import footprint
 from cortex_m4 import build_firmware, run_firmware
 from generated_c import (
     VECTOR_USER,

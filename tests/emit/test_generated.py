@@ -7,8 +7,11 @@ import numpy as np
 import pytest
 
 import chirpforge
+from chirpforge.emit.c import c_files
+from chirpforge.emit.facts import facts_of
 from chirpforge.emit.hardware import lay_out
 from chirpforge.model.integer import IntegerModel
+from random_designs import random_blueprint
 from support import command, contents, need, small_spec, write_spec
 
 
@@ -49,6 +52,18 @@ def test_the_c_needs_no_library_and_keeps_no_state(build_copy):
     outside = {name for kind, name in symbols if kind.isupper() and not name.startswith("small_")}
     assert outside <= {"memset", "__stack_chk_fail"}
     assert not [name for kind, name in symbols if kind in "bBdD"]
+
+
+@pytest.mark.parametrize("seed", [2, 102])
+def test_no_name_of_a_design_can_collide_with_a_private_function(blueprint, seed):
+    design = random_blueprint(blueprint, seed)
+    files = c_files(facts_of(design), design.core, design.bank)
+    text = "".join(own for name, own in files.items() if name.endswith((".c", ".h")))
+    text = re.sub(r"(?s)/\*.*?\*/|#include.*?\n", "", text)
+    endings = tuple(set(re.findall(r"(?i)\bsmall(_\w+)", text)))
+    private = re.findall(r"(?m)^(?:#define |(?:static|KERNEL|STEP) .*? \*?(?=\w+\()|} )(\w+)", text)
+    assert {"resonate", "bundle", "LANES"} <= set(private)
+    assert [n for n in private if n.endswith(endings) and not n.lower().startswith("small_")] == []
 
 
 MYHDL_USER = """

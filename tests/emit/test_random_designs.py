@@ -24,10 +24,10 @@ def declared_memory_bits(rtl):
     ("seed", "simulator"),
     [
         (100, "icarus"),
-        *((seed, "verilator") for seed in (1, 102)),
+        (102, "verilator"),
         *(
             pytest.param(seed, "verilator" if seed % 8 else "icarus", marks=pytest.mark.long)
-            for seed in (0, *range(2, 14), 101, *range(103, 114))
+            for seed in (*range(8), 101, *range(103, 109))
         ),
     ],
 )

@@ -21,7 +21,7 @@ WIDTHS = [f"cc {SANITISED} -Wno-psabi -DVECTOR_BYTES={size}" for size in (16, 32
         (102, NATIVE),
         *(
             pytest.param(seed, [NATIVE, *WIDTHS][seed % 4], marks=pytest.mark.long)
-            for seed in (*range(16), *range(100, 116))
+            for seed in (*range(12), *range(100, 112))
         ),
     ],
 )

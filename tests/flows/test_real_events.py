@@ -75,6 +75,7 @@ def test_gw150914(strain, snr, time, tmp_path):
     assert peak.time == pytest.approx(time, abs=0.003)
 
 
+@pytest.mark.long
 def test_the_verilog_finds_gw170817_through_the_glitch(tmp_path):
     folder = build("gw170817", GW170817_L1, tmp_path, input="strain")
     chirpforge.run(folder, data(GW170817_L1), engine="verilog", triggers=tmp_path / "found.csv")

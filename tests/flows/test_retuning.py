@@ -19,7 +19,6 @@ from support import (
     command,
     contents,
     design_psd,
-    need,
     noise,
     recovered_shares,
     small_spec,
@@ -78,9 +77,9 @@ def test_the_new_tables_reach_the_match_that_is_reported(retuned, tmp_path):
     assert after == pytest.approx(2, rel=0.04)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("retuned", ["strain"], indirect=True)
 def test_the_reload_file_retunes_the_old_verilog(retuned, tmp_path):
-    need("icarus")
     old, new, result = retuned
     blueprint, folder = load_build(new), shutil.copytree(old, tmp_path / "old")
     hardware = lay_out(blueprint.core, 50)
@@ -93,7 +92,7 @@ def test_the_reload_file_retunes_the_old_verilog(retuned, tmp_path):
     bench = vectors.load(folder / "sim/vectors.npz")
     stimuli = [replace(check, writes=writes, reloads=False)]
     vectors.save(replace(bench, stimuli=stimuli), folder / "sim/vectors.npz")
-    line = [sys.executable, folder / "sim/run.py", "--simulator", "icarus"]
+    line = [sys.executable, folder / "sim/run.py"]
     assert "pass  reload" in subprocess.check_output(line, text=True)
 
 

@@ -79,7 +79,7 @@ def test_a_gap_is_reported_and_a_later_signal_found(small_build, samples, tmp_pa
 
 
 @pytest.mark.parametrize("engine", ["fixed", "c"])
-@pytest.mark.parametrize("gain", [12, 1e9])
+@pytest.mark.parametrize("gain", [12, 1e4])
 def test_saturation_is_reported(build_copy, blueprint, samples, tmp_path, caplog, engine, gain):
     path = write_strain(tmp_path / "loud.hdf5", gain * samples, 1024)
     assert chirpforge.run(build_copy, path, engine=engine).gated_samples > 100
@@ -99,14 +99,14 @@ def test_noise_far_from_the_designs_is_reported(small_build, samples, tmp_path, 
     assert float(level) == pytest.approx(gain, rel=0.1)
 
 
-def test_noise_that_changes_late_in_a_long_stream_is_reported(blueprint, caplog):
-    strain = noise(design_psd, 1024, 2048)
+def test_noise_that_changes_late_in_a_long_stream_is_reported(blueprint):
+    said, strain = [], noise(design_psd, 1024, 2048)
     strain[100 * 1024 :] *= 3
     for blocks in ([strain], np.array_split(strain, 999)):
         meter = NoiseMeter(blueprint)
         assert sum(map(len, meter.watching(blocks))) == len(strain)
-        meter.warn("strain")
-    first, second = caplog.messages
+        said.append(meter.warning("strain"))
+    first, second = said
     assert first == second
     assert 1.5 < float(re.search(r"is (\S+) times", first)[1]) < 3
 

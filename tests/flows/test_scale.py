@@ -166,9 +166,12 @@ def with_core(blueprint, **settings):
     )
 
 
-@pytest.mark.parametrize("kind", ["memory", "clock"])
+@pytest.mark.parametrize(
+    ("kind", "simulated"),
+    [("memory", False), ("clock", False), pytest.param("clock", True, marks=pytest.mark.long)],
+)
 def test_split_cores_fit_and_give_the_whole_banks_snr(
-    tmp_path, on_one_core, interpolated_build, small_strain, kind, monkeypatch, caplog
+    tmp_path, on_one_core, interpolated_build, small_strain, kind, simulated, monkeypatch, caplog
 ):
     whole = on_one_core if kind == "memory" else interpolated_build[0]
     blueprint = with_core(load_build(whole), split=True)
@@ -194,7 +197,7 @@ def test_split_cores_fit_and_give_the_whole_banks_snr(
     rows = template_rows(tmp_path)
     gathered = [parts[int(row["core"])][int(row["template_in_core"])] for row in rows]
     np.testing.assert_array_equal(gathered, snr(whole))
-    assert kind == "clock" or chirpforge.simulate(tmp_path / "core1").passed
+    assert not simulated or chirpforge.simulate(tmp_path / "core1").passed
     assert "split into cores" in json.loads(command("sim", tmp_path, "--json").stdout)["error"]
 
     write_build(load_build(whole), tmp_path, {})

@@ -1,8 +1,11 @@
 """Standard input, blocks pushed from Python, threads, and the cache of compiled programs."""
 
+import copy
 import os
 import subprocess
+import threading
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
 
 import h5py
 import numpy as np
@@ -11,7 +14,7 @@ from igwn_ligolw import lsctables
 from igwn_ligolw import utils as ligolw_utils
 
 import chirpforge
-from chirpforge.engines import caching
+from chirpforge.engines import caching, choice
 from support import EXECUTABLE, START, command, design_psd, noise, triggers_in, write_strain
 
 
@@ -57,7 +60,7 @@ def test_standard_input_gives_the_files_of_a_file(small_build, samples, modelled
         np.testing.assert_array_equal(file["snr"], modelled[0].snr)
     document = ligolw_utils.load_filename(str(tmp_path / "t.xml"))
     assert lsctables.SearchSummaryTable.get_table(document)[0].in_end == START + 8
-    assert len(lsctables.SnglInspiralTable.get_table(document)) == modelled[0].triggers
+    assert len(lsctables.SnglInspiralTable.get_table(document)) == modelled[0].trigger_count
     assert (tmp_path / "snr.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -68,7 +71,24 @@ def test_a_broken_stream_keeps_its_triggers(small_build, samples, tmp_path):
     assert "in the middle of a float32 sample" in result.stderr
     found = triggers_in(tmp_path / "t.csv")
     assert found["time"][found["snr"].argmax()] == pytest.approx(6, abs=0.002)
-    assert "holds no strain" in piped(small_build, b"", tmp_path).stderr
+    assert "holds no strain" in piped(small_build, b"", tmp_path, "--triggers", "t.csv").stderr
+    np.testing.assert_equal(triggers_in(tmp_path / "t.csv"), found)
+
+
+def test_a_live_stream_warns_at_once_and_keeps_its_snr_after_ctrl_c(small_build, tmp_path):
+    strain = 2 * noise(design_psd, 1024, 21)
+    line = [EXECUTABLE, "run", small_build, "-", "--engine", "c", "--snr", tmp_path / "snr.h5"]
+    with subprocess.Popen(line, stdin=subprocess.PIPE, stderr=subprocess.PIPE) as child:
+        watchdog = threading.Timer(200, child.kill)
+        watchdog.start()
+        child.stdin.write(strain.tobytes())
+        child.stdin.flush()
+        assert any(b"so far, the noise" in said for said in child.stderr)
+        child.terminate()
+        assert child.wait() == 130
+        watchdog.cancel()
+    with h5py.File(tmp_path / "snr.h5") as file:
+        assert file["snr"].shape[1] >= 20 * 512
 
 
 @pytest.mark.parametrize(("engine", "threads"), [("c", 1), ("c", 2), ("fixed", 1)])
@@ -99,13 +119,45 @@ def test_bad_streams_are_refused(small_build, small_strain):
         ({"engine": "verilog"}, "a stream's engine"),
         ({"engine": "fixed", "threads": 2}, "several threads"),
         ({"threads": 0}, "threads should be"),
+        ({"threads": 2.0}, "threads should be"),
         ({"templates": [2]}, "0 to 1"),
+        ({"templates": [True, False]}, "0 to 1"),
+        ({"start": np.nan}, "GPS time"),
     ]:
         with pytest.raises(chirpforge.InputError, match=message):
             chirpforge.Stream(small_build, **options)
-    for block in ([[1.0]], [1j], "text"):
+    for block in ([[1.0]], [1j], [1, [2]], "text"):
         with pytest.raises(chirpforge.InputError, match="one row of real numbers"):
             chirpforge.Stream(small_build).push(block)
+
+
+def test_a_stream_is_neither_copied_nor_threaded_after_a_fork(small_build, monkeypatch):
+    with pytest.raises(chirpforge.InputError, match="open a new one"):
+        copy.copy(chirpforge.Stream(small_build))
+    monkeypatch.setattr(choice, "_threaded_processes", {os.getppid()})
+    with pytest.raises(chirpforge.InputError, match="spawn"):
+        chirpforge.Stream(small_build, threads=2)
+
+
+def test_two_threads_may_share_a_stream(small_build, samples):
+    stream = chirpforge.Stream(small_build, templates=None, start=np.float32(1e9))
+    assert float(stream.t0) == 1e9 - 20 / 1024
+    with ThreadPoolExecutor(2) as pool:
+        results = pool.map(stream.push, [samples[: 2 * size] for size in range(300)])
+        assert [own.snr.shape for own in results] == [(2, size) for size in range(300)]
+
+
+@pytest.mark.parametrize("engine", ["c", "c-float", "fixed", "float"])
+@pytest.mark.parametrize("size", [1e-18, 1e-12, 1, 1e300, np.ma.masked])
+def test_one_wild_sample_makes_no_trigger(small_build, samples, engine, size):
+    strain = np.ma.array(samples.copy())
+    strain[2000] = size
+    stream = chirpforge.Stream(small_build, engine=engine, templates=[0])
+    result = stream.push(strain)
+    assert np.isfinite(result.snr).all()
+    assert stream.invalid_samples + stream.gated_samples > 0
+    assert min(trigger.time for trigger in result.triggers) > 5
+    assert max(trigger.snr for trigger in result.triggers) > 25
 
 
 def test_the_callers_denormals_are_left_alone(small_build, samples):

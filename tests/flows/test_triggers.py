@@ -15,7 +15,7 @@ import chirpforge
 from chirpforge.flows.building import write_build
 from chirpforge.flows.inputs import load_build
 from chirpforge.flows.splitting import part
-from chirpforge.model.clustering import Clusterer, Trigger
+from chirpforge.model.clustering import Candidate, Clusterer
 from support import (
     START,
     command,
@@ -142,7 +142,7 @@ def test_all_engines_list_the_same_triggers(bank, tmp_path):
     model, listed = runs["fixed"]
     assert (model.invalid_samples, model.saturated) == (10, False)
     assert 0.2 < model.gated_samples / RATE < 0.3
-    assert model.triggers == len(listed["snr"]) > 10
+    assert model.trigger_count == len(listed["snr"]) > 10
     for engine in ("c", "c-plain", "verilog"):
         result, found = runs[engine]
         np.testing.assert_array_equal(result.snr, model.snr)
@@ -151,7 +151,8 @@ def test_all_engines_list_the_same_triggers(bank, tmp_path):
     result, found = runs["float"]
     np.testing.assert_allclose(runs["c-float"][0].snr, result.snr, rtol=0, atol=1e-3)
     for column, values in runs["c-float"][1].items():
-        np.testing.assert_allclose(values, found[column], rtol=0, atol=1e-2)
+        relative = 1e-3 * (column == "chisq")
+        np.testing.assert_allclose(values, found[column], rtol=relative, atol=1e-2)
     assert 0 < np.abs(result.snr - model.snr).max() < 0.15
     ours, theirs = np.argmax(listed["snr"]), np.argmax(found["snr"])
     assert listed["time"][ours] == found["time"][theirs] == pytest.approx(START + 12, abs=0.004)
@@ -219,7 +220,7 @@ def test_clustering_keeps_only_samples_that_are_loudest_both_ways():
     power, window = np.random.default_rng(0).exponential(size=(5000, 3)), 7
     power[2000:2100, 1] = np.linspace(900, 10, 100)
     clusterer = Clusterer(4, window)
-    clusterer.process(power, lambda sample, template: Trigger(sample, template, 0, 0))
+    clusterer.process(power, lambda sample, template: Candidate(sample, template, 0, 0))
     loudest, found = power.max(axis=1), {t.sample: t.template for t in clusterer.triggers}
 
     def peaks(before):

@@ -75,7 +75,8 @@ def test_the_page_gives_the_builds_figures(interpolated_build):
     for words in [
         f"Match {built.match.fixed:.5f} Meets the target of 0.97",
         f"Latency {built.latency_ms:.2f} ms {built.latency_share:.2%}",
-        f"Fits {built.block_rams} of 208 block RAMs, and {built.multipliers} of 156 multipliers",
+        f"Fits {built.estimated_bram} of 208 block RAMs, "
+        f"and {built.estimated_dsp} of 156 multipliers",
         f"a clock of {built.min_clock_mhz:.4g} MHz",
         f"{built.coverage.within_min_match:.1%} overlap a template",
     ]:

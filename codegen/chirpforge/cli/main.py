@@ -55,6 +55,7 @@ class _Numbers(click.ParamType[list[int]]):
         return numbers
 
 
+@plain_errors()
 def _report(result: Any, text: str, as_json: bool) -> int:
     """Print a result, and give the exit status."""
     if as_json:

@@ -23,7 +23,8 @@ def build_text(result: BuildResult) -> str:
         "output-rate loss": f"up to {result.output_rate_loss:.4f}",
         "arithmetic": f"{result.mflops:.4g} MFLOPS{_shares(result.mflops_by_part)}",
         "memory": f"{result.memory_bits:,} bits{_shares(result.memory_by_part)}",
-        "device": f"about {result.block_rams} block RAMs and {result.multipliers} multipliers, "
+        "device": f"about {result.estimated_bram} block RAMs and {result.estimated_dsp} "
+        + "multipliers, "
         + ("which fit" if result.fits else "which do NOT fit"),
         "microcontroller": f"{result.flash_bytes:,} bytes of flash and {result.ram_bytes:,} of RAM",
         "bits a filter": f"{result.bits_per_filter:.4g}",
@@ -58,8 +59,8 @@ def sim_text(result: SimResult) -> str:
 
 def run_text(result: RunResult) -> str:
     lines = [f"loudest peak: {_peak_text(result.peak)}"]
-    if result.triggers is not None:
-        lines.append(f"triggers: {result.triggers}")
+    if result.trigger_count is not None:
+        lines.append(f"triggers: {result.trigger_count}")
     if result.overruns is not None:
         lines.append(f"overruns: {result.overruns}")
     if result.trigger_delay_ms is not None:

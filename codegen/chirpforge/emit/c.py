@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
-from typing import Any
 
 import numpy as np
 
@@ -16,18 +15,6 @@ from chirpforge.errors import CheckError
 from chirpforge.fixed.core import Core
 from chirpforge_hdl.front_end import QUEUED_TRIGGERS
 from chirpforge_hdl.parameters import DECIMATOR_RING, INTERPOLATOR_RING
-
-_CODE_BYTES, _CONDITIONER_BYTES = 5120, 1024  # allowances, for GCC -O2 on a Cortex-M4
-_LEVEL_BYTES = 32 + 24  # its entries in the tables of levels and rings
-_FIXED_STATE_BYTES = 40 + 56 + 24 * QUEUED_TRIGGERS  # the status and the searcher
-
-
-@dataclass(frozen=True)
-class Footprint:
-    """Of the plain C on a 32-bit microcontroller."""
-
-    flash_bytes: int
-    ram_bytes: int  # the state, and one row of SNR
 
 
 @dataclass(frozen=True)
@@ -71,7 +58,7 @@ def c_sources(name: str, core: Core) -> list[str]:
 
 def c_files(facts: Facts, core: Core, bank: FilterBank) -> dict[str, str]:
     """`bank` is what `core` was rounded from."""
-    groups, rings = _groups(core), _rings(core)
+    groups, rings = _groups(core), c_rings(core)
     values = {
         "facts": facts,
         "core": core,
@@ -83,9 +70,9 @@ def c_files(facts: Facts, core: Core, bank: FilterBank) -> dict[str, str]:
         "slow_levels": core.ladder.levels - 1 - core.ladder.output_level,
         "decimator_ring": DECIMATOR_RING,
         "interpolator_ring": INTERPOLATOR_RING,
-        "types": _types(core, rings),
+        "types": c_types(core, rings),
         "shape": triggers_shape(core),
-        "phase_taps": _phase_taps(core),
+        "phase_taps": c_phase_taps(core),
         "queued": QUEUED_TRIGGERS,
         "gate_level": core.conditioning
         and core.conditioning.gate_word(core.widths.input_bits, core.input_fraction),
@@ -103,39 +90,7 @@ def c_files(facts: Facts, core: Core, bank: FilterBank) -> dict[str, str]:
     }
 
 
-def footprint(core: Core) -> Footprint:
-    """By the declarations in the headers, with Arm's alignment."""
-    rings, levels, templates = _rings(core), core.ladder.levels, core.templates
-    types = {name: np.dtype(own.removesuffix("_t")) for name, own in _types(core, rings).items()}
-    size = {name: own.itemsize for name, own in types.items()}
-    groups = sum(ring.groups for ring in rings)
-
-    def record(*members: str) -> int:
-        return np.dtype([("", types[member]) for member in members], align=True).itemsize
-
-    tables = core.filters * record("pole", "pole", "weight", "weight", "delay")
-    tables += core.chains * groups * (size["filter_number"] + size["offset"])
-    tables += 2 * (core.triggering.rows.size + _phase_taps(core).size) + _LEVEL_BYTES * levels
-    if core.recombiner:
-        tables += templates * (size["chain"] + groups * record("offset", "term", "term"))
-    state: list[tuple[Any, int]] = [("u8", _FIXED_STATE_BYTES // 8)]
-    if words := core.conditioning:
-        taps = len(words.taps)
-        tables += _CONDITIONER_BYTES + 4 * taps
-        state += [("u8", 1 + 2 * len(words.dampings) + -(-(5 + taps) // 2))]
-    slow_words = (levels - 1 - core.ladder.output_level) * INTERPOLATOR_RING * templates
-    state += [
-        ("u4", levels),
-        (types["sample"], levels * DECIMATOR_RING + sum(rate.depth for rate in core.rates)),
-        (types["state"], 2 * core.filters),
-        ("u4", levels),
-        (types["snr"], 2 * (sum(ring.size for ring in rings) + slow_words)),
-    ]
-    state_bytes = np.dtype([("", kind, (count,)) for kind, count in state], align=True).itemsize
-    return Footprint(_CODE_BYTES + tables, state_bytes + 8 * templates)
-
-
-def _phase_taps(core: Core) -> Integers:
+def c_phase_taps(core: Core) -> Integers:
     return phase_tap_table(core)[:, : core.ladder.lags(core.ladder.levels - 1)]
 
 
@@ -163,7 +118,7 @@ def _groups(core: Core) -> list[_Group]:
     return groups
 
 
-def _rings(core: Core) -> list[_Ring]:
+def c_rings(core: Core) -> list[_Ring]:
     rings, first_word, first_term = [], 0, 0
     for level in range(core.ladder.levels):
         depths, groups = core.group_depths(level), core.groups(level)
@@ -198,7 +153,7 @@ def _paired_taps(taps: tuple[int, ...]) -> tuple[int, ...]:
     return taps[:middle:2]
 
 
-def _types(core: Core, rings: list[_Ring]) -> dict[str, str]:
+def c_types(core: Core, rings: list[_Ring]) -> dict[str, str]:
     widths = core.widths
     return {
         "sample": _signed_type(widths.input_bits),

@@ -7,6 +7,7 @@ from chirpforge.design.bank import Chain, FilterBank
 from chirpforge.emit.facts import Facts
 from chirpforge.emit.render import render
 from chirpforge.fixed.core import Core
+from chirpforge.model.conditioner import LARGEST_SAMPLE
 
 _SOURCES = "vector", "layout", "intake", "filters", "templates", "search", "float_tables"
 _HEADERS = "vector", "engine", "lanes"
@@ -33,6 +34,7 @@ def vector_files(facts: Facts, core: Core, bank: FilterBank) -> dict[str, str]:
         "core": core,
         "whitener": whitener,
         "floats": floats,
+        "largest": f"{LARGEST_SAMPLE:g}",
         "block": max(facts.sample_rate // _BLOCKS_A_SECOND, _LEAST_BLOCK, facts.decimation),
         "widest": _widest_sum(core),
         "in_doubles": _widest_sum(core) <= _EXACT_BITS,

@@ -18,6 +18,7 @@ from chirpforge.emit.render import render
 from chirpforge.emit.synthesis import CORE_FILE, synthesis_files
 from chirpforge.emit.table import csv_text
 from chirpforge.emit.verilog import table_file, verilog_files
+from chirpforge.model.conditioner import LARGEST_SAMPLE
 from chirpforge_hdl.nets import PORTS
 from chirpforge_sim import vectors
 
@@ -120,6 +121,8 @@ def _whitener(blueprint: Blueprint) -> str:
     whitener, core = blueprint.whitener, blueprint.core
     members = {
         "recipe": [
+            f"a sample is invalid if it is not finite, or is {LARGEST_SAMPLE:g} / fir_taps[0] "
+            "or more in size: give a zero for it, and start again",
             "subtract the first sample from the strain",
             "filter with highpass_sos (rows of b0 b1 b2 a0 a1 a2, as for scipy's sosfilt)",
             "filter with fir_taps",

@@ -13,7 +13,7 @@ from chirpforge.blueprint import Blueprint
 from chirpforge.errors import InputError
 from chirpforge.fixed.core import Core
 from chirpforge.fixed.triggering import chisq_fraction
-from chirpforge.model.clustering import Trigger
+from chirpforge.model.clustering import Candidate
 from chirpforge.model.conditioner import Conditioner, input_words, strain_words
 
 _MOST_VALUES = 2**19  # templates times samples in a block of output
@@ -41,7 +41,7 @@ class Peaks(NamedTuple):
 class Output(NamedTuple):
     snr: Complexes  # the job's templates, by samples
     peaks: Peaks | None
-    triggers: Sequence[Trigger]
+    triggers: Sequence[Candidate]
 
 
 @dataclass
@@ -75,7 +75,8 @@ class Engine(ABC):
     def tally(self) -> Tally:
         host, own = self._whitener, self._tally
         invalid, gated = own.invalid + host.invalid_samples, own.gated + host.gated_samples
-        return replace(own, invalid=invalid, gated=gated)
+        beyond = own.beyond_range + host.overloaded_samples
+        return replace(own, invalid=invalid, gated=gated, beyond_range=beyond)
 
     @property
     def block_samples(self) -> int:
@@ -98,12 +99,12 @@ class Engine(ABC):
         self._tally.invalid += beyond + int(np.count_nonzero(~np.isfinite(strain)))
         return words
 
-    def _scaled(self, words: Trigger) -> Trigger:
+    def _scaled(self, words: Candidate) -> Candidate:
         fraction = self._core.snr_fraction
         chisq = words.chisq * 2.0 ** -chisq_fraction(fraction)
         return replace(words, snr=words.snr * 2.0**-fraction, chisq=chisq)
 
-    def _output(self, snr: Complexes, triggers: Sequence[Trigger]) -> Output:
+    def _output(self, snr: Complexes, triggers: Sequence[Candidate]) -> Output:
         """From every template's SNR."""
         return Output(snr[self._rows], loudest(snr) if self._job.peaks else None, triggers)
 
@@ -130,7 +131,9 @@ def loudest(snr: Complexes) -> Peaks:
 
 
 def checked_templates(templates: Sequence[int], core: Core) -> list[int]:
-    if len(templates) == 0 or not all(template in range(core.templates) for template in templates):
+    numbers = np.asarray(templates)
+    whole = numbers.ndim == 1 and numbers.size and numbers.dtype.kind in "iu"
+    if not (whole and 0 <= numbers.min() <= numbers.max() < core.templates):
         last = core.templates - 1
         raise InputError(f"choose one or more of the build's templates, which are 0 to {last}")
     return [int(template) for template in templates]

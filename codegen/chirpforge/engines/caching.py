@@ -4,6 +4,7 @@ import contextlib
 import hashlib
 import os
 import shutil
+import uuid
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
@@ -21,7 +22,7 @@ def cached(inputs: Iterable[bytes], make: Callable[[], Path]) -> Path:
     with contextlib.suppress(OSError):
         kept.chmod(0o700)  # which marks it as used, too
         return kept
-    made, partial = make(), kept.with_suffix(f".{os.getpid()}.compiled")
+    made, partial = make(), kept.with_suffix(f".{uuid.uuid4().hex}.compiled")
     try:
         kept.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
         shutil.copy(made, partial)

@@ -1,6 +1,7 @@
 """The engines by name."""
 
 import os
+from numbers import Integral
 from typing import Literal
 
 from chirpforge.engines.base import Engine, Job
@@ -20,17 +21,24 @@ _ENGINES: dict[str, type[Engine]] = {
     "verilog": VerilogEngine,
 }
 _MOST_THREADS = 1024
+_threaded_processes: set[int] = set()
 
 
 def start_engine(name: str, job: Job) -> Engine:
     if name not in _ENGINES:
         raise InputError(f"the engine should be one of {', '.join(_ENGINES)}")
-    if job.threads not in range(1, _MOST_THREADS + 1):
-        raise InputError(f"threads should be from 1 to {_MOST_THREADS}, not {job.threads}")
+    if not isinstance(job.threads, Integral) or job.threads not in range(1, _MOST_THREADS + 1):
+        raise InputError(
+            f"threads should be a whole number from 1 to {_MOST_THREADS}, not {job.threads}"
+        )
     if job.threads > 1 and not issubclass(_ENGINES[name], VectorEngine):
         raise InputError("only the engines c and c-float can use several threads")
     if job.clock_mhz is not None and not (name == "verilog" and 0 < job.clock_mhz < float("inf")):
         raise InputError("a clock should be a positive number of MHz, and needs the verilog engine")
+    if job.threads > 1:
+        if _threaded_processes - {os.getpid()}:  # OpenMP would wait for ever for the parent's
+            raise InputError("threads do not work after a fork: start this process with `spawn`")
+        _threaded_processes.add(os.getpid())
     if job.threads > (cores := os.cpu_count() or 1):
         log.warning("%d threads on %d cores will be slower than %d", job.threads, cores, cores)
     return _ENGINES[name](job)

@@ -38,10 +38,10 @@ def compile_plain(blueprint: Blueprint, folder: Path, work: Path) -> Path:
 def compile_vector(
     blueprint: Blueprint, folder: Path, work: Path, *, in_floats: bool, threaded: bool
 ) -> Path:
-    """A shared library for this processor, unless CFLAGS says otherwise."""
+    """A shared library for this processor, unless CFLAGS names another."""
     name = blueprint.spec.name
     flags = [*_VECTOR_FLAGS, *[f"-D{name.upper()}_FLOAT"] * in_floats, *["-fopenmp"] * threaded]
-    flags += [] if os.environ.get("CFLAGS") else ["-march=native"]
+    flags += [] if re.search("-m(arch|cpu)=", os.environ.get("CFLAGS", "")) else ["-march=native"]
     return _compile_c(folder / "c", flags, vector_sources(name, blueprint.core), work / "vector.so")
 
 

@@ -7,7 +7,7 @@ from chirpforge.design.bank import Recombination, Terms
 from chirpforge.engines.base import Job, Output, PushEngine
 from chirpforge.fixed.core import TermWords, to_complex
 from chirpforge.fixed.triggering import ROW_FRACTION
-from chirpforge.model.clustering import Clusterer, Trigger
+from chirpforge.model.clustering import Candidate, Clusterer
 from chirpforge.model.integer import IntegerModel
 from chirpforge.model.integer_conditioner import IntegerConditioner
 from chirpforge.model.reference import FloatModel, Search
@@ -43,7 +43,7 @@ class FixedEngine(PushEngine):
         return self._output(snr, list(map(self._scaled, _taken(self._model.triggers))))
 
 
-def _taken(triggers: list[Trigger]) -> list[Trigger]:
+def _taken(triggers: list[Candidate]) -> list[Candidate]:
     taken = triggers.copy()
     triggers.clear()
     return taken

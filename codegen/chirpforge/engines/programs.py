@@ -6,6 +6,7 @@ import re
 import subprocess
 import tempfile
 import threading
+from abc import abstractmethod
 from collections.abc import Generator, Iterable
 from concurrent.futures import Future
 from pathlib import Path
@@ -18,15 +19,15 @@ from chirpforge.engines.base import Engine, Output
 from chirpforge.engines.compiling import compile_plain, compile_verilog
 from chirpforge.errors import CheckError
 from chirpforge.fixed.core import to_complex
-from chirpforge.model.clustering import Trigger
+from chirpforge.model.clustering import Candidate
 from chirpforge.processes import started, tail
 
 
-class PlainEngine(Engine):
-    _WHAT = "the plain C"
+class _ProgramEngine(Engine):
+    _WHAT: str
 
-    def _compile(self, work: Path) -> Path:
-        return compile_plain(self._job.blueprint, self._job.folder, work)
+    @abstractmethod
+    def _compile(self, work: Path) -> Path: ...
 
     def outputs(self, strain: Iterable[Reals]) -> Generator[Output, None, None]:
         with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryFile() as messages:
@@ -75,7 +76,7 @@ class PlainEngine(Engine):
             snr = to_complex(words.reshape(rows, self._core.templates, 2), self._core.snr_fraction)
             yield self._output(snr.T, list(map(self._trigger, whole)))
 
-    def _trigger(self, line: bytes) -> Trigger:
+    def _trigger(self, line: bytes) -> Candidate:
         *clock, sample, template, real, imaginary, chisq = map(int, line.split())
         if clock and (mhz := self._job.clock_mhz):
             coalescence = (
@@ -86,10 +87,17 @@ class PlainEngine(Engine):
                 self._tally.trigger_delay_ms,
             )
             self._tally.trigger_delay_ms = delay if longest is None else max(delay, longest)
-        return self._scaled(Trigger(sample, template, complex(real, imaginary), chisq))
+        return self._scaled(Candidate(sample, template, complex(real, imaginary), chisq))
 
 
-class VerilogEngine(PlainEngine):
+class PlainEngine(_ProgramEngine):
+    _WHAT = "the plain C"
+
+    def _compile(self, work: Path) -> Path:
+        return compile_plain(self._job.blueprint, self._job.folder, work)
+
+
+class VerilogEngine(_ProgramEngine):
     _WHAT = "the Verilog"
 
     def _compile(self, work: Path) -> Path:

@@ -12,7 +12,7 @@ from chirpforge.arrays import Reals
 from chirpforge.engines.base import Job, Output, Peaks, PushEngine, Tally
 from chirpforge.engines.compiling import compile_vector
 from chirpforge.errors import CheckError
-from chirpforge.model.clustering import Trigger
+from chirpforge.model.clustering import Candidate
 
 _PEAK = np.dtype([("snr", "c16"), ("chisq", "f8"), ("sample", "u8"), ("template", "u4")], True)
 
@@ -97,7 +97,9 @@ class VectorEngine(PushEngine):
                 self._peaks["snr"][:rows].copy(), self._peaks["template"][:rows].astype(int)
             )
         found = self._triggers[: results.found].tolist() if results.found else ()
-        triggers = [Trigger(sample, number, value, chisq) for value, chisq, sample, number in found]
+        triggers = [
+            Candidate(sample, number, value, chisq) for value, chisq, sample, number in found
+        ]
         return Output(snr.copy() if self._in_order else snr[self._places], peaks, triggers)
 
     @property

@@ -9,8 +9,8 @@ import numpy as np
 
 from chirpforge.blueprint import Blueprint
 from chirpforge.design.cost import operations_per_second
-from chirpforge.emit.c import footprint
 from chirpforge.emit.fitting import excess, resources
+from chirpforge.emit.footprint import footprint
 from chirpforge.emit.hardware import Hardware, bits_per_filter, lay_out
 from chirpforge.emit.project import TOP_FILES, bank_tables, project_files
 from chirpforge.flows.designing import design
@@ -67,8 +67,8 @@ class BuildResult:
     state_bits: int
     lanes: int
     min_clock_mhz: float
-    block_rams: int
-    multipliers: int
+    estimated_bram: int
+    estimated_dsp: int
     fits: bool
     flash_bytes: int
     ram_bytes: int
@@ -159,8 +159,8 @@ def _summary(blueprint: Blueprint, cores: list[tuple[Blueprint, Hardware]]) -> B
         state_bits=max(widths.state_bits),
         lanes=max(hardware.design.lanes for _, hardware in cores),
         min_clock_mhz=max(hardware.min_clock_mhz for _, hardware in cores),
-        block_rams=max(own.block_rams for own in needs),
-        multipliers=max(own.multipliers for own in needs),
+        estimated_bram=max(own.block_rams for own in needs),
+        estimated_dsp=max(own.multipliers for own in needs),
         fits=not any(excess(hardware.design, device) for _, hardware in cores),
         flash_bytes=max(own.flash_bytes for own in sizes),
         ram_bytes=max(own.ram_bytes for own in sizes),

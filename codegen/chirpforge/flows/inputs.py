@@ -8,7 +8,7 @@ from typing import Any
 
 from chirpforge.blueprint import Blueprint
 from chirpforge.errors import InputError
-from chirpforge.flows.listing import listed_templates
+from chirpforge.flows.listed_templates import listed_templates
 from chirpforge.io.channels import Channel
 from chirpforge.io.curves import read_curve
 from chirpforge.io.design_file import FILE_NAME, read_design

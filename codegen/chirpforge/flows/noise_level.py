@@ -11,9 +11,8 @@ from chirpforge.blueprint import Blueprint
 from chirpforge.design.whitener import Gate
 from chirpforge.model.conditioner import Conditioner
 from chirpforge.physics.welch import MedianWelch
-from chirpforge.progress import log
 
-_FAR = 1.4  # a ratio of powers
+_FAR, _ABSURD = 1.4, 1e6  # ratios of powers
 _SCATTER = 8  # over the root of the bins and segments: what chance cannot reach in a short stream
 _MOST_SEGMENTS = 256
 # So that measuring costs little: the first few stretches, and then one in so many.
@@ -45,24 +44,28 @@ class NoiseMeter:
                     self._measure()
             yield block
 
-    def warn(self, name: str) -> None:
+    def warning(self, name: str, *, ended: bool = True) -> str | None:
         """The band is weighted as an inspiral's SNR is."""
-        self._measure()
+        if ended:
+            self._measure()
         detector, frequency = self._detector, self._welch.frequency
         inside = (frequency >= detector.f_low) & (frequency <= detector.f_high)
         if not (self._welch.kept and inside.any()):
-            return
+            return None
         weights = frequency[inside] ** (-7 / 3) / detector.held_psd(frequency[inside])
         weights /= weights.sum()
         power = float(weights @ self._welch.psd()[inside]) * detector.sample_rate / 2
         far = max(_FAR, math.exp(_SCATTER * math.sqrt(weights @ weights / self._welch.kept)))
-        if not 1 / far < power < far:
-            log.warning(
-                "the noise in %s is %.3g times the design's curve in amplitude, so the mean "
-                "|SNR|^2 is about %.3g and should be 2, and SNRs are too %s. To suit the core to "
-                "this noise, use `chirpforge retune DIR --strain FILE`",
-                *(name, math.sqrt(power), 2 * power, "high" if power > 1 else "low"),
-            )
+        if 1 / far < power < far:
+            return None
+        remedy = "To suit the core to this noise, use `chirpforge retune DIR --strain FILE`"
+        if not 1 / _ABSURD < power < _ABSURD:
+            remedy = f"Check the samples' units, and the --raw-type of raw ones. {remedy}"
+        return (
+            f"the noise in {name} is {math.sqrt(power):.3g} times the design's curve in amplitude, "
+            f"so the mean |SNR|^2 is about {2 * power:.3g} and should be 2, and SNRs are too "
+            f"{'high' if power > 1 else 'low'}. {remedy}"
+        )
 
     def _measure(self) -> None:
         if self._held:

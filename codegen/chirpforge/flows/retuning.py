@@ -42,7 +42,7 @@ class RetuneResult:
     match: Match
     match_before: float  # the worst template's in the new noise, with the old tables
     latency_share: float
-    loudest_snr: float  # that the filters' states are sure to hold
+    snr_limit: float  # the loudest signal that the filters' states are sure to hold
     reload: Path  # the writes that load the new tables
 
 
@@ -96,7 +96,7 @@ def retune(
         match=built.match,
         match_before=float(before.min()),
         latency_share=built.latency_share,
-        loudest_snr=loudest,
+        snr_limit=loudest,
         reload=destination / "control" / RELOAD_FILE,
     )
 

@@ -2,29 +2,29 @@
 
 import cmath
 import contextlib
+import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
-from chirpforge.arrays import Complexes, Reals
-from chirpforge.blueprint import Blueprint
-from chirpforge.emit.snr_plot import SnrPlot
-from chirpforge.engines.base import Job, Peaks, Tally, checked_templates, loudest
+from chirpforge.arrays import Complexes
+from chirpforge.engines.base import Job, Peaks, checked_templates, loudest
 from chirpforge.engines.choice import EngineName, start_engine
 from chirpforge.errors import CheckError, InputError
 from chirpforge.flows.inputs import PathLike, as_paths, load_build, plain_errors
-from chirpforge.flows.noise_level import NoiseMeter
 from chirpforge.flows.room import check_disk, check_memory
+from chirpforge.flows.watching import Watch
 from chirpforge.io.channels import Channel
 from chirpforge.io.folder import check_file, replacing
 from chirpforge.io.series.raw import RawType
 from chirpforge.io.snr_file import snr_file
-from chirpforge.io.strain import Strain, live_strain, open_strain
+from chirpforge.io.strain import live_strain, open_strain
 from chirpforge.io.triggers import TriggerFile
-from chirpforge.progress import bar, log
+from chirpforge.progress import bar
+from chirpforge.report.snr_plot import SnrPlot
 
 _STANDARD_INPUT = Path("-")
 _LONGEST_BLOCK = 3600  # seconds
@@ -51,7 +51,8 @@ class RunResult:
     saturated: bool
     invalid_samples: int  # of input
     gated_samples: int
-    triggers: int | None  # that were written, if a file was asked for
+    trigger_count: int | None  # that were written, if a file was asked for
+    dropped_triggers: int  # that found the Verilog's queue full
     overruns: int | None  # with a clock: input samples that had to wait
     trigger_delay_ms: float | None  # with a clock: the longest from a coalescence to its trigger
     snr: Complexes | None = field(repr=False, compare=False)  # templates by samples, if kept
@@ -114,8 +115,10 @@ def run(
         threads=threads,
         clock_mhz=clock_mhz,
     )
-    runner, meter, record = start_engine(engine, job), NoiseMeter(blueprint), _Record(picture)
-    blocks = meter.watching(source.blocks(max(1, round(min(block, _LONGEST_BLOCK) * rate))))
+    runner, record = start_engine(engine, job), _Record(picture)
+    watch, stop = Watch(blueprint, source, runner), None
+    blocks = watch.blocks(source.blocks(max(1, round(min(block, _LONGEST_BLOCK) * rate))))
+    blocks = itertools.chain([next(blocks, np.zeros(0))], blocks)  # no input replaces no file
 
     with contextlib.ExitStack() as stack:
         writer = None
@@ -123,29 +126,34 @@ def run(
             chunk = min(runner.block_samples, shape[1] or runner.block_samples)
             writer = stack.enter_context(snr_file(Path(snr), rows, chunk, t0, dt))
         if listing:
-            stack.enter_context(listing.writing(lambda: record.taken))
+            stack.enter_context(listing.writing(lambda: watch.taken))
         progress = stack.enter_context(bar(f"filtering ({engine})", shape[1], "sample"))
-        outputs = runner.outputs(record.counting(blocks))
-        for values, peaks, found in stack.enter_context(contextlib.closing(outputs)):
-            for trigger in found:
+        outputs = stack.enter_context(contextlib.closing(runner.outputs(blocks)))
+        try:
+            for values, peaks, found in outputs:
                 if listing:
-                    listing.add(trigger)
-            if writer:
-                writer.add(values)
-            if kept is not None and record.given + values.shape[1] <= shape[1]:
-                kept[:, record.given : record.given + values.shape[1]] = values
-            record.add(peaks or loudest(values))
-            runner.floor = 0 if picture else abs(record.snr)
-            progress.update(values.shape[1])
-        if record.given != (due := -(-record.taken >> core.ladder.output_level)):
+                    listing.add(found)
+                if writer:
+                    writer.add(values)
+                if kept is not None and record.given + values.shape[1] <= shape[1]:
+                    kept[:, record.given : record.given + values.shape[1]] = values
+                record.add(peaks or loudest(values))
+                runner.floor = 0 if picture else abs(record.snr)
+                progress.update(values.shape[1])
+        except (KeyboardInterrupt, InputError) as error:
+            if source.length or not record.given:
+                raise
+            stop = error  # a live stream cannot be read again, so its outputs are finished first
+        if not stop and record.given != (due := -(-watch.taken >> core.ladder.output_level)):
             raise CheckError(f"the {engine} engine gave {record.given} samples instead of {due}")
     if picture:
         with replacing(picture.path) as partial:
             picture.write(t0, dt, blueprint.spec.triggers.threshold, partial)
+    watch.finish()
+    if stop:
+        raise stop
 
     tally = runner.tally
-    _warn(blueprint, source, record.taken, tally)
-    meter.warn(source.name)
     return RunResult(
         engine=engine,
         peak=Peak(
@@ -161,7 +169,8 @@ def run(
         saturated=tally.saturated,
         invalid_samples=tally.invalid,
         gated_samples=tally.gated,
-        triggers=listing.count if listing else None,
+        trigger_count=listing.count if listing else None,
+        dropped_triggers=tally.dropped,
         overruns=tally.overruns if clock_mhz else None,
         trigger_delay_ms=tally.trigger_delay_ms,
         snr=kept,
@@ -169,17 +178,12 @@ def run(
 
 
 class _Record:
-    """The samples that have gone in and come out, and the first of the loudest."""
+    """The samples that have come out, and the first of the loudest."""
 
     def __init__(self, picture: SnrPlot | None) -> None:
         self._picture = picture
-        self.taken = self.given = self.sample = self.row = 0
+        self.given = self.sample = self.row = 0
         self.snr, self._size = 0j, 0.0
-
-    def counting(self, blocks: Iterator[Reals]) -> Iterator[Reals]:
-        for block in blocks:
-            self.taken += len(block)
-            yield block
 
     def add(self, peaks: Peaks) -> None:
         sizes = np.abs(peaks.snr)
@@ -196,28 +200,3 @@ def _room_for(shape: tuple[int, int]) -> Complexes:
         raise InputError("the SNR of standard input cannot be kept: write it to a file")
     check_memory(16 * math.prod(shape))
     return np.zeros(shape, np.complex128)
-
-
-def _warn(blueprint: Blueprint, source: Strain, length: int, tally: Tally) -> None:
-    settle = blueprint.whitener.settle / source.sample_rate
-    if tally.invalid:
-        log.warning(
-            "%d samples of %s are invalid. They count as zeros, as do the %.2f s after each gap",
-            *(tally.invalid, source.name, settle),
-        )
-    if tally.beyond_range:
-        log.warning("%d of them overload the input: raise core.strain_scale", tally.beyond_range)
-    if tally.gated:
-        log.warning(
-            "the gate turned %.2f s into zeros, where the whitened strain reached %.3g standard "
-            "deviations. If that was no glitch, retune to this noise, or set core.gate = false",
-            *(tally.gated / source.sample_rate, blueprint.whitener.gate.level),
-        )
-    if tally.dropped:
-        log.warning("%d triggers found the queue full, and are lost", tally.dropped)
-    if length <= blueprint.whitener.settle:
-        log.warning(
-            "%s ends before the whitener has settled, which takes %.2f s", source.name, settle
-        )
-    if tally.saturated:
-        log.warning("the core or its input saturated, so the SNR is wrong in places")

@@ -1,11 +1,11 @@
 """Filtering strain as a program hands it over."""
 
 import cmath
-import math
+import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal, get_args
+from typing import Literal, NoReturn, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +15,7 @@ from chirpforge.engines.base import Job, PushEngine, checked_templates
 from chirpforge.engines.choice import start_engine
 from chirpforge.errors import InputError
 from chirpforge.flows.inputs import PathLike, load_build, plain_errors
+from chirpforge.io.strain import start_time
 
 _StreamEngine = Literal["c", "c-float", "fixed", "float"]
 
@@ -41,8 +42,8 @@ class StreamResult:
 class Stream:
     """Filters blocks of strain with the build in `folder`. Their sizes never change the result.
 
-    Triggers are the whole bank's. SNR is given for `templates`, and its sample m stands for a
-    coalescence at `t0 + m * dt`. `start` is the GPS time of the first sample of strain.
+    Triggers are the whole bank's. SNR is given for `templates`, or all if that is None. Its sample
+    m stands for a coalescence at `t0 + m * dt`. `start` is the GPS time of the first strain sample.
     """
 
     @plain_errors()
@@ -51,30 +52,36 @@ class Stream:
         folder: PathLike,
         *,
         engine: _StreamEngine = "c",
-        templates: Sequence[int] = (),
-        start: float = 0.0,
+        templates: Sequence[int] | None = (),
+        start: float | str = 0.0,
         threads: int = 1,
     ) -> None:
         if engine not in get_args(_StreamEngine):
             raise InputError(f"a stream's engine is one of {', '.join(get_args(_StreamEngine))}")
-        if not math.isfinite(start):
-            raise InputError(f"the start should be a GPS time, not {start}")
         blueprint = load_build(folder)
         self._core = core = blueprint.core
-        rows = checked_templates(templates, core) if len(templates) else []
+        chosen = range(core.templates) if templates is None else templates
+        rows = checked_templates(chosen, core) if np.size(chosen) else []
         started = start_engine(engine, Job(blueprint, Path(folder), rows, True, threads=threads))
         assert isinstance(started, PushEngine)
         self._engine, self._freedom = started, core.triggering.degrees_of_freedom
+        self._lock = threading.Lock()  # the C runs without Python's
         self.sample_rate: int = core.ladder.sample_rate
-        self.t0: float = start - blueprint.latency_seconds
+        self.t0: float = float(start_time(start)) - blueprint.latency_seconds
         self.dt: float = 1 / core.ladder.output_rate
 
     def push(self, strain: ArrayLike) -> StreamResult:
-        """Takes the next samples, at `sample_rate`. Those that are NaN are invalid."""
-        samples = np.asarray(strain)
+        """Takes the next samples, at `sample_rate`. Those that are NaN or masked are invalid."""
+        try:
+            samples = np.asarray(strain)
+        except ValueError:  # ragged
+            samples = np.asarray(None)
         if samples.ndim != 1 or samples.dtype.kind not in "fiu":
             raise InputError("a block of strain should be one row of real numbers")
-        snr, _, found = self._engine.push(samples.astype(np.float64, copy=False))
+        if isinstance(strain, np.ma.MaskedArray):
+            samples = np.where(np.ma.getmaskarray(strain), np.nan, samples)
+        with self._lock:
+            snr, _, found = self._engine.push(samples.astype(np.float64, copy=False))
         triggers = [
             Trigger(
                 time=self.t0 + own.sample / self.sample_rate,
@@ -88,6 +95,9 @@ class Stream:
             for own in found
         ]
         return StreamResult(snr=snr, triggers=triggers)
+
+    def __reduce__(self) -> NoReturn:
+        raise InputError("a Stream cannot be copied or sent to another process: open a new one")
 
     @property
     def saturated(self) -> bool:

@@ -11,7 +11,6 @@ import numpy as np
 from chirpforge.arrays import Complexes, Reals
 from chirpforge.blueprint import Blueprint
 from chirpforge.emit.hardware import lay_out
-from chirpforge.emit.sweep import sweep_plot
 from chirpforge.emit.table import csv_text
 from chirpforge.errors import InputError
 from chirpforge.fixed.core import Core, to_complex
@@ -28,6 +27,7 @@ from chirpforge.model.examiner import past_values
 from chirpforge.model.integer import IntegerModel
 from chirpforge.model.reference import FloatModel
 from chirpforge.progress import bar, log
+from chirpforge.report.sweep_plot import sweep_plot
 from chirpforge.spec import COEFFICIENT_BITS, STATE_BITS
 
 DEFAULT_COEFFICIENT_BITS = (10, 12, 14, 16, 18)

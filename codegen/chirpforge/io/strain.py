@@ -84,7 +84,7 @@ def open_strain(
     if not paths:
         raise InputError("give one or more strain files")
     given_rate = _whole_rate(file_rate)
-    given_start = None if start is None else _time(start)
+    given_start = None if start is None else start_time(start)
     name = str(paths[0]) + f" and {len(paths) - 1} more" * (len(paths) > 1)
     found = [_named(own, file_rate) for path in paths for own in _series(path, channel)]
     detector = _common_detector(found) or detector_of(channel.name)
@@ -116,7 +116,7 @@ def live_strain(
     """From standard input, so it can be read only once."""
     check_raw(kind)
     rate = _common_rate([], NAME, _whole_rate(file_rate), sample_rate)
-    begins = _start(NAME, None, None if start is None else _time(start), timed=True)
+    begins = _start(NAME, None, None if start is None else start_time(start), timed=True)
     _check_times(NAME, begins, 0)
 
     def samples() -> Iterator[Reals]:
@@ -174,7 +174,7 @@ def _named(series: Series, file_rate: float | None) -> Series:
     return replace(series, start=Fraction(parts[2]), sample_rate=int(rate), detector=detector)
 
 
-def _time(given: float | str) -> Fraction:
+def start_time(given: float | str) -> Fraction:
     if isinstance(given, str) and re.fullmatch(r"\s*[-+]?[0-9]{1,18}(\.[0-9]{0,30})?\s*", given):
         return Fraction(given)
     if isinstance(given, str) or not math.isfinite(given):

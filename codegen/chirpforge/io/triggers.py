@@ -6,7 +6,7 @@ import gzip
 import io
 import math
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from importlib import metadata
 from pathlib import Path
@@ -21,7 +21,7 @@ from chirpforge.errors import InputError
 from chirpforge.io.channels import detector_of
 from chirpforge.io.folder import check_file, replacing
 from chirpforge.io.strain import Strain
-from chirpforge.model.clustering import Trigger
+from chirpforge.model.clustering import Candidate
 from chirpforge.progress import log
 
 _ENDINGS = (".csv", ".xml", ".xml.gz")
@@ -44,7 +44,7 @@ class TriggerFile:
         """Only an earlier trigger file, or an empty one, may be replaced."""
         self.path, self.blueprint, self.source = path, blueprint, source
         self.count = 0
-        self._held: list[Trigger] = []
+        self._held: list[Candidate] = []
         self._csv: TextIO | None = None
         self._freedom = blueprint.core.triggering.degrees_of_freedom
         if str(path) == STANDARD_OUTPUT:
@@ -57,7 +57,7 @@ class TriggerFile:
 
     @contextlib.contextmanager
     def writing(self, length: Callable[[], int]) -> Iterator[None]:
-        """`length` gives the count of input samples. A live stream's triggers outlast a failure."""
+        """`length` gives the count of input samples. A live stream's CSV is written in place."""
         live, name = not self.source.length, self.path.name.lower()
         with contextlib.ExitStack() as stack:
             if str(self.path) == STANDARD_OUTPUT:
@@ -65,21 +65,19 @@ class TriggerFile:
             elif name.endswith(".csv"):
                 place = self.path if live else stack.enter_context(replacing(self.path))
                 self._csv = stack.enter_context(place.open("w", encoding="utf-8"))
-            elif live:
-                stack.callback(lambda: self._write_ligolw(length()))
             if self._csv:
                 print(*_COLUMNS, sep=",", file=self._csv, flush=True)
             yield
-            if not (self._csv or live):
+            if not self._csv:
                 self._write_ligolw(length())
 
-    def add(self, trigger: Trigger) -> None:
-        self.count += 1
-        if self._csv:
-            row = self._row(trigger)
+    def add(self, triggers: Sequence[Candidate]) -> None:
+        self.count += len(triggers)
+        if not self._csv:
+            self._held += triggers
+            return
+        for row in map(self._row, triggers):
             print(*(row[column] for column in _COLUMNS), sep=",", file=self._csv, flush=True)
-        else:
-            self._held.append(trigger)
 
     def _write_ligolw(self, length: int) -> None:
         data = self._ligolw_bytes(list(map(self._row, self._held)), length)
@@ -95,7 +93,7 @@ class TriggerFile:
         seconds = self.source.start + Fraction(sample, self.source.sample_rate)
         return lal.LIGOTimeGPS(*divmod(round(seconds * 10**9), 10**9))
 
-    def _row(self, trigger: Trigger) -> dict[str, Any]:
+    def _row(self, trigger: Candidate) -> dict[str, Any]:
         blueprint, index = self.blueprint, trigger.template
         return {
             "time": self._time(trigger.sample),

@@ -9,8 +9,11 @@ from chirpforge.arrays import Integers, Reals
 
 
 @dataclass(frozen=True)
-class Trigger:
-    """From the integer model, `snr` and `chisq` are words."""
+class Candidate:
+    """A peak that is, or may become, a trigger.
+
+    From the integer model, `snr` and `chisq` are words.
+    """
 
     sample: int  # the input sample that the peak's packet followed
     template: int
@@ -29,10 +32,10 @@ class Clusterer:
         self._held: float = 0  # the power to beat
         self._since: float = 0  # the most that has come since that was set
         self._age = 0
-        self._candidate: Trigger | None = None
-        self.triggers: list[Trigger] = []
+        self._candidate: Candidate | None = None
+        self.triggers: list[Candidate] = []
 
-    def process(self, power: Reals | Integers, examine: Callable[[int, int], Trigger]) -> None:
+    def process(self, power: Reals | Integers, examine: Callable[[int, int], Candidate]) -> None:
         """`power` is |SNR|^2, samples by templates. `examine` takes a place in it."""
         loudest = power.max(axis=1)
         for sample, value in enumerate(np.where(loudest < self._least_power, 0, loudest).tolist()):

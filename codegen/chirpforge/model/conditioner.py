@@ -9,9 +9,12 @@ from chirpforge.fixed.conditioning import STRAIN_BITS
 from chirpforge.fixed.core import INVALID, Core
 from chirpforge.model.long_fir import LongFir
 
+# In standard deviations, once scaled by the first tap. More would ring on past the gate.
+LARGEST_SAMPLE = 1e8
+
 
 class Conditioner:
-    """Streams strain through the whitener and the gate. Samples that are not finite are a gap.
+    """Streams strain through the whitener and the gate. Samples that are NaN or huge are a gap.
 
     A gap gives zeros. After it the high-pass starts afresh, and zeros follow until it has settled.
     """
@@ -20,11 +23,13 @@ class Conditioner:
         self._whitener, self._fir = whitener, LongFir(whitener.taps)
         # What the gate's predictions, in place of real samples, will change in the output.
         self._changes = np.zeros(len(whitener.taps))
-        self.invalid_samples = self.gated_samples = 0
+        self.invalid_samples = self.overloaded_samples = self.gated_samples = 0
         self._restart()
 
     def process(self, strain: Reals) -> Reals:
-        valid = np.isfinite(strain)
+        valid = np.abs(strain) < LARGEST_SAMPLE / abs(self._whitener.taps[0])
+        self.overloaded_samples += int(np.count_nonzero(np.isfinite(strain) & ~valid))
+        strain = np.where(valid, strain, np.nan)
         edges = np.flatnonzero(np.diff(valid)) + 1
         runs = [run for run in np.split(strain, edges) if len(run)]
         parts = [self._whiten(run) if np.isfinite(run[0]) else self._skip(len(run)) for run in runs]
@@ -88,7 +93,8 @@ def input_words(whitened: Reals, core: Core) -> tuple[Integers, int]:
 def strain_words(strain: Reals, core: Core) -> tuple[Integers, int]:
     """Strain as a core with a conditioner takes it, and how many samples are beyond its range."""
     assert core.conditioning
-    rounded = np.floor(strain / core.conditioning.strain_scale + 0.5)
+    with np.errstate(over="ignore"):
+        rounded = np.floor(strain / core.conditioning.strain_scale + 0.5)
     fits = np.abs(rounded) < 2 ** (STRAIN_BITS - 1) - 1
     beyond = np.count_nonzero(~fits & np.isfinite(strain))
     return np.where(fits, rounded, INVALID).astype(np.int64), int(beyond)

@@ -12,7 +12,7 @@ from chirpforge.fixed.core import INVALID, Core
 from chirpforge.fixed.error import error_budget
 from chirpforge.fixed.triggering import threshold_word
 from chirpforge.model.cases import Case, Start, referenced_templates
-from chirpforge.model.clustering import Trigger
+from chirpforge.model.clustering import Candidate
 from chirpforge.model.integer import IntegerModel, Memories
 from chirpforge.model.integer_conditioner import ConditionerState, IntegerConditioner
 from chirpforge.model.reference import FloatModel
@@ -27,7 +27,7 @@ class Answer:
     words: Integers  # (samples, templates, 2)
     saturates: bool
     threshold: int
-    triggers: list[Trigger]  # with samples counted from the case's first
+    triggers: list[Candidate]  # with samples counted from the case's first
     invalid_samples: int
     gated_samples: int
     reference: Complexes  # (samples, referenced templates), from the same whitened words

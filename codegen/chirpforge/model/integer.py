@@ -13,7 +13,7 @@ from chirpforge.fixed.triggering import (
     chisq_fraction,
     phase_tap_words,
 )
-from chirpforge.model.clustering import Clusterer, Trigger
+from chirpforge.model.clustering import Candidate, Clusterer
 
 _MOST_WORDS = 2**20  # filters times samples that are worked on at once
 
@@ -52,7 +52,7 @@ class IntegerModel:
         self.restart_search(core.triggering.threshold)
 
     @property
-    def triggers(self) -> list[Trigger]:
+    def triggers(self) -> list[Candidate]:
         """The caller may empty this."""
         return self._clusterer.triggers
 
@@ -92,12 +92,12 @@ class IntegerModel:
         times, sums, stored = self._filter(words)
         snr = self._combine(times, stored if self._core.recombiner else sums)
 
-        def examine(sample: int, template: int) -> Trigger:
+        def examine(sample: int, template: int) -> Candidate:
             now = int(times[self._core.ladder.output_level][sample])
             later = [np.count_nonzero(own > now) for own in times]
             known = [own[: len(own) - count] for own, count in zip(stored, later, strict=True)]
             chisq = self._chi_squared(known, template, now)
-            return Trigger(now, template, complex(*snr[sample, template]), chisq)
+            return Candidate(now, template, complex(*snr[sample, template]), chisq)
 
         self._clusterer.process(snr[..., 0] ** 2 + snr[..., 1] ** 2, examine)
         return snr

@@ -10,7 +10,7 @@ from scipy import signal
 from chirpforge.arrays import Complexes, Integers, Reals
 from chirpforge.design.bank import FilterBank, Terms
 from chirpforge.design.rates import half_band_taps
-from chirpforge.model.clustering import Clusterer, Trigger
+from chirpforge.model.clustering import Candidate, Clusterer
 
 
 class Search(NamedTuple):
@@ -44,12 +44,12 @@ class FloatModel:
         snr = self._combine(times, sums)
         if search := self._search:
 
-            def examine(sample: int, template: int) -> Trigger:
+            def examine(sample: int, template: int) -> Candidate:
                 now = int(times[self._bank.ladder.output_level][sample])
                 values = self._group_values(times, sums, template, now)
                 residuals = search.rows[self._bank.chain_number(template)] @ values
                 chisq = float(np.vdot(residuals, residuals).real)
-                return Trigger(now, template, complex(snr[template, sample]), chisq)
+                return Candidate(now, template, complex(snr[template, sample]), chisq)
 
             search.clusterer.process(np.abs(snr.T) ** 2, examine)
         return snr

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from chirpforge import InputError
-from chirpforge.emit.snr_plot import SnrPlot
+from chirpforge.report.snr_plot import SnrPlot
 
 T0, DT = 1_187_008_867.25, 1 / 2048
 
