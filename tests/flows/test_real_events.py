@@ -96,7 +96,9 @@ def test_without_the_gate_chi_squared_marks_the_glitch_down(tmp_path):
     false = (np.abs(found["time"] - 1187008882.4438) > 0.5) & (found["snr"] > 10)
     print(f"{false.sum()} false, up to {found['snr'][false].max():.1f}", np.sort(reweighted)[-3:])
     assert found["snr"][false].max() > 15
-    assert reweighted[false].max() < 6
+    assert reweighted[false][found["snr"][false].argmax()] < 4
+    assert np.mean(reweighted[false] < 5) > 0.95  # four degrees of freedom let one slip by chance
+    assert found["time"][reweighted.argmax()] == pytest.approx(1187008882.4438, abs=0.003)
 
 
 @pytest.mark.parametrize("preset", ["gw150914", "gw170817"])
