@@ -93,7 +93,7 @@ def recombined_design(seed):
 def searching(core, random):
     """With any rows at all, and so short a window that the queue overflows."""
     rows = random.integers(-12, 12, core.triggering.rows.shape)
-    threshold = int(random.integers(0, 3 << core.snr_fraction))
+    threshold = int(random.integers(0, 3 << max(0, core.snr_fraction)))
     return replace(core, triggering=Triggering(threshold, int(random.integers(1, 4)), rows))
 
 

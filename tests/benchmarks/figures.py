@@ -13,7 +13,7 @@ from chirpforge.flows.inputs import load_spec
 
 sys.path.insert(0, str(Path(__file__).parent.parent))
 from measuring import heading, row, timed_build
-from support import GW150914_H1, GW150914_L1, GW170817_H1, data
+from support import GW150914_H1, GW150914_L1, GW170817_H1, GW170817_L1, data
 
 CHAINS = [
     ("paper-iligo", "paper"),
@@ -23,7 +23,12 @@ CHAINS = [
     ("paper-et", "paper"),
     ("bns", "fit"),
 ]
-EVENTS = [("gw170817", GW170817_H1), ("gw150914", GW150914_H1), ("gw150914", GW150914_L1)]
+EVENTS = [
+    ("gw170817", GW170817_H1, "whitened"),
+    ("gw170817", GW170817_L1, "strain"),
+    ("gw150914", GW150914_H1, "whitened"),
+    ("gw150914", GW150914_L1, "whitened"),
+]
 
 
 def chains(folder):
@@ -64,9 +69,9 @@ def design_times(folder):
 
 def events(folder):
     heading("Event", "Detector", "Filters", "Match", "Latency share", "SNR", "GPS time")
-    for preset, file in EVENTS:
+    for preset, file, kind in EVENTS:
         spec = tomllib.loads(chirpforge.preset_spec(preset))
-        spec["detector"]["strain"] = str(data(file))
+        spec["detector"]["strain"], spec["core"]["input"] = str(data(file)), kind
         built = chirpforge.build(spec, folder / "out")
         peak = chirpforge.run(folder / "out", data(file), engine="verilog").peak
         row(

@@ -3,6 +3,7 @@
 The two banks are built in FOLDER unless they are there, and the plot goes there too.
 """
 
+import itertools
 import json
 import os
 import subprocess
@@ -24,7 +25,7 @@ sys.path.insert(0, str(HERE.parent))
 from measuring import heading, row  # noqa: E402
 from support import EXECUTABLE, advanced_psd, noise, template_rows  # noqa: E402
 
-RATE, SECONDS, ROUNDS = 4096, 128, 5
+RATE, SECONDS, ROUNDS = 4096, 128, 3
 BLOCKS = 1 / 256, 1 / 64, 1 / 16, 1 / 4, 1
 ENGINES = "c-float", "c"
 
@@ -45,27 +46,24 @@ def banks(folder):
 
 
 def block_times(stream, strain, block):
-    times = []
-    for samples in strain.reshape(-1, round(block * RATE)):
-        start = time.perf_counter()
+    """The strain is periodic. Threads take a moment to settle on cores, so rounds are long."""
+    times, stop = [], time.perf_counter() + (3 if block == 1 / 16 else 0.5)
+    for samples in itertools.cycle(strain.reshape(-1, round(block * RATE))):
+        if (start := time.perf_counter()) > stop:
+            return times
         stream.push(samples)
         times.append(time.perf_counter() - start)
-    return times
 
 
 def engine_times(cases, strain):
-    """Seconds for each block, by round. The cases take turns, so that drift falls on all alike."""
+    """Seconds for each block. The cases take turns, so that drift falls on all alike."""
     times = {case: [] for case in cases}
     for _ in range(ROUNDS):
         for folder, engine, threads, block in cases:
             stream = chirpforge.Stream(folder, engine=engine, threads=threads)
-            times[folder, engine, threads, block].append(block_times(stream, strain, block))
+            times[folder, engine, threads, block] += block_times(stream, strain, block)
             assert stream.gated_samples == 0
-    return {case: np.array(own) for case, own in times.items()}
-
-
-def real_time_templates(folder, times):
-    return len(template_rows(folder)) * SECONDS / np.median(times.sum(axis=1))
+    return times
 
 
 def pycbc(python, folder):
@@ -151,7 +149,7 @@ def main(folder, python, scratch):
             "",
         )
     for (bank, engine, threads, block), own in times.items():
-        label, templates = f"{engine}, {bank.name}", real_time_templates(bank, own)
+        label, templates = f"{engine}, {bank.name}", len(template_rows(bank)) * block / np.mean(own)
         if threads == 1:
             curves.setdefault(f"{label}, match 0.98", []).append((block, templates))
         if block == 1 / 16:

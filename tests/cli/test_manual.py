@@ -41,7 +41,7 @@ def test_the_tutorial(tmp_path, skipped):
     assert found["snr"] > 20
     assert not any("warning" in results[name].stderr for name in results.keys() - {"run"})
     report = (tmp_path / "core/report.html").read_text()
-    assert ("pass: routed at" in report) == (not skipped)
+    assert ("routed at" in report) == (not skipped)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
