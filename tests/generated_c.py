@@ -103,7 +103,8 @@ def check_float_engine(program, design, emulator=()):
     assert len(listed) > 10
     np.testing.assert_allclose(triggers, listed, rtol=1e-3, atol=1e-3)
 
-    longer = np.append(samples, np.full(400_000 // core.templates, np.nan))
+    slowest = max(np.max(2**own.level / (1 - np.abs(own.pole))) for own in design.bank.chains)
+    longer = np.append(samples, np.full(round(100 * slowest), np.nan))  # to decay by 1e-43
     again, *_ = vector_output(program, core, longer, 0.5, 2, [256], emulator)
     np.testing.assert_array_equal(again[: len(snr)], snr)
     sizes = np.abs(again.real)
