@@ -128,7 +128,8 @@ def test_faults_in_recombination_are_caught(recombined_copy, file, old, new, che
     "table", ["term_ages", long("term_weights"), long("chains"), long("sum_offsets")]
 )
 def test_a_wrong_word_in_a_recombination_table_shows_at_the_output(recombined_copy, table):
-    flip(recombined_copy / f"rtl/small_{table}.hex", -1, 1)
+    # A sum that moves a little overlaps only words that are kept for chi-squared.
+    flip(recombined_copy / f"rtl/small_{table}.hex", -1, 16 if table == "sum_offsets" else 1)
     result = run_sim_folder(recombined_copy, "real time")
     assert "FAIL  real time: first mismatch" in result.stdout
     assert re.search(rf"FAIL  tables: word \d+ of small_{table}.hex", result.stdout)

@@ -31,7 +31,7 @@ def resources(design: Parameters) -> Resources:
     resampling = multipliers(design.input_bits) + 2 * multipliers(design.snr_bits)
     snr, triggers = design.snr_bits, design.triggers
     # The threshold's square, two moduli, the polyphase filter and the rows.
-    search = _split(snr + 1, snr + 1) + 4 * _split(snr, snr)
+    search = 5 * _split(snr, snr)
     search += 2 * _split(snr, triggers.phase_tap_bits) + 2 * _split(snr, triggers.row_bits)
     conditioning = 0
     if shape := design.conditioner:
