@@ -73,7 +73,7 @@ def events(folder):
         spec = tomllib.loads(chirpforge.preset_spec(preset))
         spec["detector"]["strain"], spec["core"]["input"] = str(data(file)), kind
         built = chirpforge.build(spec, folder / "out")
-        peak = chirpforge.run(folder / "out", data(file), engine="verilog").peak
+        peak = chirpforge.run(folder / "out", data(file), engine="c").peak
         row(
             *(preset.upper(), Path(file).name[2:4], built.filters, f"{built.match.fixed:.4f}"),
             *(f"{built.latency_share:.3f}", f"{peak.snr:.2f}", f"{peak.time:.4f}"),
