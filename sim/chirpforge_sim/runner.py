@@ -65,7 +65,7 @@ def main(arguments: list[str]) -> int:
         with tempfile.TemporaryDirectory() as scratch:
             work = options.work or Path(scratch)
             shutil.copyfile(options.vectors, work / VECTORS)
-            _simulate(options.rtl, vectors.top, work, options.simulator, options.waves)
+            _simulate(options.rtl, vectors, work, options.simulator, options.waves)
             outcomes = read_outcomes(work, vectors)
             for waves in [*work.glob("*.vcd"), *work.glob("*.fst")]:
                 shutil.move(waves, options.vectors.with_name(f"waves{waves.suffix}"))
@@ -80,13 +80,18 @@ def main(arguments: list[str]) -> int:
     return 0 if all(outcome.passed for outcome in outcomes) else 1
 
 
-def _simulate(rtl: Path, top: str, work: Path, simulator: str, waves: bool) -> None:
+def _simulate(rtl: Path, vectors: Vectors, work: Path, simulator: str, waves: bool) -> None:
     from cocotb_tools.runner import get_runner
 
-    runner = get_runner(simulator)
+    runner, top, flags = get_runner(simulator), vectors.top, []
+    if simulator == "verilator" and not vectors.roms:
+        # A netlist: exposing every net, or optimising, would take far longer than the simulation.
+        flags = ["--no-public-flat-rw", "--public-depth", "1"]
+        os.environ["MAKEFLAGS"] += " OPT_FAST=-O0"
     try:
+        sources = copy_sources(rtl, top, work)
         runner.build(
-            sources=copy_sources(rtl, top, work), hdl_toplevel=top, build_dir=work, waves=waves
+            sources=sources, hdl_toplevel=top, build_dir=work, waves=waves, build_args=flags
         )
         runner.test(f"{__package__}.bench", top, build_dir=work, waves=waves, seed=1)
     except (RuntimeError, ValueError, SystemExit) as error:
