@@ -84,10 +84,10 @@ def _simulate(rtl: Path, vectors: Vectors, work: Path, simulator: str, waves: bo
     from cocotb_tools.runner import get_runner
 
     runner, top, flags = get_runner(simulator), vectors.top, []
-    if simulator == "verilator" and not vectors.roms:
-        # A netlist: exposing every net, or optimising, would take far longer than the simulation.
-        flags = ["--no-public-flat-rw", "--public-depth", "1"]
-        os.environ["MAKEFLAGS"] += " OPT_FAST=-O0"
+    if simulator == "verilator":
+        for exposed in rtl.glob("*_ports.vlt"):  # a netlist has one
+            flags = ["--no-public-flat-rw", str(shutil.copyfile(exposed, work / exposed.name))]
+            os.environ["MAKEFLAGS"] += " OPT_FAST=-O1"
     try:
         sources = copy_sources(rtl, top, work)
         runner.build(

@@ -244,10 +244,18 @@ def test_the_netlists_products_are_the_sources(tmp_path):
 
 @pytest.mark.long
 def test_a_netlist_passes_the_bench_of_its_source(tmp_path):
-    chirpforge.build(small_spec(), tmp_path)
+    chirpforge.build(small_spec(core={"input": "strain"}), tmp_path)
     source, mapped = (chirpforge.simulate(tmp_path, netlist=netlist) for netlist in (False, True))
     assert [check for check in mapped.checks if not check.passed] == []
     assert {c.name for c in source.checks} - {c.name for c in mapped.checks} <= {"tables"}
+
+
+@pytest.mark.long
+def test_a_netlist_with_a_spoilt_table_fails_the_bench(build_copy):
+    table = min((build_copy / "rtl").glob("small_poles_*.hex"))
+    table.write_text(re.sub("(?m)^[0-9a-f]+$", "0", table.read_text()))
+    passed = {c.name: c.passed for c in chirpforge.simulate(build_copy, netlist=True).checks}
+    assert (passed["registers"], passed["noise"], passed["reload"]) == (True, False, True)
 
 
 def test_block_rams_are_counted_as_yosys_makes_them(tmp_path):

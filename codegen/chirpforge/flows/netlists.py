@@ -7,6 +7,7 @@ from chirpforge.emit.render import render
 from chirpforge.errors import CheckError
 from chirpforge.flows.mapping import Mapper
 from chirpforge.flows.synthesis_tools import YOSYS, find
+from chirpforge_hdl.nets import PORTS
 
 _OWN_MODELS = "DP16KD", "MULT18X18D"
 # Yosys has the behaviour of these.
@@ -30,6 +31,7 @@ def write_netlist(rtl: Path, top: str, work: Path) -> Path:
         body = (mapper.folder / "expanded.v").read_text(encoding="utf-8")
     texts = {f"{prefix}{cell}.v": render(f"netlist/{cell}.v", **values) for cell in _OWN_MODELS}
     texts[f"{top}.v"] = render("netlist/top.v", top=top, body=body)
+    texts[f"{prefix}ports.vlt"] = render("netlist/ports.vlt", top=top, ports=PORTS)
     for name, text in texts.items():
         (folder / name).write_text(text, encoding="utf-8")
     return folder
