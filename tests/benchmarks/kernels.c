@@ -58,7 +58,8 @@ int main(int argc, char **argv)
         for (unsigned i = 0; i < BLOCK; i++) {
             input[i] = 3e-22 * (rand() / (double)RAND_MAX - 0.5);
         }
-        bns_take_block(engine, input, BLOCK);
+        bns_begin_block(engine, input, BLOCK);
+        bns_need_samples(engine);
         start = seconds();
         for (unsigned level = 0; level < LEVELS; level++) {
             bns_run_bundles(engine, engine->parts, level);
@@ -72,7 +73,9 @@ int main(int argc, char **argv)
         const uint32_t first = bns_levels[level].first_group, groups = BNS_CHAINS * bns_rings[level].groups;
 
         updates += (double)(bns_first_filters[first + groups] - bns_first_filters[first]) * (BLOCK >> level);
-        slots += (double)engine->parts->bundle_count[level] * LANES * STRAND * (BLOCK >> level);
+        for (size_t k = 0; k < engine->parts->bundle_count[level]; k++) {
+            slots += (double)engine->parts->bundles[level][k].pairs * PAIR * LANES * (BLOCK >> level);
+        }
     }
     printf("%f %f %f %d\n", 12e-9 * updates / median(kernel), 2e-9 * TURNS * CHAINS * LANES / median(peak),
            updates / slots, 8 * VECTOR_BYTES);

@@ -9,7 +9,7 @@ from chirpforge.emit.render import render
 from chirpforge.fixed.core import Core
 from chirpforge.model.conditioner import LARGEST_SAMPLE
 
-_SOURCES = "vector", "layout", "intake", "filters", "templates", "search", "float_tables"
+_SOURCES = "vector", "layout", "packing", "intake", "filters", "templates", "search", "float_tables"
 _HEADERS = "vector", "engine", "lanes"
 _EXACT_BITS = 52  # a double holds such an integer and a half
 _BLOCKS_A_SECOND, _LEAST_BLOCK = 16, 64

@@ -73,7 +73,10 @@ class Engine(ABC):
 
     @property
     def tally(self) -> Tally:
-        host, own = self._whitener, self._tally
+        return self._with_host(self._tally)
+
+    def _with_host(self, own: Tally) -> Tally:
+        host = self._whitener
         invalid, gated = own.invalid + host.invalid_samples, own.gated + host.gated_samples
         beyond = own.beyond_range + host.overloaded_samples
         return replace(own, invalid=invalid, gated=gated, beyond_range=beyond)
@@ -130,7 +133,10 @@ def loudest(snr: Complexes) -> Peaks:
     return Peaks(snr[rows, np.arange(snr.shape[1])], rows)
 
 
-def checked_templates(templates: Sequence[int], core: Core) -> list[int]:
+def checked_templates(templates: Sequence[int] | None, core: Core) -> list[int]:
+    """None stands for all."""
+    if templates is None:
+        return list(range(core.templates))
     numbers = np.asarray(templates)
     whole = numbers.ndim == 1 and numbers.size and numbers.dtype.kind in "iu"
     if not (whole and 0 <= numbers.min() <= numbers.max() < core.templates):

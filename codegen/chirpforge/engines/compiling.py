@@ -42,10 +42,13 @@ def compile_vector(
     name = blueprint.spec.name
     flags = [*_VECTOR_FLAGS, *[f"-D{name.upper()}_FLOAT"] * in_floats, *["-fopenmp"] * threaded]
     flags += [] if re.search("-m(arch|cpu)=", os.environ.get("CFLAGS", "")) else ["-march=native"]
-    return _compile_c(folder / "c", flags, vector_sources(name, blueprint.core), work / "vector.so")
+    sources = vector_sources(name, blueprint.core)
+    return _compile_c(folder / "c", flags, sources, work / "vector.so", vectors=True)
 
 
-def _compile_c(folder: Path, flags: list[str], sources: list[str], output: Path) -> Path:
+def _compile_c(
+    folder: Path, flags: list[str], sources: list[str], output: Path, *, vectors: bool = False
+) -> Path:
     compiler = shlex.split(os.environ.get("CC") or "cc")
     if not shutil.which(compiler[0]):
         raise InputError(
@@ -60,7 +63,7 @@ def _compile_c(folder: Path, flags: list[str], sources: list[str], output: Path)
     if macros.returncode:
         said = macros.stderr.decode(errors="replace").strip()
         raise InputError(f"{shlex.join(command)} fails: {said}\n{_REMEDY}")
-    if "-shared" in flags and not _has_vectors(macros.stdout):
+    if vectors and not _has_vectors(macros.stdout):
         raise InputError(f"{compiler[0]} is too old for the vector C, or not its kind. {_REMEDY}")
 
     def make() -> Path:

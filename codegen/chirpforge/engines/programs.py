@@ -79,13 +79,9 @@ class _ProgramEngine(Engine):
     def _trigger(self, line: bytes) -> Candidate:
         *clock, sample, template, real, imaginary, chisq = map(int, line.split())
         if clock and (mhz := self._job.clock_mhz):
-            coalescence = (
-                sample - self._job.blueprint.bank.latency
-            ) / self._core.ladder.sample_rate
-            delay, longest = (
-                clock[0] / (1e3 * mhz) - 1e3 * coalescence,
-                self._tally.trigger_delay_ms,
-            )
+            rate, latency = self._core.ladder.sample_rate, self._job.blueprint.bank.latency
+            delay = clock[0] / (1e3 * mhz) - 1e3 * (sample - latency) / rate
+            longest = self._tally.trigger_delay_ms
             self._tally.trigger_delay_ms = delay if longest is None else max(delay, longest)
         return self._scaled(Candidate(sample, template, complex(real, imaginary), chisq))
 

@@ -42,7 +42,6 @@ class VectorEngine(PushEngine):
     def __init__(self, job: Job) -> None:
         super().__init__(job)
         self._chosen, self._places = np.unique(self._rows.astype(np.uint32), return_inverse=True)
-        self._in_order = np.array_equal(self._chosen, self._rows)
         self._results, self._room = _Results(), -1
         self._open()
 
@@ -59,10 +58,8 @@ class VectorEngine(PushEngine):
             except (OSError, AttributeError) as error:
                 raise CheckError(f"the compiled C does not load: {error}") from None
         opening.argtypes, opening.restype = [POINTER(_Options)], c_void_p
-        self._process.argtypes, self._process.restype = (
-            [c_void_p, c_void_p, c_size_t, c_void_p],
-            None,
-        )
+        self._process.argtypes = [c_void_p, c_void_p, c_size_t, c_void_p]
+        self._process.restype = None
         closing.argtypes, closing.restype = [c_void_p], None
         threshold = job.blueprint.spec.triggers.threshold
         if not self._IN_FLOATS:
@@ -91,22 +88,23 @@ class VectorEngine(PushEngine):
         results.floor = self.floor
         self._process(self._handle, self._addresses[0], count, self._addresses[1])
         rows, chosen, peaks = results.rows, len(self._chosen), None
-        snr = self._snr[: chosen * rows].reshape(chosen, rows)
+        snr = np.empty((0, rows), np.complex128)
+        if chosen:
+            snr = self._snr[: chosen * rows].reshape(chosen, rows)[self._places]
         if self._job.peaks:
             peaks = Peaks(
                 self._peaks["snr"][:rows].copy(), self._peaks["template"][:rows].astype(int)
             )
-        found = self._triggers[: results.found].tolist() if results.found else ()
-        triggers = [
-            Candidate(sample, number, value, chisq) for value, chisq, sample, number in found
-        ]
-        return Output(snr.copy() if self._in_order else snr[self._places], peaks, triggers)
+        return Output(snr, peaks, self._candidates() if results.found else ())
+
+    def _candidates(self) -> list[Candidate]:
+        found = self._triggers[: self._results.found].tolist()
+        return [Candidate(sample, number, snr, chisq) for snr, chisq, sample, number in found]
 
     @property
     def tally(self) -> Tally:
         own = self._results
-        self._tally = Tally(own.saturated, own.invalid, own.beyond_range, own.gated)
-        return super().tally
+        return self._with_host(Tally(own.saturated, own.invalid, own.beyond_range, own.gated))
 
     def _held_series(self) -> int:
         return len(self._rows)

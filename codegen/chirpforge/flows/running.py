@@ -96,7 +96,7 @@ def run(
         source = live_strain(raw_type, rate, wanted, file_rate=sample_rate, start=start)
     else:
         source = open_strain(paths, rate, wanted, file_rate=sample_rate, start=start, timed=True)
-    rows = checked_templates(range(core.templates) if templates is None else templates, core)
+    rows = checked_templates(templates, core)
     t0, dt = float(source.start) - blueprint.latency_seconds, 1 / core.ladder.output_rate
     shape = len(rows), -(-source.length >> core.ladder.output_level)
     kept = _room_for(shape) if keep_snr else None

@@ -16,6 +16,7 @@ from chirpforge.engines.choice import start_engine
 from chirpforge.errors import InputError
 from chirpforge.flows.inputs import PathLike, load_build, plain_errors
 from chirpforge.io.strain import start_time
+from chirpforge.model.clustering import Candidate
 
 _StreamEngine = Literal["c", "c-float", "fixed", "float"]
 
@@ -60,8 +61,7 @@ class Stream:
             raise InputError(f"a stream's engine is one of {', '.join(get_args(_StreamEngine))}")
         blueprint = load_build(folder)
         self._core = core = blueprint.core
-        chosen = range(core.templates) if templates is None else templates
-        rows = checked_templates(chosen, core) if np.size(chosen) else []
+        rows = checked_templates(templates, core) if templates is None or np.size(templates) else []
         started = start_engine(engine, Job(blueprint, Path(folder), rows, True, threads=threads))
         assert isinstance(started, PushEngine)
         self._engine, self._freedom = started, core.triggering.degrees_of_freedom
@@ -82,19 +82,18 @@ class Stream:
             samples = np.where(np.ma.getmaskarray(strain), np.nan, samples)
         with self._lock:
             snr, _, found = self._engine.push(samples.astype(np.float64, copy=False))
-        triggers = [
-            Trigger(
-                time=self.t0 + own.sample / self.sample_rate,
-                template=own.template,
-                snr=abs(own.snr),
-                phase=cmath.phase(own.snr),
-                chisq=own.chisq,
-                chisq_dof=int(self._freedom[self._core.chain_number(own.template)]),
-                sample=own.sample,
-            )
-            for own in found
-        ]
-        return StreamResult(snr=snr, triggers=triggers)
+        return StreamResult(snr=snr, triggers=list(map(self._trigger, found)) if found else [])
+
+    def _trigger(self, own: Candidate) -> Trigger:
+        return Trigger(
+            time=self.t0 + own.sample / self.sample_rate,
+            template=own.template,
+            snr=abs(own.snr),
+            phase=cmath.phase(own.snr),
+            chisq=own.chisq,
+            chisq_dof=int(self._freedom[self._core.chain_number(own.template)]),
+            sample=own.sample,
+        )
 
     def __reduce__(self) -> NoReturn:
         raise InputError("a Stream cannot be copied or sent to another process: open a new one")

@@ -28,38 +28,38 @@ class Watch:
             self.taken += len(block)
             yield block
             if not self._source.length and self.taken % period < len(block):
-                for kind, text in self._warnings(ended=False).items():
-                    if text and kind not in self._said:
+                for kind, text in self._warnings(ended=False):
+                    if kind not in self._said:
                         self._said.add(kind)
                         log.warning("so far, %s", text)
 
     def finish(self) -> None:
-        for text in filter(None, self._warnings(ended=True).values()):
+        for _, text in self._warnings(ended=True):
             log.warning("%s", text)
 
-    def _warnings(self, *, ended: bool) -> dict[str, object]:
-        """Of each kind: its text, or something false."""
+    def _warnings(self, *, ended: bool) -> Iterator[tuple[str, str]]:
+        """The kind and the text of each."""
         tally, whitener, name = self._engine.tally, self._blueprint.whitener, self._source.name
-        settle = whitener.settle / whitener.sample_rate
-        remedy = (
-            "raise core.strain_scale" if self._blueprint.core.conditioning else "check its units"
-        )
-        return {
-            "invalid": tally.invalid
-            and f"{tally.invalid} samples of {name} are invalid. They count as zeros, as do the "
-            f"{settle:.2f} s after each gap",
-            "range": tally.beyond_range
-            and f"{tally.beyond_range} of them overload the input: {remedy}",
-            "gate": tally.gated
-            and f"the gate turned {tally.gated / whitener.sample_rate:.2f} s into zeros, where the "
-            f"whitened strain reached {whitener.gate.level:.3g} standard deviations. If that was "
-            "no glitch, retune to this noise, or set core.gate = false",
-            "dropped": tally.dropped
-            and f"{tally.dropped} triggers found the queue full, and are lost",
-            "short": ended
-            and self.taken <= whitener.settle
-            and f"{name} ends before the whitener has settled, which takes {settle:.2f} s",
-            "saturated": tally.saturated
-            and "the core or its input saturated, so the SNR is wrong in places",
-            "noise": self._meter.warning(name, ended=ended),
-        }
+        settle = f"{whitener.settle / whitener.sample_rate:.2f} s"
+        if tally.invalid:
+            effect = f"They count as zeros, as do the {settle} after each gap"
+            yield "invalid", f"{tally.invalid} samples of {name} are invalid. {effect}"
+        if tally.beyond_range:
+            in_core = self._blueprint.core.conditioning
+            remedy = "raise core.strain_scale" if in_core else "check its units"
+            yield "range", f"{tally.beyond_range} of them overload the input: {remedy}"
+        if tally.gated:
+            text = (
+                f"the gate turned {tally.gated / whitener.sample_rate:.2f} s into zeros, where the "
+                f"whitened strain reached {whitener.gate.level:.3g} standard deviations. If that "
+                "was no glitch, retune to this noise, or set core.gate = false"
+            )
+            yield "gate", text
+        if tally.dropped:
+            yield "dropped", f"{tally.dropped} triggers found the queue full, and are lost"
+        if ended and self.taken <= whitener.settle:
+            yield "short", f"{name} ends before the whitener has settled, which takes {settle}"
+        if tally.saturated:
+            yield "saturated", "the core or its input saturated, so the SNR is wrong in places"
+        if mismatch := self._meter.warning(name, ended=ended):
+            yield "noise", mismatch
