@@ -5,6 +5,7 @@ import pytest
 
 from chirpforge import InputError
 from chirpforge.io.channels import Channel
+from chirpforge.io.decimation import decimated
 from chirpforge.io.strain import open_strain
 from strain_forms import FORMS, frames, gwosc_hdf5, gwosc_text, pycbc_hdf5, timed_npy, timed_text
 from support import START
@@ -195,6 +196,24 @@ def test_decimation_neither_spreads_a_gap_nor_rings_at_its_edges(tmp_path):
     expected[[4000, 7500]] = np.nan
     strain = open_strain(gwosc_hdf5(tmp_path / "s", slow, 4096, START), 1024)
     np.testing.assert_allclose(strain.read(), expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("size", [3, 250, 1001])
+def test_live_decimation_waits_only_for_its_look_ahead(size):
+    samples, taken, given = np.random.default_rng(0).normal(size=6001), [0], []
+    samples[2001:2100] = samples[2400] = np.nan
+
+    def arriving():
+        for first in range(0, len(samples), size):
+            assert taken[0] // 4 - sum(map(len, given)) <= 196
+            taken[0] += size
+            yield samples[first : first + size]
+
+    for block in decimated(arriving(), 4):
+        given.append(block)
+    whole = np.concatenate(list(decimated([samples], 4)))
+    assert np.isfinite(whole).sum() == 1474
+    np.testing.assert_array_equal(np.concatenate(given), whole)
 
 
 @pytest.mark.parametrize("write", [gwosc_hdf5, gwosc_text, timed_npy, frames])

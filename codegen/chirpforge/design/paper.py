@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
+from chirpforge.arrays import Complexes, Reals
 from chirpforge.design.bank import Chain
 from chirpforge.design.rates import Ladder
 from chirpforge.design.target import Target
-from chirpforge.design.track import follow, matched_response_at
+from chirpforge.design.track import Track, follow
 
 _EPSILON = 0.269  # the phase error that one interval may gather, in radians
 _ALPHA_ZETA = {"iligo": (2.3, 4.0), "aligo": (2.5, 4.25), "et-b": (2.25, 4.5)}
@@ -35,7 +36,7 @@ def paper_chain(target: Target, ladder: Ladder, curve: str | None) -> Chain:
     frequency = np.interp(-centre, time, track.frequency)
     sweep = np.exp(np.interp(-centre, time, log_sweep))
     # The ideal impulse response at `centre`. It includes the whitener's response at `frequency`.
-    amplitude = matched_response_at(target, track, frequency) * np.sqrt(sweep)
+    amplitude = _matched_response_at(target, track, frequency) * np.sqrt(sweep)
 
     level = ladder.slowest_level(frequency, wait, ladder.hidden_delays())
     step, hidden = 2.0**level / ladder.sample_rate, ladder.hidden_delays()[level]
@@ -47,3 +48,16 @@ def paper_chain(target: Target, ladder: Ladder, curve: str | None) -> Chain:
     weight *= np.exp(-damping * (first_sample - wait))
     pole = np.exp((2j * np.pi * frequency - damping) * step)
     return Chain.ungrouped(level, delay, pole, weight)
+
+
+def _matched_response_at(target: Target, track: Track, frequency: Reals) -> Complexes:
+    """The ideal filter's response at any frequencies, carried over from the nearest bins."""
+    known = np.concatenate([p.band.frequency[p.strain != 0] for p in target.pieces])
+    values = np.concatenate([target.matched_response(p)[p.strain != 0] for p in target.pieces])
+    order = np.argsort(known)
+    nearest = order[np.rint(np.interp(frequency, known[order], np.arange(len(known)))).astype(int)]
+    wait = np.interp((frequency + known[nearest]) / 2, track.frequency, track.wait)
+    response: Complexes = values[nearest] * np.exp(
+        -2j * np.pi * (frequency - known[nearest]) * wait
+    )
+    return response

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from chirpforge.arrays import Complexes, Reals
+from chirpforge.arrays import Reals
 from chirpforge.design.target import Piece, Target
 
 _POINTS = 1024
@@ -42,19 +42,6 @@ def peak_amplitude(target: Target) -> float:
     early = track.wait > 1 + target.latency_seconds
     inspiral = np.sqrt(2 * track.power[early] * track.sweep[early] / rate)
     return float(inspiral.max(initial=merger))
-
-
-def matched_response_at(target: Target, track: Track, frequency: Reals) -> Complexes:
-    """The ideal filter's response at any frequencies, carried over from the nearest bins."""
-    known = np.concatenate([p.band.frequency[p.strain != 0] for p in target.pieces])
-    values = np.concatenate([target.matched_response(p)[p.strain != 0] for p in target.pieces])
-    order = np.argsort(known)
-    nearest = order[np.rint(np.interp(frequency, known[order], np.arange(len(known)))).astype(int)]
-    wait = np.interp((frequency + known[nearest]) / 2, track.frequency, track.wait)
-    response: Complexes = values[nearest] * np.exp(
-        -2j * np.pi * (frequency - known[nearest]) * wait
-    )
-    return response
 
 
 def _points(piece: Piece) -> tuple[Reals, Reals, Reals]:

@@ -10,18 +10,23 @@ from chirpforge.arrays import Reals, true_runs
 
 PASSBAND = 0.49  # of the lower rate. Nothing aliases into it.
 _ATTENUATION = 120  # dB
-_STEP = 4096  # output samples at a time
 
 
 def reblocked(chunks: Iterable[Reals], size: int) -> Iterator[Reals]:
     """Only the last block may be shorter."""
+    for run in _multiples(chunks, size):
+        yield from (run[first : first + size] for first in range(0, len(run), size))
+
+
+def _multiples(chunks: Iterable[Reals], size: int) -> Iterator[Reals]:
+    """As many whole `size`s as have come, at once, and at last the rest."""
     held: list[Reals] = []
     count = 0
     for chunk in chunks:
         held.append(chunk)
         if (count := count + len(chunk)) >= size:
             joined, whole = np.concatenate(held), count - count % size
-            yield from (joined[first : first + size] for first in range(0, whole, size))
+            yield joined[:whole]
             held, count = [joined[whole:]], count - whole
     if count:
         yield np.concatenate(held)
@@ -38,7 +43,7 @@ def decimated(chunks: Iterable[Reals], factor: int) -> Iterator[Reals]:
     taps = signal.firwin(2 * reach + 1, 1 / factor, window=("kaiser", beta))
     edge = np.full(reach, np.nan)
     window = edge
-    for block in reblocked(chain(chunks, [edge]), _STEP * factor):
+    for block in _multiples(chain(chunks, [edge]), factor):
         window = np.concatenate([window[-2 * reach :], block])
         output = np.full(len(window) // factor, np.nan)
         for start, stop in true_runs(np.isfinite(window)):
