@@ -98,3 +98,10 @@ def test_a_big_bank_wraps_its_long_rings_on_a_small_stack(blueprint, tmp_path):
     assert core.group_depths(0).sum() > 2**16
     program = compiled(blueprint, core, tmp_path, "-O2 -Werror -Wstack-usage=1024")
     assert not saturates(program, core, noise(core, 2000))
+
+
+def test_a_core_without_a_recombiner_has_no_code_for_one(blueprint, tmp_path):
+    for core in (blueprint.core, random_core([1, 2])):
+        write_c(replace(blueprint, core=core, bank=core.rounded), tmp_path)
+        text = "".join(path.read_text() for path in tmp_path.glob("*.[ch]"))
+        assert ("small_terms" in text) == bool(core.recombiner)

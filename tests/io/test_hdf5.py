@@ -1,5 +1,7 @@
+import io
 import json
 import pickle
+import zlib
 from pathlib import Path
 
 import h5py
@@ -9,7 +11,9 @@ import pytest
 import chirpforge
 from chirpforge.emit.hardware import lay_out
 from chirpforge.emit.project import project_files
-from chirpforge.io.design_file import read_design
+from chirpforge.io.design_file import design_bytes, read_design
+from chirpforge.model.integer import IntegerModel
+from chirpforge.model.integer_conditioner import IntegerConditioner
 from support import contents
 
 FIXTURES = Path(__file__).parent.parent / "fixtures"
@@ -23,8 +27,38 @@ def test_a_design_regenerates_its_build(small_build):
     assert [name for name in again if again[name] != stored[name]] == []
 
 
-def test_format_1_opens_and_still_finds_its_signal(small_strain):
-    peak = chirpforge.run(FIXTURES / "format1", small_strain).peak
+def stored_items(file):
+    items = {}
+
+    def note(name, item):
+        items.update({f"{name}@{key}": str(value) for key, value in item.attrs.items()})
+        if isinstance(item, h5py.Dataset):
+            items[name] = np.asarray(item[()]).tolist()
+
+    with h5py.File(file) as opened:
+        opened.visititems(note)
+    return items
+
+
+@pytest.mark.parametrize("kind", ["separate", "interpolated"])
+def test_format_1_opens_whole_and_suits_the_hardware_made_from_it(kind):
+    """released.json has what the release that wrote the fixture made of it, which may not drift."""
+    folder = FIXTURES / "format1" / kind
+    blueprint = read_design(folder / "design.h5")
+    assert stored_items(io.BytesIO(design_bytes(blueprint))) == stored_items(folder / "design.h5")
+    words = np.arange(3000) ** 3 % 509 - 254
+    if blueprint.core.conditioning:
+        words = IntegerConditioner(blueprint.core).process(words)
+    output = IntegerModel(blueprint.core).process(words)
+    assert output.any()
+    assert json.loads((folder / "released.json").read_text()) == {
+        "identity": lay_out(blueprint.core, blueprint.spec.core.clock_mhz).design.identity,
+        "output_crc": zlib.crc32(output.astype("<i8").tobytes()),
+    }
+
+
+def test_format_1_still_finds_its_signal(small_strain):
+    peak = chirpforge.run(FIXTURES / "format1" / "separate", small_strain).peak
     assert peak.template == 0
     assert peak.snr == pytest.approx(29, abs=2.5)
 
