@@ -25,7 +25,7 @@ sys.path.insert(0, str(HERE.parent))
 from measuring import heading, row  # noqa: E402
 from support import EXECUTABLE, advanced_psd, noise, template_rows  # noqa: E402
 
-RATE, SECONDS, ROUNDS = 4096, 128, 3
+RATE, SECONDS, ROUNDS, THREAD_ROUNDS = 4096, 128, 3, 12
 BLOCKS = 1 / 256, 1 / 64, 1 / 16, 1 / 4, 1
 ENGINES = "c-float", "c"
 
@@ -55,15 +55,25 @@ def block_times(stream, strain, block):
         times.append(time.perf_counter() - start)
 
 
-def engine_times(cases, strain):
-    """Seconds for each block. The cases take turns, so that drift falls on all alike."""
+def engine_times(cases, strain, rounds):
+    """Each round's seconds for each block. Cases take turns, so that drift falls on all alike."""
     times = {case: [] for case in cases}
-    for _ in range(ROUNDS):
+    for _ in range(rounds):
         for folder, engine, threads, block in cases:
             stream = chirpforge.Stream(folder, engine=engine, threads=threads)
-            times[folder, engine, threads, block] += block_times(stream, strain, block)
+            times[folder, engine, threads, block].append(block_times(stream, strain, block))
             assert stream.gated_samples == 0
     return times
+
+
+def two_threads(folder, strain):
+    heading("Engine", "One thread, ms", "Two, ms", "Gain", "Least in a round", "Most")
+    for engine in ENGINES:
+        cases = [(folder, engine, threads, 1 / 16) for threads in (1, 2)]
+        times = engine_times(cases, strain, THREAD_ROUNDS)
+        one, two = (1e3 * np.array([np.mean(own) for own in times[case]]) for case in cases)
+        gains = one.mean() / two.mean(), min(one / two), max(one / two)
+        row(engine, f"{one.mean():.3f}", f"{two.mean():.3f}", *(f"{gain:.2f}" for gain in gains))
 
 
 def pycbc(python, folder):
@@ -133,8 +143,7 @@ def main(folder, python, scratch):
     strain = noise(lambda f: advanced_psd(f.clip(15)), RATE, SECONDS)
     fft, longest = pycbc(python, shared)
     cases = [(bank, name, 1, b) for bank in (shared, separate) for name in ENGINES for b in BLOCKS]
-    cases += [(shared, name, 2, 1 / 16) for name in ENGINES]
-    times, offline = engine_times(cases, strain), fft["figures"]["offline"][0]
+    times, offline = engine_times(cases, strain, ROUNDS), fft["figures"]["offline"][0]
 
     heading("Filter", "Latency, s", "Templates", "Over offline", "Median block, ms", "99%, ms")
     curves = {f"PyCBC {fft['version']}, match 1": (points := [])}
@@ -148,19 +157,20 @@ def main(folder, python, scratch):
             "",
             "",
         )
-    for (bank, engine, threads, block), own in times.items():
+    for (bank, engine, _, block), rounds in times.items():
+        own = np.concatenate(rounds)
         label, templates = f"{engine}, {bank.name}", len(template_rows(bank)) * block / np.mean(own)
-        if threads == 1:
-            curves.setdefault(f"{label}, match 0.98", []).append((block, templates))
+        curves.setdefault(f"{label}, match 0.98", []).append((block, templates))
         if block == 1 / 16:
             row(
-                *(label + ", 2 threads" * (threads > 1), "1/16", f"{templates:,.0f}"),
+                *(label, "1/16", f"{templates:,.0f}"),
                 *(
                     f"{templates / offline:.2f}",
                     *(f"{t:.3f}" for t in 1e3 * np.percentile(own, [50, 99])),
                 ),
             )
     plot(curves, folder / "speed.png")
+    two_threads(shared, strain)
     kernel(shared, scratch)
     float_loss(shared, strain)
     whole_command(shared, strain, scratch)
