@@ -3,8 +3,10 @@
 import importlib.util
 import os
 import re
+import shlex
 import shutil
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -52,8 +54,10 @@ def environment_for(simulator: str) -> dict[str, str]:
                 raise MissingToolError(f"Verilator cannot build with a space in {path}: {remedy}")
         environment["VERILATOR_ROOT"] = str(root)
         environment["PATH"] = os.pathsep.join([str(root / "bin"), environment.get("PATH", "")])
-        # The wheel lacks this setting, without which large designs fail to compile.
-        environment["MAKEFLAGS"] = "CFG_CXXFLAGS_PCH_I=-include"
+        # The wheel lacks the first setting, without which large designs fail to compile. It also
+        # calls `python`, which Debian does not have.
+        python = shlex.quote(sys.executable).replace(" ", r"\ ")
+        environment["MAKEFLAGS"] = f"CFG_CXXFLAGS_PCH_I=-include PYTHON3={python}"
     return environment
 
 

@@ -14,6 +14,7 @@ import chirpforge
 from chirpforge.flows.building import write_build
 from chirpforge_sim import vectors
 from chirpforge_sim.checks import Beat, check_stream
+from chirpforge_sim.tools import environment_for
 from random_designs import CLIPPED_SUMS, random_blueprint
 from support import command, need
 
@@ -207,3 +208,15 @@ def test_a_missing_simulator_is_named(small_build, monkeypatch):
     monkeypatch.setenv("PATH", "")
     with pytest.raises(chirpforge.InputError, match="install the package iverilog"):
         chirpforge.simulate(small_build, simulator="icarus")
+
+
+def test_verilator_needs_no_command_named_python(tmp_path, monkeypatch):
+    (tmp_path / "python").symlink_to(shutil.which("false"))
+    (tmp_path / "it's here").symlink_to(sys.executable)
+    monkeypatch.setattr(sys, "executable", str(tmp_path / "it's here"))
+    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
+    rule = "joined:\n\t@$(VERILATOR_INCLUDER) part.cpp\n"
+    (tmp_path / "Makefile").write_text(f"{rule}include $(VERILATOR_ROOT)/include/verilated.mk\n")
+    environment = environment_for("verilator")
+    made = subprocess.run(["make"], cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert '#include "part.cpp"' in made.stdout, made.stderr
