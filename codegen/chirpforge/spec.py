@@ -1,6 +1,7 @@
 """The spec: what the user asks for, checked in full before any work starts."""
 
 import difflib
+import os
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -203,7 +204,7 @@ def with_noise(spec: Spec, keys: Mapping[str, Any]) -> Spec:
 
 
 def _tidied(model: type[_Section], table: Any) -> Any:
-    """Keys and choices in any letter case, and whole numbers such as 4096.0, made plain."""
+    """Keys and choices in any letter case, paths, and whole numbers such as 4096.0, made plain."""
     if not isinstance(table, Mapping):
         return table
     tidy: dict[Any, Any] = {}
@@ -222,6 +223,10 @@ def _tidied(model: type[_Section], table: Any) -> Any:
             value = value.lower()
         elif isinstance(value, float) and value.is_integer() and _is_whole(annotation):
             value = int(value)
+        elif isinstance(value, os.PathLike):
+            value = os.fspath(value)
+        elif isinstance(value, list):
+            value = [os.fspath(own) if isinstance(own, os.PathLike) else own for own in value]
         tidy[name] = value
     return tidy
 

@@ -10,7 +10,7 @@ T0, DT = 1_187_008_867.25, 1 / 2048
 
 
 def plot_of(blocks, path="snr.png"):
-    plot = SnrPlot(path)
+    plot = SnrPlot(path, 1_187_008_867)
     for block in blocks:
         plot.add(block)
     return plot
@@ -60,4 +60,4 @@ def test_an_empty_stream_is_drawn_where_it_is_asked(tmp_path):
 @pytest.mark.parametrize("name", ["snr.jpeg", "snr", "png"])
 def test_a_bad_suffix_is_refused_at_once(name):
     with pytest.raises(InputError, match=r"\.png, \.svg, \.pdf"):
-        SnrPlot(name)
+        SnrPlot(name, 0)

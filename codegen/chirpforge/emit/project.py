@@ -98,6 +98,7 @@ def _template_rows(blueprint: Blueprint) -> list[dict[str, Any]]:
     freedom = blueprint.core.triggering.degrees_of_freedom
     return [
         {
+            "template": index,
             "mass1": template.mass1,
             "mass2": template.mass2,
             "spin1z": template.spin1z,

@@ -11,6 +11,7 @@ import numpy as np
 from chirpforge.arrays import Complexes, Integers, Reals
 from chirpforge.blueprint import Blueprint
 from chirpforge.errors import InputError
+from chirpforge.fixed.conditioning import STRAIN_BITS
 from chirpforge.fixed.core import Core
 from chirpforge.fixed.triggering import chisq_fraction
 from chirpforge.model.clustering import Candidate
@@ -60,6 +61,8 @@ class Tally:
 class Engine(ABC):
     """Filters one stream."""
 
+    _IN_FLOATS = False
+
     def __init__(self, job: Job) -> None:
         self._job, self._core = job, job.blueprint.core
         self._rows = np.array(job.templates, np.int64)
@@ -80,6 +83,13 @@ class Engine(ABC):
         invalid, gated = own.invalid + host.invalid_samples, own.gated + host.gated_samples
         beyond = own.beyond_range + host.overloaded_samples
         return replace(own, invalid=invalid, gated=gated, beyond_range=beyond)
+
+    @property
+    def strain_limit(self) -> float:
+        """Samples of this size or more are invalid."""
+        if (conditioning := self._core.conditioning) and not self._IN_FLOATS:
+            return ((1 << STRAIN_BITS - 1) - 1.5) * conditioning.strain_scale
+        return self._whitener.limit
 
     @property
     def block_samples(self) -> int:

@@ -14,6 +14,8 @@ from chirpforge.model.reference import FloatModel, Search
 
 
 class FloatEngine(PushEngine):
+    _IN_FLOATS = True
+
     def __init__(self, job: Job) -> None:
         super().__init__(job := _narrowed(job))
         words = self._core.triggering

@@ -36,7 +36,6 @@ class _Results(ctypes.Structure):
 
 
 class VectorEngine(PushEngine):
-    _IN_FLOATS = False
     _BLOCKS_AT_ONCE = 1
 
     def __init__(self, job: Job) -> None:

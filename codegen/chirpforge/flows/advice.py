@@ -1,14 +1,17 @@
 """Warnings about a design that meets its spec, but may not be what the user expects."""
 
+import math
 from collections.abc import Sequence
 
 from chirpforge.design.bank import FilterBank
 from chirpforge.design.problem import Problem
 from chirpforge.design.score import Score
+from chirpforge.physics.waveform import Template
 from chirpforge.progress import log
 
 _PEAK_TOLERANCE = 0.003  # seconds
 _GOOD_SHARE = 0.99
+_HEAVIEST_INSPIRAL = 12  # total solar masses; a rule of thumb for ground-based detectors
 _LONGER_LATENCIES_MS = (0, 20, 50, 100, 200, 500, 1000, 2000)
 
 
@@ -29,6 +32,17 @@ def warn_of_latency(problem: Problem, scores: Sequence[Score]) -> None:
         *(index, problem.templates[index], share, latency_ms),
         ", ".join(options) or "little more",
     )
+
+
+def warn_of_missing_merger(templates: Sequence[Template]) -> None:
+    template = min(templates, key=lambda own: own.final_frequency)
+    total = template.mass1 + template.mass2
+    if math.isfinite(template.final_frequency) and total > _HEAVIEST_INSPIRAL:
+        log.warning(
+            "%s stops at %.0f Hz, before the merger, so it misses SNR that a real signal has. For "
+            "binaries above %d solar masses, use a bank.waveform such as IMRPhenomD",
+            *(template, template.final_frequency, _HEAVIEST_INSPIRAL),
+        )
 
 
 def warn_of_idle_tables(bank: FilterBank) -> None:

@@ -13,8 +13,9 @@ from chirpforge.emit.fitting import excess, resources
 from chirpforge.emit.footprint import footprint
 from chirpforge.emit.hardware import Hardware, bits_per_filter, lay_out
 from chirpforge.emit.project import TOP_FILES, bank_tables, project_files
+from chirpforge.flows.arguments import public
 from chirpforge.flows.designing import design
-from chirpforge.flows.inputs import PathLike, SpecSource, load_spec, plain_errors
+from chirpforge.flows.inputs import PathLike, SpecSource, load_spec
 from chirpforge.flows.resuming import resumable
 from chirpforge.flows.splitting import part, shares
 from chirpforge.io.design_file import FILE_NAME, design_bytes
@@ -75,7 +76,7 @@ class BuildResult:
     strain_scale: float | None
 
 
-@plain_errors()
+@public
 def build(spec: SpecSource, output: PathLike, *, scheduler: str | None = None) -> BuildResult:
     """Design, quantise and generate into the folder `output`.
 

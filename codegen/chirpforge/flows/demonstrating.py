@@ -8,9 +8,10 @@ import numpy as np
 
 from chirpforge.arrays import Reals
 from chirpforge.blueprint import Blueprint
+from chirpforge.flows.arguments import public
 from chirpforge.flows.building import BuildResult, write_build
 from chirpforge.flows.designing import design
-from chirpforge.flows.inputs import PathLike, load_spec, plain_errors
+from chirpforge.flows.inputs import PathLike, load_spec
 from chirpforge.flows.presets import preset_spec
 from chirpforge.flows.running import Peak, run
 from chirpforge.flows.simulating import SimResult, simulate
@@ -36,7 +37,7 @@ class DemoResult:
     sweep: SweepResult
 
 
-@plain_errors()
+@public
 def demo(output: PathLike = "chirpforge-demo") -> DemoResult:
     """Build, simulate, recover an injection with the C, and compare word lengths, in `output`."""
     folder, text = Path(output), preset_spec("demo")

@@ -20,7 +20,12 @@ from chirpforge.fixed.core import Core, Widths
 from chirpforge.fixed.matches import fixed_matches
 from chirpforge.fixed.quantise import quantise
 from chirpforge.fixed.widths import choose_widths
-from chirpforge.flows.advice import warn_of_idle_tables, warn_of_latency, warn_of_timing
+from chirpforge.flows.advice import (
+    warn_of_idle_tables,
+    warn_of_latency,
+    warn_of_missing_merger,
+    warn_of_timing,
+)
 from chirpforge.flows.arming import armed
 from chirpforge.flows.room import check_bank
 from chirpforge.parallel import Workers, on_all_cores
@@ -96,6 +101,7 @@ class _Designer:
                 for warn in (warn_of_latency, warn_of_timing):
                     warn(problem, [outcome.score for outcome in outcomes])
                 warn_of_idle_tables(bank)
+                warn_of_missing_merger(list(problem.templates.values()))
                 if loss.max() > spec.fixed.max_loss:
                     log.warning("the given word lengths lose %.2g, over fixed.max_loss", loss.max())
                 return self._assemble(bank, core, outcomes, fixed)

@@ -64,7 +64,7 @@ class NoiseMeter:
         return (
             f"the noise in {name} is {math.sqrt(power):.3g} times the design's curve in amplitude, "
             f"so the mean |SNR|^2 is about {2 * power:.3g} and should be 2, and SNRs are too "
-            f"{'high' if power > 1 else 'low'}. {remedy}"
+            f"{'high, unless the gate takes them' if power > 1 else 'low'}. {remedy}"
         )
 
     def _measure(self) -> None:

@@ -9,7 +9,8 @@ from threadpoolctl import threadpool_limits
 
 from chirpforge.emit.table import csv_text
 from chirpforge.errors import InputError
-from chirpforge.flows.inputs import PathLike, plain_errors
+from chirpforge.flows.arguments import public
+from chirpforge.flows.inputs import PathLike
 from chirpforge.io.folder import check_writable, replacing
 from chirpforge.progress import bar
 from chirpforge.reproduction.compare import PaperFigure, compare
@@ -30,7 +31,7 @@ class PaperResult:
     plots: tuple[Path, ...]
 
 
-@plain_errors()
+@public
 def paper(output: PathLike | None = None, *, detectors: Sequence[str] = DETECTORS) -> PaperResult:
     """Recompute the tables and figures of Luan, Hooper, Wen and Chen (2012).
 

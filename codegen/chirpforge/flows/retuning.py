@@ -24,10 +24,11 @@ from chirpforge.fixed.core import Core
 from chirpforge.fixed.matches import fixed_matches
 from chirpforge.fixed.requantise import loudest_snr, requantised, term_limit, weight_limits
 from chirpforge.fixed.scales import LOUDEST_SNR
+from chirpforge.flows.arguments import public
 from chirpforge.flows.arming import consistency_rows
 from chirpforge.flows.building import Match, write_build
 from chirpforge.flows.designing import bank_coverage
-from chirpforge.flows.inputs import PathLike, as_paths, load_build, load_detector, plain_errors
+from chirpforge.flows.inputs import PathLike, as_paths, load_build, load_detector
 from chirpforge.io.design_file import FILE_NAME
 from chirpforge.io.folder import check_writable
 from chirpforge.parallel import on_all_cores
@@ -55,7 +56,7 @@ class _Family:
     outcomes: list[Outcome]
 
 
-@plain_errors()
+@public
 def retune(
     folder: PathLike,
     *,
@@ -75,7 +76,7 @@ def retune(
     old, destination = load_build(folder), Path(folder if output is None else output)
     given = {"psd": psd, "asd": asd}
     sources = {key: None if path is None else os.fspath(path) for key, path in given.items()}
-    files = list(map(str, as_paths(strain or []))) or None
+    files = list(map(str, as_paths([] if strain is None else strain))) or None
     choices = {"column": column, "channel": channel, "strain_sample_rate": sample_rate}
     spec = with_noise(old.spec, {**sources, "strain": files, **choices})
     if any(str(template.waveform) == CUSTOM for template in old.templates):

@@ -14,7 +14,8 @@ from chirpforge.arrays import Complexes
 from chirpforge.engines.base import Job, Peaks, checked_templates, loudest
 from chirpforge.engines.choice import EngineName, start_engine
 from chirpforge.errors import CheckError, InputError
-from chirpforge.flows.inputs import PathLike, as_paths, load_build, plain_errors
+from chirpforge.flows.arguments import public
+from chirpforge.flows.inputs import PathLike, as_paths, load_build
 from chirpforge.flows.room import check_disk, check_memory
 from chirpforge.flows.watching import Watch
 from chirpforge.io.channels import Channel
@@ -58,7 +59,7 @@ class RunResult:
     snr: Complexes | None = field(repr=False, compare=False)  # templates by samples, if kept
 
 
-@plain_errors()
+@public
 def run(
     folder: PathLike,
     strain: PathLike | Sequence[PathLike],
@@ -103,7 +104,7 @@ def run(
     if snr is not None:
         check_disk(16 * math.prod(shape), Path(snr))
     listing = None if triggers is None else TriggerFile(Path(triggers), blueprint, source)
-    picture = None if plot is None else SnrPlot(plot)
+    picture = None if plot is None else SnrPlot(plot, math.floor(source.start))
     if picture:
         check_file(picture.path)
     # Most of a fast engine's time would go on handing over SNR that nobody has asked for.
@@ -126,7 +127,7 @@ def run(
             chunk = min(runner.block_samples, shape[1] or runner.block_samples)
             writer = stack.enter_context(snr_file(Path(snr), rows, chunk, t0, dt))
         if listing:
-            stack.enter_context(listing.writing(lambda: watch.taken))
+            stack.enter_context(listing.writing(watch.live))
         progress = stack.enter_context(bar(f"filtering ({engine})", shape[1], "sample"))
         outputs = stack.enter_context(contextlib.closing(runner.outputs(blocks)))
         try:
@@ -144,8 +145,11 @@ def run(
             if source.length or not record.given:
                 raise
             stop = error  # a live stream cannot be read again, so its outputs are finished first
-        if not stop and record.given != (due := -(-watch.taken >> core.ladder.output_level)):
+        due = -(-watch.live.samples >> core.ladder.output_level)
+        if not stop and record.given != due:
             raise CheckError(f"the {engine} engine gave {record.given} samples instead of {due}")
+        if not stop:
+            watch.require_live_time()
     if picture:
         with replacing(picture.path) as partial:
             picture.write(t0, dt, blueprint.spec.triggers.threshold, partial)

@@ -17,7 +17,8 @@ from chirpforge.blueprint import Blueprint
 from chirpforge.emit.bench import bench_vectors
 from chirpforge.emit.hardware import lay_out
 from chirpforge.errors import InputError
-from chirpforge.flows.inputs import PathLike, as_paths, load_build, plain_errors
+from chirpforge.flows.arguments import public
+from chirpforge.flows.inputs import PathLike, as_paths, load_build
 from chirpforge.flows.netlists import write_netlist
 from chirpforge.flows.reporting import Subject
 from chirpforge.io.channels import Channel
@@ -48,7 +49,7 @@ class SimResult:
     waves: Path | None
 
 
-@plain_errors()
+@public
 def simulate(
     folder: PathLike,
     *,

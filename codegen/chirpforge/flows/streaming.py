@@ -14,7 +14,8 @@ from chirpforge.arrays import Complexes
 from chirpforge.engines.base import Job, PushEngine, checked_templates
 from chirpforge.engines.choice import start_engine
 from chirpforge.errors import InputError
-from chirpforge.flows.inputs import PathLike, load_build, plain_errors
+from chirpforge.flows.arguments import public
+from chirpforge.flows.inputs import PathLike, load_build
 from chirpforge.io.strain import start_time
 from chirpforge.model.clustering import Candidate
 
@@ -47,7 +48,7 @@ class Stream:
     m stands for a coalescence at `t0 + m * dt`. `start` is the GPS time of the first strain sample.
     """
 
-    @plain_errors()
+    @public
     def __init__(
         self,
         folder: PathLike,

@@ -17,8 +17,9 @@ from chirpforge.fixed.core import Core, to_complex
 from chirpforge.fixed.error import error_budget
 from chirpforge.fixed.quantise import quantise
 from chirpforge.fixed.widths import with_lengths
+from chirpforge.flows.arguments import public
 from chirpforge.flows.designing import design
-from chirpforge.flows.inputs import PathLike, SpecSource, load_spec, plain_errors
+from chirpforge.flows.inputs import PathLike, SpecSource, load_spec
 from chirpforge.flows.reporting import report_sweep
 from chirpforge.io.folder import check_writable, replacing
 from chirpforge.model.cases import loud_injection, noise_past
@@ -57,7 +58,7 @@ class SweepResult:
     plot: Path | None
 
 
-@plain_errors()
+@public
 def sweep(
     spec: SpecSource,
     output: PathLike | None = None,

@@ -13,7 +13,8 @@ from chirpforge.emit.synthesis import COUNTED_FAMILIES, ecp5_constraints
 from chirpforge.emit.verilog import top_module
 from chirpforge.errors import CheckError
 from chirpforge.flows import routing
-from chirpforge.flows.inputs import PathLike, load_build, plain_errors
+from chirpforge.flows.arguments import public
+from chirpforge.flows.inputs import PathLike, load_build
 from chirpforge.flows.mapping import Mapper, log_name
 from chirpforge.flows.reporting import Subject
 from chirpforge.flows.synthesis_tools import NEXTPNR, YOSYS, find
@@ -42,7 +43,7 @@ class SynthResult:
     logs: Path
 
 
-@plain_errors()
+@public
 def synthesise(folder: PathLike) -> SynthResult:
     """Place and route the files now in `folder`/rtl. Too large or slow is a result, not an error.
 

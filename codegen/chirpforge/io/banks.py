@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -66,6 +67,8 @@ def read_bank(path: Path) -> list[BankRow]:
             known[name] = cells
         elif given.strip().lower().startswith("spin"):
             log.warning("%s: the column %s is not read, unlike spin1z and spin2z", path, given)
+        elif kind is Kind.TEXT and (near := get_close_matches(given.lower(), _COLUMNS, 1, 0.8)):
+            log.warning("%s: the column %s is not read. Did you mean %s?", path, given, near[0])
     if missing := [name for name in ("mass1", "mass2") if name not in known]:
         raise InputError(f"{path} has no column {' or '.join(missing)}")
     if len(lengths := {len(cells) for cells in known.values()}) > 1:

@@ -1,5 +1,6 @@
 """Telling kinds of file apart, by their content and never by their name."""
 
+import codecs
 import contextlib
 import gzip
 import re
@@ -41,12 +42,26 @@ def unpacked(path: Path) -> Iterator[BinaryIO]:
         raise InputError(f"cannot read {path}: {error.strerror or error}") from None
 
 
+def form_of(head: bytes) -> str | None:
+    """What a stream that begins so holds, unless it could well be raw numbers."""
+    if kind := _marked(head):
+        return kind.value
+    if head.startswith(_GZIP + b"\x08") and head[3:4] < b" ":  # then the method and the flags
+        return "a gzipped file"
+    text = head[:256].removeprefix(codecs.BOM_UTF8)
+    return Kind.TEXT.value if b"\n" in text and re.fullmatch(rb"[ -~\s]{32,}", text) else None
+
+
+def _marked(head: bytes) -> Kind | None:
+    return next((kind for mark, kind in _MARKS.items() if head.startswith(mark)), None)
+
+
 def kind_of(path: Path) -> Kind:
     with unpacked(path) as file:
         head, packed = file.read(256), isinstance(file, gzip.GzipFile)
     if head.startswith(b"version https://git-lfs"):
         raise InputError(f"{path} is only a Git LFS pointer: fetch the data with `git lfs pull`")
-    kind = next((kind for mark, kind in _MARKS.items() if head.startswith(mark)), None)
+    kind = _marked(head)
     if kind and packed:
         raise InputError(f"{path} is {kind.value} that has been gzipped: unpack it first")
     if kind:

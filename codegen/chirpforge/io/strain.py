@@ -152,6 +152,8 @@ def _check_times(name: str, start: Fraction, seconds: int) -> None:
 
 
 def _series(path: Path, channel: Channel) -> list[Series]:
+    if path.is_dir():
+        raise InputError(f"{path} is a folder: name the strain files in it")
     if not path.is_file():
         raise InputError(f"there is no strain file {path}")
     if (kind := kind_of(path)) not in _READERS:

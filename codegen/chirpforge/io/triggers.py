@@ -6,7 +6,9 @@ import gzip
 import io
 import math
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from bisect import bisect_right
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from importlib import metadata
 from pathlib import Path
@@ -22,6 +24,7 @@ from chirpforge.io.channels import detector_of
 from chirpforge.io.folder import check_file, replacing
 from chirpforge.io.strain import Strain
 from chirpforge.model.clustering import Candidate
+from chirpforge.model.live_time import LiveTime
 from chirpforge.progress import log
 
 _ENDINGS = (".csv", ".xml", ".xml.gz")
@@ -56,8 +59,8 @@ class TriggerFile:
             raise InputError(f"{path} exists and holds no triggers of Chirpforge's: choose another")
 
     @contextlib.contextmanager
-    def writing(self, length: Callable[[], int]) -> Iterator[None]:
-        """`length` gives the count of input samples. A live stream's CSV is written in place."""
+    def writing(self, analysed: LiveTime) -> Iterator[None]:
+        """`analysed` is read at the end. A live stream's CSV is written in place."""
         live, name = not self.source.length, self.path.name.lower()
         with contextlib.ExitStack() as stack:
             if str(self.path) == STANDARD_OUTPUT:
@@ -69,7 +72,7 @@ class TriggerFile:
                 print(*_COLUMNS, sep=",", file=self._csv, flush=True)
             yield
             if not self._csv:
-                self._write_ligolw(length())
+                self._write_ligolw(analysed)
 
     def add(self, triggers: Sequence[Candidate]) -> None:
         self.count += len(triggers)
@@ -79,8 +82,8 @@ class TriggerFile:
         for row in map(self._row, triggers):
             print(*(row[column] for column in _COLUMNS), sep=",", file=self._csv, flush=True)
 
-    def _write_ligolw(self, length: int) -> None:
-        data = self._ligolw_bytes(list(map(self._row, self._held)), length)
+    def _write_ligolw(self, analysed: LiveTime) -> None:
+        data = self._ligolw_bytes(list(map(self._row, self._held)), analysed)
         zipped = self.path.suffix.lower() == ".gz"
         with replacing(self.path) as temporary:
             temporary.write_bytes(gzip.compress(data, mtime=0) if zipped else data)
@@ -107,26 +110,35 @@ class TriggerFile:
             "sample": trigger.sample,
         }
 
-    def _ligolw_bytes(self, rows: list[dict[str, Any]], length: int) -> bytes:
+    def _ligolw_bytes(self, rows: list[dict[str, Any]], analysed: LiveTime) -> bytes:
         ifo = self.source.detector or detector_of(self.blueprint.spec.detector.channel) or ""
         if not ifo:
             log.warning("%s names no detector, so the triggers' ifo is empty", self.source.name)
         process = {"program": _PROGRAM, "version": metadata.version(_PROGRAM), "ifos": ifo}
-        summary = {
-            **_gps("in_start", self._input_time(0)),
-            **_gps("in_end", self._input_time(length)),
-            **_gps("out_start", self._time(0)),
-            **_gps("out_end", self._time(length)),
-            **{"ifos": ifo, "nevents": len(rows), "nnodes": 1},
-        }
+        summaries = [own | {"ifos": ifo} for own in self._summaries(rows, analysed.stretches)]
         events = [self._event(row) | {"ifo": ifo, "event_id": n} for n, row in enumerate(rows)]
         document, buffer = ligolw.Document(), io.BytesIO()
         root = document.appendChild(ligolw.LIGO_LW())
         root.appendChild(_table(lsctables.ProcessTable, [process]))
-        root.appendChild(_table(lsctables.SearchSummaryTable, [summary]))
+        root.appendChild(_table(lsctables.SearchSummaryTable, summaries))
         root.appendChild(_table(lsctables.SnglInspiralTable, events))
         ligolw_utils.write_fileobj(document, buffer)
         return buffer.getvalue()
+
+    def _summaries(
+        self, rows: list[dict[str, Any]], stretches: list[range]
+    ) -> Iterator[dict[str, int]]:
+        """One for each stretch, since tools take these as the time that was searched."""
+        later = [own.start for own in stretches[1:]]
+        counts = Counter(bisect_right(later, row["sample"]) for row in rows)
+        for number, own in enumerate(stretches):
+            yield {
+                **_gps("in_start", self._input_time(own.start - self.blueprint.whitener.settle)),
+                **_gps("in_end", self._input_time(own.stop)),
+                **_gps("out_start", self._time(own.start)),
+                **_gps("out_end", self._time(own.stop)),
+                **{"nevents": counts[number], "nnodes": 1},
+            }
 
     def _event(self, row: dict[str, Any]) -> dict[str, Any]:
         template, detector = self.blueprint.templates[row["template"]], self.blueprint.detector

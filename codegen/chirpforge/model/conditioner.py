@@ -23,11 +23,12 @@ class Conditioner:
         self._whitener, self._fir = whitener, LongFir(whitener.taps)
         # What the gate's predictions, in place of real samples, will change in the output.
         self._changes = np.zeros(len(whitener.taps))
+        self.limit: float = LARGEST_SAMPLE / abs(whitener.taps[0])
         self.invalid_samples = self.overloaded_samples = self.gated_samples = 0
         self._restart()
 
     def process(self, strain: Reals) -> Reals:
-        valid = np.abs(strain) < LARGEST_SAMPLE / abs(self._whitener.taps[0])
+        valid = np.abs(strain) < self.limit
         self.overloaded_samples += int(np.count_nonzero(np.isfinite(strain) & ~valid))
         strain = np.where(valid, strain, np.nan)
         edges = np.flatnonzero(np.diff(valid)) + 1

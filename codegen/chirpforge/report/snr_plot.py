@@ -20,8 +20,9 @@ _MOST_BINS = 4096
 class SnrPlot:
     """Keeps the largest value of each bin, and doubles the bins' width whenever they run out."""
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path = Path(path)
+    def __init__(self, path: str | os.PathLike[str], origin: int) -> None:
+        """The axis counts from the GPS second `origin`."""
+        self.path, self._origin = Path(path), origin
         if self.path.suffix.lower() not in SUFFIXES:
             raise InputError(f"cannot draw {path}: its name must end in {', '.join(SUFFIXES)}")
         self._bins = np.zeros(_MOST_BINS)
@@ -48,7 +49,7 @@ class SnrPlot:
         """Sample m stands for the GPS time t0 + m dt."""
         from matplotlib.figure import Figure  # slow to import, and most runs do not need it
 
-        origin = math.floor(t0)
+        origin = self._origin
         figure = Figure(figsize=(9, 3.6), dpi=120, layout="constrained")
         axes = figure.subplots()
         axes.axhline(threshold, color="C3", linestyle="--", lw=1, label=f"threshold {threshold:g}")

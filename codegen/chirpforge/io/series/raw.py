@@ -9,6 +9,7 @@ import numpy as np
 
 from chirpforge.arrays import Reals
 from chirpforge.errors import InputError
+from chirpforge.io.kinds import form_of
 
 RawType = Literal["float64", "float32"]
 NAME = "standard input"
@@ -24,8 +25,11 @@ def check_raw(kind: str) -> None:
 
 def raw_chunks(kind: RawType) -> Iterator[Reals]:
     """Whatever has arrived, at once."""
-    sample, data = np.dtype(kind).newbyteorder("<"), b""
+    sample, data, first = np.dtype(kind).newbyteorder("<"), b"", True
     while more := os.read(sys.stdin.fileno(), _MOST_BYTES):
+        if first and (form := form_of(more)):
+            raise InputError(f"{NAME} holds {form}, but takes only raw samples: name the file")
+        first = False
         data += more
         count = len(data) // sample.itemsize
         yield np.frombuffer(data, sample, count)
