@@ -121,5 +121,5 @@ def test_bad_noise_leaves_the_build_whole(build_copy, curve, tmp_path):
 @pytest.mark.parametrize("retuned", ["strain"], indirect=True)
 def test_noise_beyond_the_hardwares_range_is_refused(retuned, curve, tmp_path):
     np.savetxt(tmp_path / "quiet.txt", np.loadtxt(curve) * [1, 1e-4])
-    with pytest.raises(chirpforge.CheckError, match="build again"):
+    with pytest.raises(chirpforge.CheckError, match=r"too quiet.*build again"):
         chirpforge.retune(retuned[0], psd=tmp_path / "quiet.txt", output=tmp_path / "new")

@@ -84,6 +84,7 @@ def test_saturation_is_reported(build_copy, blueprint, samples, tmp_path, caplog
     path = write_strain(tmp_path / "loud.hdf5", gain * samples, 1024)
     assert chirpforge.run(build_copy, path, engine=engine).gated_samples > 100
     assert "the gate turned" in caplog.text
+    assert gain < 1e4 or "little of" in caplog.text
     ungated = replace(blueprint, whitener=replace(blueprint.whitener, gate=Gate()))
     (build_copy / "design.h5").write_bytes(design_bytes(ungated))
     assert chirpforge.run(build_copy, path, engine=engine).saturated

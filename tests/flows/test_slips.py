@@ -18,7 +18,7 @@ from chirpforge.io.banks import read_bank
 from chirpforge.io.kinds import form_of
 from chirpforge.model.conditioner import Conditioner
 from chirpforge.model.live_time import LiveTime
-from support import START, command, small_spec, template_rows, write_strain
+from support import START, command, contents, small_spec, template_rows, write_strain
 
 
 @pytest.fixture
@@ -123,3 +123,11 @@ def test_an_inspiral_waveform_for_heavy_binaries_is_reported(tmp_path, caplog):
         chirpforge.build(spec, tmp_path)
         assert ("11 + 11 stops at 200 Hz, before the merger" in caplog.text) == warned
     assert [row["template"] for row in template_rows(tmp_path)] == ["0", "1"]
+
+
+def test_retuning_never_replaces_another_design(small_build, interpolated_build, build_copy):
+    before = contents(build_copy)
+    with pytest.raises(chirpforge.InputError, match="holds another design"):
+        chirpforge.retune(interpolated_build[0], psd="aligo", output=build_copy)
+    assert contents(build_copy) == before
+    assert chirpforge.retune(small_build, psd="aligo", output=build_copy).reload.exists()

@@ -137,7 +137,8 @@ def _with_tables(formats: Conditioning, noise: Highpassed, whitening: Reals) -> 
     gain = round(math.ldexp(whitening[0] * formats.passed_scale, formats.gain_fraction))
     widest = int(np.abs(taps).sum()).bit_length() + formats.passed_bits
     if not 2**6 <= gain < 2 ** (GAIN_BITS - 1):
-        raise CheckError("the noise's level is beyond the range of the whitener's gain")
+        level = "loud" if gain < 2**6 else "quiet"
+        raise CheckError(f"the noise is too {level} for the range of the whitener's gain")
     if np.abs(taps).max() >= 2 ** (formats.tap_bits - 1) or widest > 63:
         raise CheckError("the noise's spectrum is too steep for the whitener's words")
     filled = replace(formats, taps=taps, gain=gain)

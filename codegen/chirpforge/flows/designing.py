@@ -88,6 +88,7 @@ class _Designer:
 
     def blueprint(self) -> Blueprint:
         problem, spec = self._problem, self._spec
+        warn_of_missing_merger(self._templates)
         margins = np.full(len(problem.templates), min(spec.fixed.max_loss, self._spare_match()))
         for _ in range(_ATTEMPTS):
             bank, outcomes = self._float_bank(margins)
@@ -101,7 +102,6 @@ class _Designer:
                 for warn in (warn_of_latency, warn_of_timing):
                     warn(problem, [outcome.score for outcome in outcomes])
                 warn_of_idle_tables(bank)
-                warn_of_missing_merger(list(problem.templates.values()))
                 if loss.max() > spec.fixed.max_loss:
                     log.warning("the given word lengths lose %.2g, over fixed.max_loss", loss.max())
                 return self._assemble(bank, core, outcomes, fixed)

@@ -61,6 +61,7 @@ class NoiseMeter:
         remedy = "To suit the core to this noise, use `chirpforge retune DIR --strain FILE`"
         if not 1 / _ABSURD < power < _ABSURD:
             remedy = f"Check the samples' units, and the --raw-type of raw ones. {remedy}"
+        remedy += ". A wrong --sample-rate also has this effect"
         return (
             f"the noise in {name} is {math.sqrt(power):.3g} times the design's curve in amplitude, "
             f"so the mean |SNR|^2 is about {2 * power:.3g} and should be 2, and SNRs are too "

@@ -18,6 +18,7 @@ from chirpforge.design.refit import refit_chain, refit_terms
 from chirpforge.design.track import peak_amplitude
 from chirpforge.design.whitener import design_whitener
 from chirpforge.emit.control import RELOAD_FILE
+from chirpforge.emit.hardware import lay_out
 from chirpforge.errors import CheckError, InputError
 from chirpforge.fixed.conditioning import retuned_conditioning
 from chirpforge.fixed.core import Core
@@ -81,6 +82,8 @@ def retune(
     spec = with_noise(old.spec, {**sources, "strain": files, **choices})
     if any(str(template.waveform) == CUSTOM for template in old.templates):
         raise InputError(f"{folder} does not hold its waveform function: build again")
+    if output is not None:
+        _check_same_logic(old, destination)
     check_writable(destination, [FILE_NAME, "templates.csv", page.FILE_NAME])
     detector, latency = load_detector(spec.detector, Path()), old.bank.latency
     templates = dict(enumerate(old.templates))
@@ -92,7 +95,7 @@ def retune(
     if built.match.fixed < stale.least_match:
         log.warning("the match is below filters.match, which only a new build would restore")
     if loudest < LOUDEST_SNR:
-        log.warning("with these weights, a signal above an SNR of %.0f may saturate", loudest)
+        log.warning("with these weights, a signal above an SNR of %.0f may saturate", loudest // 1)
     return RetuneResult(
         match=built.match,
         match_before=float(before.min()),
@@ -100,6 +103,14 @@ def retune(
         snr_limit=loudest,
         reload=destination / "control" / RELOAD_FILE,
     )
+
+
+def _check_same_logic(old: Blueprint, destination: Path) -> None:
+    """A folder that holds another design may be the only copy of what a bitstream was made from."""
+    if any((destination / own / FILE_NAME).exists() for own in (".", "core0")):
+        both = old, load_build(destination)
+        if len({lay_out(own.core, own.spec.core.clock_mhz).design.identity for own in both}) > 1:
+            raise InputError(f"{destination} holds another design: choose another output folder")
 
 
 def _retuned(old: Blueprint, stale: Problem) -> Blueprint:

@@ -70,6 +70,8 @@ class Watch:
                 f"whitened strain reached {whitener.gate.level:.3g} standard deviations. If that "
                 "was no glitch, retune to this noise, or set core.gate = false"
             )
+            if 2 * tally.gated > self.live.samples:
+                text = f"little of {name} was searched, since {text}"
             yield "gate", text
         if tally.dropped:
             yield "dropped", f"{tally.dropped} triggers found the queue full, and are lost"

@@ -40,7 +40,9 @@ def text_pieces(path: Path) -> Iterator[str]:
             while piece := text.read(_PIECE):
                 piece += text.readline(_LONGEST_LINE)
                 if "\0" in piece:
-                    raise InputError(f"{path} is not a text file, or is damaged")
+                    raise InputError(
+                        f"{path} is not a text file or of any other known form, or is damaged"
+                    )
                 if len(piece) >= _PIECE + _LONGEST_LINE:
                     raise InputError(f"{path} has a line of over {_LONGEST_LINE:,} characters")
                 yield piece
