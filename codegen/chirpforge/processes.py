@@ -39,9 +39,9 @@ def compile_with(
         raise CheckError(f"{what} does not compile:\n{tail(output)}")
 
 
-def simulator_environment(simulator: str) -> dict[str, str]:
+def simulator_environment(simulator: str, *, cocotb: bool = True) -> dict[str, str]:
     try:
-        return environment_for(simulator)
+        return environment_for(simulator, cocotb=cocotb)
     except MissingToolError as error:
         raise InputError(str(error)) from None
 

@@ -23,7 +23,7 @@ class MissingToolError(Exception):
     """Says what to install or change."""
 
 
-def environment_for(simulator: str) -> dict[str, str]:
+def environment_for(simulator: str, *, cocotb: bool = True) -> dict[str, str]:
     """This process's environment, changed so that the simulator works."""
     for program, package in _DEBIAN_PACKAGES[simulator].items():
         if not shutil.which(program):
@@ -33,6 +33,8 @@ def environment_for(simulator: str) -> dict[str, str]:
             )
         if program in _OLDEST:
             _check_version(program, package)
+    if cocotb:
+        _check_libpython()
     # Under pytest's variable, cocotb's runner would exit instead of returning.
     unwanted = {"PYTEST_CURRENT_TEST", "MAKEFLAGS", "MFLAGS", "VERILATOR_ROOT", "WAVES", "GUI"}
     environment = {
@@ -59,6 +61,16 @@ def environment_for(simulator: str) -> dict[str, str]:
         python = shlex.quote(sys.executable).replace(" ", r"\ ")
         environment["MAKEFLAGS"] = f"CFG_CXXFLAGS_PCH_I=-include PYTHON3={python}"
     return environment
+
+
+def _check_libpython() -> None:
+    import find_libpython  # here, since the runner says what to do if a requirement is missing
+
+    if "LIBPYTHON_LOC" not in os.environ and not find_libpython.find_libpython():
+        raise MissingToolError(
+            "cocotb needs Python as a shared library: install the package libpython3-dev, or use "
+            "a Python that was built with --enable-shared"
+        )
 
 
 def _check_version(program: str, package: str) -> None:

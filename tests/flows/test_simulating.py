@@ -220,3 +220,10 @@ def test_verilator_needs_no_command_named_python(tmp_path, monkeypatch):
     environment = environment_for("verilator")
     made = subprocess.run(["make"], cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert '#include "part.cpp"' in made.stdout, made.stderr
+
+
+def test_a_python_without_its_shared_library_is_named(small_build, monkeypatch):
+    monkeypatch.setattr("find_libpython.find_libpython", lambda: None)
+    with pytest.raises(chirpforge.InputError, match="install the package libpython3-dev"):
+        chirpforge.simulate(small_build)
+    assert environment_for("verilator", cocotb=False)["VERILATOR_ROOT"]

@@ -87,7 +87,7 @@ def compile_verilog(
 
     The program reads its tables from `work`.
     """
-    environment, spec = simulator_environment("verilator"), blueprint.spec
+    environment, spec = simulator_environment("verilator", cocotb=False), blueprint.spec
     top, design = top_module(spec.name), lay_out(blueprint.core, spec.core.clock_mhz).design
     # Verilator would only warn of a missing table, and run on with zeros.
     _require(folder / "rtl", [f"{top}.v", *(table_file(spec.name, t) for t in design.tables)])
