@@ -272,18 +272,20 @@ def test_block_rams_are_counted_as_yosys_makes_them(tmp_path):
 
 @pytest.mark.long
 @pytest.mark.parametrize(
-    "spec",
+    ("spec", "several_lanes"),
     [
-        interpolated_spec(),
-        small_spec(core={"clock_mhz": 0.12}),
-        small_spec(fixed={"coefficient_bits": 19, "state_bits": 24}),
+        (interpolated_spec(), False),
+        (small_spec(core={"clock_mhz": 0.198}), True),
+        (small_spec(fixed={"coefficient_bits": 19, "state_bits": 24}), False),
     ],
     ids=["interpolated", "lanes", "wide words"],
 )
-def test_estimates_are_within_15_percent(spec, tmp_path):
+def test_estimates_are_within_15_percent(spec, several_lanes, tmp_path):
     chirpforge.build(spec, tmp_path / "build")
     blueprint = load_build(tmp_path / "build")
-    estimate = resources(lay_out(blueprint.core, blueprint.spec.core.clock_mhz).design)
+    design = lay_out(blueprint.core, blueprint.spec.core.clock_mhz).design
+    assert (design.lanes > 1) == several_lanes
+    estimate = resources(design)
     cells = Mapper.of(find(YOSYS), tmp_path / "build" / "rtl", "small_core", tmp_path).ecp5()
     assert estimate.block_rams == pytest.approx(cells["DP16KD"], rel=0.15)
     assert estimate.multipliers == pytest.approx(cells["MULT18X18D"], rel=0.15)
