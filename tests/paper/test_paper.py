@@ -144,10 +144,15 @@ def test_a_file_that_cannot_be_written_leaves_the_others_alone(
     assert len(list(tmp_path.iterdir())) == 2
 
 
-@pytest.mark.parametrize("detectors", [[], ["virgo"], "iligo"])
+@pytest.mark.parametrize("detectors", [[], ["virgo"]])
 def test_unknown_detectors_are_refused(detectors):
     with pytest.raises(chirpforge.InputError, match="iligo, aligo, et-b"):
         chirpforge.paper(detectors=detectors)
+
+
+def test_a_detector_outside_a_list_is_refused():
+    with pytest.raises(chirpforge.InputError, match="detectors should be a list of strings"):
+        chirpforge.paper(detectors="iligo")
 
 
 def test_a_bad_folder_is_refused_before_any_work(tmp_path, monkeypatch):
