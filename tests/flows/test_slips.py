@@ -92,6 +92,7 @@ def test_a_file_on_standard_input_is_not_taken_as_samples(small_build, small_str
         ("Stream", {"templates": "0"}, "templates should be a list of numbers"),
         ("retune", {"psd": np.ones(9)}, "psd should be a path"),
         ("simulate", {"channel": 1}, "channel should be a string"),
+        ("paper", {"detectors": "iligo"}, "detectors should be a list of strings"),
     ],
 )
 def test_an_argument_of_the_wrong_type_is_named(small_build, function, options, message):

@@ -150,11 +150,6 @@ def test_unknown_detectors_are_refused(detectors):
         chirpforge.paper(detectors=detectors)
 
 
-def test_a_detector_outside_a_list_is_refused():
-    with pytest.raises(chirpforge.InputError, match="detectors should be a list of strings"):
-        chirpforge.paper(detectors="iligo")
-
-
 def test_a_bad_folder_is_refused_before_any_work(tmp_path, monkeypatch):
     monkeypatch.delattr(reproducing, "recompute")
     (tmp_path / "file").touch()
