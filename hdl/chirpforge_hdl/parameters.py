@@ -1,6 +1,5 @@
 """What the blocks need to know of a design, and what follows from it."""
 
-import zlib
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,6 +13,7 @@ from .front_end import (
     Conditioner,
     Triggers,
 )
+from .identity import identity_of
 from .words import (
     DEEP_RAM_CLOCKS,
     NARROW_CLOCKS,
@@ -115,7 +115,7 @@ class Parameters:
     @property
     def identity(self) -> int:
         """Cores that share it can run each other's tables."""
-        return zlib.crc32(repr(self).encode()) >> 4
+        return identity_of(self)
 
     @property
     def input_field(self) -> int:

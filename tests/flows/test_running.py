@@ -12,7 +12,7 @@ from chirpforge.engines import base
 from chirpforge.fixed.core import Widths
 from chirpforge.fixed.quantise import quantise
 from chirpforge.flows.noise_level import NoiseMeter
-from chirpforge.io.design_file import design_bytes
+from chirpforge.store.design_file import design_bytes
 from generated_c import write_c
 from random_banks import recombined
 from support import START, design_psd, noise, write_strain

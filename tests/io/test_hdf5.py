@@ -11,9 +11,9 @@ import pytest
 import chirpforge
 from chirpforge.emit.hardware import lay_out
 from chirpforge.emit.project import project_files
-from chirpforge.io.design_file import design_bytes, read_design
 from chirpforge.model.integer import IntegerModel
 from chirpforge.model.integer_conditioner import IntegerConditioner
+from chirpforge.store.design_file import design_bytes, read_design
 from support import contents
 
 FIXTURES = Path(__file__).parent.parent / "fixtures"

@@ -18,12 +18,12 @@ from chirpforge.flows.designing import design
 from chirpforge.flows.inputs import PathLike, SpecSource, load_spec
 from chirpforge.flows.resuming import resumable
 from chirpforge.flows.splitting import part, shares
-from chirpforge.io.design_file import FILE_NAME, design_bytes
 from chirpforge.io.folder import check_writable, install, recover
 from chirpforge.parallel import workers_at
 from chirpforge.progress import log
 from chirpforge.report import page
 from chirpforge.report.slots import design_key
+from chirpforge.store.design_file import FILE_NAME, design_bytes
 
 
 @dataclass(frozen=True, kw_only=True)

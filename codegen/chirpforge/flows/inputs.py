@@ -11,7 +11,6 @@ from chirpforge.errors import InputError
 from chirpforge.flows.listed_templates import listed_templates
 from chirpforge.io.channels import Channel
 from chirpforge.io.curves import read_curve
-from chirpforge.io.design_file import FILE_NAME, read_design
 from chirpforge.io.folder import recover
 from chirpforge.io.spec_file import read_spec_table
 from chirpforge.io.strain import open_strain
@@ -24,6 +23,7 @@ from chirpforge.physics.noise import (
 )
 from chirpforge.physics.waveform import Template
 from chirpforge.spec import DetectorSection, Spec, parse_spec
+from chirpforge.store.design_file import FILE_NAME, read_design
 
 PathLike = str | os.PathLike[str]
 SpecSource = PathLike | Mapping[str, Any]

@@ -6,11 +6,11 @@ from pathlib import Path
 
 from chirpforge.blueprint import Blueprint
 from chirpforge.errors import InputError
-from chirpforge.io import design_file
 from chirpforge.io.folder import amend, edited_within
 from chirpforge.progress import log
 from chirpforge.report.page import FILE_NAME
 from chirpforge.report.slots import chains_key, design_key, filled, result_parts
+from chirpforge.store import design_file
 
 
 @dataclass(frozen=True)

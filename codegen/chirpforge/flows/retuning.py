@@ -30,13 +30,13 @@ from chirpforge.flows.arming import consistency_rows
 from chirpforge.flows.building import Match, write_build
 from chirpforge.flows.designing import bank_coverage
 from chirpforge.flows.inputs import PathLike, as_paths, load_build, load_detector
-from chirpforge.io.design_file import FILE_NAME
 from chirpforge.io.folder import check_writable
 from chirpforge.parallel import on_all_cores
 from chirpforge.physics.custom import CUSTOM
 from chirpforge.progress import bar, log
 from chirpforge.report import page
 from chirpforge.spec import with_noise
+from chirpforge.store.design_file import FILE_NAME
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,9 +1,4 @@
-"""design.h5: a blueprint as plain HDF5 groups, arrays and attributes.
-
-The layout follows the blueprint's dataclasses, field for field, with the templates stored as
-columns. Changing one of those classes changes the format: raise FORMAT_VERSION, and migrate the
-older versions in `read_design`.
-"""
+"""Reading and writing design.h5. Files of every released format version can be read."""
 
 import io
 from pathlib import Path
@@ -12,17 +7,19 @@ import h5py
 
 from chirpforge.blueprint import Blueprint
 from chirpforge.errors import InputError
-from chirpforge.io.records import DAMAGE, read_record, write_record
+from chirpforge.io.records import DAMAGE
+from chirpforge.store.layout import DESIGN
+from chirpforge.store.migrations import current_version, migrated
+from chirpforge.store.tree import read_tree, write_tree
 
 FILE_NAME = "design.h5"
-FORMAT_VERSION = 1
 
 
 def design_bytes(blueprint: Blueprint) -> bytes:
     buffer = io.BytesIO()
     with h5py.File(buffer, "w") as file:
-        file.attrs.update(format="chirpforge design", format_version=FORMAT_VERSION)
-        write_record(file, blueprint)
+        file.attrs.update(format="chirpforge design", format_version=current_version())
+        write_tree(file, DESIGN.write(blueprint))
     return buffer.getvalue()
 
 
@@ -32,12 +29,16 @@ def read_design(path: Path) -> Blueprint:
     try:
         with h5py.File(path) as file:
             version = int(file.attrs["format_version"])
-            if version > FORMAT_VERSION:
+            if version > current_version():
                 raise InputError(
                     f"{path} has format version {version}, and this Chirpforge reads up to "
-                    f"{FORMAT_VERSION}: upgrade Chirpforge"
+                    f"{current_version()}: upgrade Chirpforge"
                 )
-            blueprint = read_record(file, Blueprint)
+            blueprint: Blueprint = DESIGN.read(migrated(read_tree(file), version))
+    except KeyError as error:
+        raise InputError(
+            f"{path} is damaged, or is not a Chirpforge design: it lacks {error}"
+        ) from None
     except DAMAGE as error:
         raise InputError(f"{path} is damaged, or is not a Chirpforge design: {error}") from None
     return blueprint

@@ -1,0 +1,221 @@
+"""The layout of design.h5 in the current format: every stored name, and the field that it fills.
+
+The quoted names are the format, and Python's names are not. A field may be renamed freely here.
+Adding, removing or redefining a stored name needs a new version, in `migrations.py`.
+"""
+
+import numpy as np
+
+from chirpforge.blueprint import Blueprint, Figures
+from chirpforge.design.bank import Chain, FilterBank, Recombination, Terms
+from chirpforge.design.rates import Ladder
+from chirpforge.design.whitener import Gate, Whitener
+from chirpforge.fixed.conditioning import Conditioning
+from chirpforge.fixed.core import Core, Rate, Recombiner, TermWords, Widths
+from chirpforge.fixed.triggering import Triggering
+from chirpforge.physics.coverage import Coverage
+from chirpforge.physics.noise import Detector, NoiseCurve
+from chirpforge.physics.waveform import Template
+from chirpforge.spec import Spec
+from chirpforge.store.codecs import (
+    ARRAY,
+    FLAG,
+    INTEGER,
+    INTEGERS,
+    REAL,
+    Codec,
+    numbered,
+    optional,
+    record,
+)
+from chirpforge.store.tree import Text, Tree
+
+# Templates are stored as columns. These hold numbers, and are given by the field that they fill.
+_TEMPLATE_COLUMNS = {
+    "mass1": "mass1",
+    "mass2": "mass2",
+    "spin1z": "spin1z",
+    "spin2z": "spin2z",
+    "f_lower": "f_lower",
+}
+
+
+def _read_templates(tree: Tree) -> tuple[Template, ...]:
+    columns = (tree[name].tolist() for name in _TEMPLATE_COLUMNS.values())
+    return tuple(
+        Template(waveform, **dict(zip(_TEMPLATE_COLUMNS, numbers, strict=True)))
+        for waveform, *numbers in zip(tree["waveform"].value, *columns, strict=True)
+    )
+
+
+def _write_templates(templates: tuple[Template, ...]) -> Tree:
+    return {"waveform": Text([str(template.waveform) for template in templates])} | {
+        name: np.array([getattr(template, field) for template in templates], np.float64)
+        for field, name in _TEMPLATE_COLUMNS.items()
+    }
+
+
+_TEMPLATES = Codec(_read_templates, _write_templates)
+# The spec is stored as JSON, under the keys that users write.
+_SPEC = Codec(
+    lambda text: Spec.model_validate_json(text.value), lambda spec: Text(spec.model_dump_json())
+)
+
+# The design in floating point.
+_NOISE_CURVE = record(
+    NoiseCurve,
+    frequency=("frequency", ARRAY),
+    psd=("psd", ARRAY),
+    logarithmic=("logarithmic", FLAG),
+)
+_DETECTOR = record(
+    Detector,
+    noise=("noise", _NOISE_CURVE),
+    sample_rate=("sample_rate", INTEGER),
+    f_low=("f_low", REAL),
+    f_high=("f_high", REAL),
+)
+_GATE = record(
+    Gate,
+    level=("level", REAL),
+    predicted=("predicted", INTEGER),
+    blanked=("blanked", INTEGER),
+)
+_WHITENER = record(
+    Whitener,
+    sample_rate=("sample_rate", INTEGER),
+    highpass=("highpass", ARRAY),
+    taps=("taps", ARRAY),
+    settle=("settle", INTEGER),
+    gate=("gate", _GATE),
+)
+_RATE_PLAN = record(
+    Ladder,
+    sample_rate=("sample_rate", INTEGER),
+    output_level=("output_level", INTEGER),
+    levels=("levels", INTEGER),
+)
+_CHAIN = record(
+    Chain,
+    level=("level", ARRAY),
+    delay=("delay", ARRAY),
+    pole=("pole", ARRAY),
+    weight=("weight", ARRAY),
+    group=("group", ARRAY),
+)
+_TERMS = record(
+    Terms,
+    shift=("shift", ARRAY),
+    weight=("weight", ARRAY),
+)
+_RECOMBINATION = record(
+    Recombination,
+    chain=("chain", ARRAY),
+    terms=("terms", numbered(_TERMS)),
+)
+_FILTER_BANK = record(
+    FilterBank,
+    ladder=("ladder", _RATE_PLAN),
+    latency=("latency", INTEGER),
+    chains=("chains", numbered(_CHAIN)),
+    recombination=("recombination", optional(_RECOMBINATION)),
+)
+
+# The design in integers.
+_WIDTHS = record(
+    Widths,
+    input_bits=("input_bits", INTEGER),
+    pole_bits=("pole_bits", INTEGERS),
+    weight_bits=("weight_bits", INTEGERS),
+    state_bits=("state_bits", INTEGERS),
+    snr_bits=("snr_bits", INTEGER),
+    term_bits=("term_bits", INTEGER),
+)
+_RATE = record(
+    Rate,
+    sample_fraction=("sample_fraction", INTEGER),
+    state_fraction=("state_fraction", INTEGER),
+    weight_zeros=("weight_zeros", INTEGER),
+    group=("group", ARRAY),
+    delay=("delay", ARRAY),
+    pole=("pole", ARRAY),
+    weight=("weight", ARRAY),
+)
+_TERM_WORDS = record(
+    TermWords,
+    shift=("shift", ARRAY),
+    weight=("weight", ARRAY),
+)
+_RECOMBINER = record(
+    Recombiner,
+    group_fraction=("group_fraction", INTEGER),
+    weight_fraction=("weight_fraction", INTEGER),
+    chain=("chain", ARRAY),
+    terms=("terms", numbered(_TERM_WORDS)),
+)
+_TRIGGERING = record(
+    Triggering,
+    threshold=("threshold", INTEGER),
+    window=("window", INTEGER),
+    rows=("rows", ARRAY),
+)
+_CONDITIONING = record(
+    Conditioning,
+    strain_scale=("strain_scale", REAL),
+    guard_bits=("guard_bits", INTEGER),
+    section_bits=("section_bits", INTEGER),
+    frequencies=("frequencies", ARRAY),
+    dampings=("dampings", ARRAY),
+    passed_shift=("passed_shift", INTEGER),
+    passed_bits=("passed_bits", INTEGER),
+    taps=("taps", ARRAY),
+    tap_bits=("tap_bits", INTEGER),
+    tap_fraction=("tap_fraction", INTEGER),
+    gain=("gain", INTEGER),
+    gain_fraction=("gain_fraction", INTEGER),
+    settle=("settle", INTEGER),
+    gate=("gate", _GATE),
+    added_noise=("added_noise", REAL),
+)
+_CORE = record(
+    Core,
+    ladder=("ladder", _RATE_PLAN),
+    chains=("chains", INTEGER),
+    widths=("widths", _WIDTHS),
+    taps=("taps", INTEGERS),
+    tap_fraction=("tap_fraction", INTEGER),
+    weight_fraction=("weight_fraction", INTEGER),
+    snr_fraction=("snr_fraction", INTEGER),
+    rates=("rates", numbered(_RATE)),
+    recombiner=("recombiner", optional(_RECOMBINER)),
+    triggering=("triggering", _TRIGGERING),
+    conditioning=("conditioning", optional(_CONDITIONING)),
+)
+
+# What was measured, and the whole.
+_METRICS = record(
+    Figures,
+    match_float=("match_float", ARRAY),
+    match_fixed=("match_fixed", ARRAY),
+    latency_share=("latency_share", ARRAY),
+    output_rate_loss=("output_rate_loss", ARRAY),
+    peak_amplitude=("peak_amplitude", ARRAY),
+    sigmasq=("sigmasq", ARRAY),
+)
+_COVERAGE = record(
+    Coverage,
+    mass1=("mass1", ARRAY),
+    mass2=("mass2", ARRAY),
+    match=("match", ARRAY),
+)
+DESIGN = record(
+    Blueprint,
+    spec=("spec", _SPEC),
+    detector=("detector", _DETECTOR),
+    whitener=("whitener", _WHITENER),
+    templates=("templates", _TEMPLATES),
+    bank=("bank", _FILTER_BANK),
+    core=("core", _CORE),
+    figures=("figures", _METRICS),
+    coverage=("coverage", optional(_COVERAGE)),
+)
