@@ -34,13 +34,13 @@ lint: $(READY)
 bench: bench-design bench-speed
 
 bench-design: $(READY) tools
-	$(BIN)/python tests/benchmarks/figures.py
-	$(BIN)/python tests/benchmarks/designers.py build/designers.png
+	$(BIN)/python benchmarks/figures.py
+	$(BIN)/python benchmarks/designers.py build/designers.png
 
 bench-speed: $(READY) build/pycbc/.installed
 	@sh scripts/install-tools.sh embedded fftw
-	$(BIN)/python tests/benchmarks/speed.py build/speed build/pycbc/bin/python
-	$(BIN)/python tests/benchmarks/microcontroller.py build/speed
+	$(BIN)/python benchmarks/speed.py build/speed build/pycbc/bin/python
+	$(BIN)/python benchmarks/microcontroller.py build/speed
 
 # Apart, since PyCBC holds numpy and scipy back.
 build/pycbc/.installed: | tools

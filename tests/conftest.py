@@ -4,7 +4,7 @@ import shutil
 import pytest
 
 import chirpforge
-from chirpforge.flows.inputs import load_build
+from chirpforge.store.build_folder import load_build
 from support import design_psd, injections, interpolated_spec, noise, small_spec, write_strain
 
 
@@ -39,7 +39,7 @@ def build_copy(small_build, tmp_path):
 
 
 @pytest.fixture(scope="session")
-def blueprint(small_build):
+def design(small_build):
     return load_build(small_build)
 
 

@@ -12,9 +12,9 @@ _FLAGS = "-O2 -mcpu=cortex-m4 -mthumb -Werror"
 _INSTRUCTIONS_A_TICK = 40  # with -icount, each takes 1 ns, and the board's clock is 25 MHz
 
 
-def build_firmware(blueprint, folder):
+def build_firmware(design, folder):
     """Gives the library's bytes of flash, and the size of its state. No C library is linked."""
-    write_c(blueprint, folder)
+    write_c(design, folder)
     tools = ["CC=arm-none-eabi-gcc", "AR=arm-none-eabi-ar", f"CFLAGS={_FLAGS}"]
     subprocess.run(["make", "--silent", "libsmall.a", *tools], cwd=folder, check=True)
     link = ["arm-none-eabi-gcc", *_FLAGS.split(), "-ffreestanding", "-nostdlib", "-I."]

@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from chirpforge.emit.c import c_files
-from chirpforge.emit.c_vector import vector_sources
-from chirpforge.emit.facts import facts_of
+from chirpforge.emit.c.plain import c_files
+from chirpforge.emit.c.vector import vector_sources
+from chirpforge.emit.summary import summary_of
 from chirpforge.fixed.core import INVALID, to_complex
-from chirpforge.fixed.triggering import ROW_FRACTION, chisq_fraction
+from chirpforge.fixed.triggering import ROW_FRAC_BITS, chisq_frac_bits
 from chirpforge.model.clustering import Clusterer
-from chirpforge.model.conditioner import Conditioner
+from chirpforge.model.conditioner import FloatConditioner
 from chirpforge.model.integer import IntegerModel
 from chirpforge.model.integer_conditioner import IntegerConditioner
 from chirpforge.model.reference import FloatModel, Search
@@ -21,16 +21,16 @@ VECTOR_USER = Path(__file__).parent / "emit/vector_user.c"
 ODD_BLOCKS = 1, 7, 0, 64, 2, 3, 301, 5, 33
 
 
-def write_c(blueprint, folder):
-    for name, text in c_files(facts_of(blueprint), blueprint.core, blueprint.bank).items():
+def write_c(design, folder):
+    for name, text in c_files(summary_of(design), design.core, design.bank).items():
         (folder / name).parent.mkdir(exist_ok=True)
         (folder / name).write_text(text)
 
 
-def vector_program(blueprint, folder, compiler):
+def vector_program(design, folder, compiler):
     """`compiler` is a command line with its flags."""
-    write_c(blueprint, folder)
-    sources = [VECTOR_USER, *vector_sources("small", blueprint.core)]
+    write_c(design, folder)
+    sources = [VECTOR_USER, *vector_sources("small", design.core)]
     strict = "-std=c11 -ffp-contract=fast -Wall -Wextra -Wconversion -pedantic -Werror -Ivector"
     line = [*compiler.split(), *strict.split(), "-o", "user", *sources, "-lm"]
     subprocess.run(line, cwd=folder, check=True)
@@ -51,7 +51,9 @@ def quiet_and_overloaded(core, seed):
     """Two streams of input words."""
     random = np.random.default_rng(seed)
     bits = 32 if core.conditioning else core.widths.input_bits
-    unit = 2e-22 / core.conditioning.strain_scale if core.conditioning else 2.0**core.input_fraction
+    unit = (
+        2e-22 / core.conditioning.strain_scale if core.conditioning else 2.0**core.input_frac_bits
+    )
     quiet, limit = np.rint(random.normal(0, unit, 701)), 2 ** (bits - 1)
     loud = np.repeat(random.choice([2 - limit, limit - 2, INVALID, 2**31 - 1], 99), 5)
     return quiet.astype(int), np.concatenate([quiet, loud, quiet]).astype(int)
@@ -89,12 +91,12 @@ def check_float_engine(program, design, emulator=()):
     samples[500:503], samples[1200] = np.nan, 40
     whitened, gated = np.nan_to_num(samples), 0
     if core.conditioning:
-        conditioner = Conditioner(core.conditioning.whitener(1024))
+        conditioner = FloatConditioner(core.conditioning.whitener(1024))
         whitened = conditioner.process(samples := 2e-22 * samples)
         gated = conditioner.gated_samples
         assert gated
     clusterer = Clusterer(0.25, core.triggering.window)
-    search = Search(clusterer, to_complex(core.triggering.rows, ROW_FRACTION))
+    search = Search(clusterer, to_complex(core.triggering.rows, ROW_FRAC_BITS))
     expected = FloatModel(design.bank, search=search).process(whitened).T
     snr, _, triggers, counts = vector_output(program, core, samples, 0.5, emulator=emulator)
     assert np.linalg.norm(snr - expected) < 1e-4 * np.linalg.norm(expected)
@@ -113,9 +115,9 @@ def check_float_engine(program, design, emulator=()):
 
 
 def check_vector_engine(program, core, seed, emulator=()):
-    unit = 2.0**-core.snr_fraction
-    scale = core.conditioning.strain_scale if core.conditioning else 2.0**-core.input_fraction
-    units = [1, 1, unit, unit, 2.0 ** -chisq_fraction(core.snr_fraction)]
+    unit = 2.0**-core.snr_frac_bits
+    scale = core.conditioning.strain_scale if core.conditioning else 2.0**-core.input_frac_bits
+    units = [1, 1, unit, unit, 2.0 ** -chisq_frac_bits(core.snr_frac_bits)]
     for words in quiet_and_overloaded(core, seed):
         expected, listed, saturated, gated = modelled(core, words)
         beyond = np.count_nonzero(words == 2**31 - 1) * bool(core.conditioning)
@@ -124,7 +126,7 @@ def check_vector_engine(program, core, seed, emulator=()):
             snr, loudest, triggers, counts = vector_output(
                 program, core, samples, core.triggering.threshold * unit, threads, blocks, emulator
             )
-            np.testing.assert_array_equal(snr, to_complex(expected, core.snr_fraction))
+            np.testing.assert_array_equal(snr, to_complex(expected, core.snr_frac_bits))
             np.testing.assert_array_equal(loudest, np.sum(expected**2, axis=2).argmax(axis=1))
             assert triggers == (np.reshape(listed, (-1, 5)) * units).tolist()
             assert counts == [saturated, np.isnan(samples).sum() + beyond, beyond, gated]

@@ -6,13 +6,13 @@ import numpy as np
 
 import chirpforge
 from chirpforge.design.bank import Chain, FilterBank
-from chirpforge.design.rates import Ladder
-from chirpforge.design.whitener import Gate
-from chirpforge.emit.hardware import lay_out
+from chirpforge.design.rates import RatePlan
+from chirpforge.design.whitening.whitener import Gate
 from chirpforge.fixed.conditioning import design_conditioning
 from chirpforge.fixed.core import Widths
 from chirpforge.fixed.quantise import quantise
 from chirpforge.fixed.triggering import Triggering
+from chirpforge.hardware.layout import lay_out
 from random_banks import recombined
 
 # Levels, output level, templates, filters in each, and input, coefficient and state bits.
@@ -40,7 +40,9 @@ def random_bank(random, levels, output_level, chains, filters, used_levels):
         delay = random.integers(0, random.choice([1, 2, 17, 64]), filters)
         return Chain.ungrouped(level, delay, radius * angle, weight)
 
-    return FilterBank(Ladder(1024, output_level, levels), 20, tuple(chain() for _ in range(chains)))
+    return FilterBank(
+        RatePlan(1024, output_level, levels), 20, tuple(chain() for _ in range(chains))
+    )
 
 
 def uneven(widths, levels, random):
@@ -87,48 +89,46 @@ def recombined_design(seed):
         return bank, quantise(bank, uneven(widths, shape[0], random), 1), lanes
     core = quantise(bank, Widths.uniform(16, 16, 18, 16, 6), 1)
     fraction = core.widths.snr_bits - 1  # which holds an SNR of 1
-    return bank, replace(core, recombiner=replace(core.recombiner, group_fraction=fraction)), lanes
+    return bank, replace(core, recombiner=replace(core.recombiner, group_frac_bits=fraction)), lanes
 
 
 def searching(core, random):
     """With any rows at all, and so short a window that the queue overflows."""
     rows = random.integers(-12, 12, core.triggering.rows.shape)
-    threshold = int(random.integers(0, 3 << max(0, core.snr_fraction)))
+    threshold = int(random.integers(0, 3 << max(0, core.snr_frac_bits)))
     return replace(core, triggering=Triggering(threshold, int(random.integers(1, 4)), rows))
 
 
-def with_conditioner(blueprint, core, random):
+def with_conditioner(design, core, random):
     """A real one, with short waits so that the bench passes through them all."""
     scale = float(random.choice([1e-24, 3e-28]))
-    settings = blueprint.spec.core.model_copy(update={"strain_scale": scale})
-    words = design_conditioning(
-        blueprint.detector, blueprint.spec.model_copy(update={"core": settings})
-    )
+    settings = design.spec.core.model_copy(update={"strain_scale": scale})
+    words = design_conditioning(design.detector, design.spec.model_copy(update={"core": settings}))
     gate = Gate(4.0, *random.integers(1, 9, 2).tolist())
     taps = words.taps[: random.choice([2, 33, 128])]
     return replace(core, conditioning=replace(words, taps=taps, gate=gate, settle=9))
 
 
-def random_blueprint(blueprint, seed):
+def random_design(design, seed):
     bank, core, lanes = recombined_design(seed) if seed >= RECOMBINED else plain_design(seed)
     random = np.random.default_rng(seed)
     core = searching(core, random)
     if seed % 5 == 2:
-        core = with_conditioner(blueprint, core, random)
+        core = with_conditioner(design, core, random)
     clock = lay_out(core, 50).min_clock_mhz
     for _ in range(lanes - 1):
         try:
             clock = lay_out(core, clock * 0.9999).min_clock_mhz
         except chirpforge.CheckError:
             break
-    settings = blueprint.spec.core.model_copy(update={"clock_mhz": clock})
+    settings = design.spec.core.model_copy(update={"clock_mhz": clock})
     templates = core.templates
-    figures = {name: np.resize(value, templates) for name, value in vars(blueprint.figures).items()}
+    metrics = {name: np.resize(value, templates) for name, value in vars(design.metrics).items()}
     return replace(
-        blueprint,
-        spec=blueprint.spec.model_copy(update={"core": settings}),
-        templates=blueprint.templates[:1] * templates,
+        design,
+        spec=design.spec.model_copy(update={"core": settings}),
+        templates=design.templates[:1] * templates,
         bank=bank,
         core=core,
-        figures=replace(blueprint.figures, **figures),
+        metrics=replace(design.metrics, **metrics),
     )

@@ -3,8 +3,8 @@ from pathlib import Path
 import pytest
 
 from chirpforge import InputError
-from chirpforge.flows import designing
-from chirpforge.flows.inputs import load_spec
+from chirpforge.compiler import designer as designing
+from chirpforge.compiler.inputs import load_spec
 from chirpforge.spec import Spec, parse_spec
 from support import small_spec, write_spec
 
@@ -95,13 +95,15 @@ def ranged(f_low=30, **bank):
 
 
 def test_a_mass_range_is_placed_with_its_own_settings(monkeypatch):
-    monkeypatch.setattr(designing._Designer, "blueprint", lambda self: self._templates)
+    monkeypatch.setattr(designing._Designer, "design", lambda self: self._templates)
     table = ranged(40, waveform="Newtonian", min_match=0.98)
     table["detector"] |= {"psd": "iligo", "f_high": 2000}
-    templates = designing.design(*load_spec(table))
+    templates = designing.compile_design(*load_spec(table))
     assert len(templates) == pytest.approx(1773, rel=0.003)  # the paper's, recomputed
     table["bank"]["chirp_mass_range"] = [2, 9]
-    assert designing.design(*load_spec(table))[0].mass1 == pytest.approx(2 * 2**0.2, rel=0.005)
+    assert designing.compile_design(*load_spec(table))[0].mass1 == pytest.approx(
+        2 * 2**0.2, rel=0.005
+    )
 
 
 @pytest.mark.parametrize("table", [small_spec(), ranged(chirp_mass_range=[1.1, 1.3])])

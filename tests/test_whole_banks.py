@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import chirpforge
-from chirpforge.flows.inputs import load_build
+from chirpforge.store.build_folder import load_build
 from measuring import row, timed_build
 from support import (
     GW170817_H1,
@@ -119,8 +119,8 @@ def test_a_real_bank_reaches_its_match_from_either_file(tmp_path):
         assert report["match"]["fixed"] >= 0.98
         assert report["fixed_point_loss"] <= 1e-4
         chains.append({})
-        for design in (tmp_path / "out").rglob("design.h5"):
-            built = load_build(design.parent)
+        for design_file in (tmp_path / "out").rglob("design.h5"):
+            built = load_build(design_file.parent)
             for template, chain in zip(built.templates, built.core.rounded.chains, strict=True):
                 chains[-1][template] = [column.tolist() for column in vars(chain).values()]
     assert len(chains[0]) == 1038

@@ -9,34 +9,34 @@ from typing import TYPE_CHECKING
 from chirpforge.errors import CheckError, ChirpforgeError, InputError
 
 if TYPE_CHECKING:
-    from chirpforge.flows.building import BankCoverage, BuildResult, Match, build
-    from chirpforge.flows.demonstrating import DemoResult, demo
-    from chirpforge.flows.presets import preset_spec
-    from chirpforge.flows.reproducing import PaperFigure, PaperResult, paper
-    from chirpforge.flows.retuning import RetuneResult, retune
-    from chirpforge.flows.running import Peak, RunResult, run
-    from chirpforge.flows.simulating import SimCheck, SimResult, simulate
-    from chirpforge.flows.streaming import Stream, StreamResult, Trigger
-    from chirpforge.flows.sweeping import SweepPoint, SweepResult, sweep
-    from chirpforge.flows.synthesising import SynthResult, synthesise
+    from chirpforge.api.build import BankCoverage, BuildResult, Match, build
+    from chirpforge.api.demo import DemoResult, demo
+    from chirpforge.api.paper import PaperFigure, PaperResult, paper
+    from chirpforge.api.presets import preset_spec
+    from chirpforge.api.retune import RetuneResult, retune
+    from chirpforge.api.run import Peak, RunResult, run
+    from chirpforge.api.simulate import SimCheck, SimResult, simulate
+    from chirpforge.api.stream import Stream, StreamResult, Trigger
+    from chirpforge.api.sweep import SweepPoint, SweepResult, sweep
+    from chirpforge.api.synthesise import SynthResult, synthesise
 else:
 
     def __getattr__(name: str) -> object:
         """Import on first use, so that the command can handle Ctrl-C while scipy loads."""
         if name in __all__:
-            for flow in (
-                "building",
-                "demonstrating",
+            for job in (
+                "build",
+                "demo",
+                "paper",
                 "presets",
-                "reproducing",
-                "retuning",
-                "running",
-                "simulating",
-                "streaming",
-                "sweeping",
-                "synthesising",
+                "retune",
+                "run",
+                "simulate",
+                "stream",
+                "sweep",
+                "synthesise",
             ):
-                if hasattr(module := import_module(f"chirpforge.flows.{flow}"), name):
+                if hasattr(module := import_module(f"chirpforge.api.{job}"), name):
                     return getattr(module, name)
         raise AttributeError(f"module 'chirpforge' has no attribute {name!r}")
 

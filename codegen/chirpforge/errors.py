@@ -1,5 +1,8 @@
 """The errors that users see."""
 
+import contextlib
+from collections.abc import Iterator
+
 
 class ChirpforgeError(Exception):
     """Base of every error that Chirpforge raises on purpose."""
@@ -11,3 +14,15 @@ class InputError(ChirpforgeError):
 
 class CheckError(ChirpforgeError):
     """A target is out of reach, or generated code failed. Commands exit with status 1."""
+
+
+@contextlib.contextmanager
+def plain_errors() -> Iterator[None]:
+    """Report a full disk, a missing permission and the like as bad input. Also a decorator."""
+    try:
+        yield
+    except OSError as error:
+        where = f"{error.filename}: " if error.filename else ""
+        raise InputError(f"{where}{error.strerror or error}") from error
+    except MemoryError as error:
+        raise InputError(f"this needs more memory than the machine has. {error}") from error

@@ -22,9 +22,9 @@ from chirpforge.progress import log
 
 Result = TypeVar("Result")
 Job = tuple[Any, ...]  # a function's arguments
-_LEAST_JOBS = 5  # starting the workers takes as long as a few short jobs
+_MIN_JOBS = 5  # starting the workers takes as long as a few short jobs
 _CONNECT_SECONDS = 10
-_MOST_SUBMITTED = 1000  # jobs that a scheduler holds at once
+_MAX_SUBMITTED = 1000  # jobs that a scheduler holds at once
 _ONE_AT_A_TIME = threading.Lock()  # thread limits and LAL's settings belong to the whole process
 
 
@@ -39,7 +39,7 @@ def on_all_cores(
     function: Callable[..., Result], jobs: Sequence[Job]
 ) -> Iterator[tuple[int, Result]]:
     pool = joblib.Parallel(
-        joblib.cpu_count() if len(jobs) >= _LEAST_JOBS else 1,
+        joblib.cpu_count() if len(jobs) >= _MIN_JOBS else 1,
         return_as="generator_unordered",
         batch_size=1,
         max_nbytes=None,
@@ -107,7 +107,7 @@ def _on_cluster(
         for n, job in enumerate(jobs)
     )
     try:
-        running = distributed.as_completed(list(islice(futures, _MOST_SUBMITTED)), loop=client.loop)
+        running = distributed.as_completed(list(islice(futures, _MAX_SUBMITTED)), loop=client.loop)
         for future in running:
             yield future.result()
             running.update(list(islice(futures, 1)))

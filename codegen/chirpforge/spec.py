@@ -21,9 +21,9 @@ from pydantic import (
 from pydantic_core import ErrorDetails, PydanticCustomError
 
 from chirpforge.errors import InputError
+from chirpforge.physics.banks.region import mass_region
 from chirpforge.physics.custom import CUSTOM, CustomWaveform
 from chirpforge.physics.noise import curve_names, find_curve_name
-from chirpforge.physics.region import mass_region
 from chirpforge.physics.waveform import (
     NEWTONIAN,
     Template,
@@ -35,11 +35,11 @@ from chirpforge.physics.waveform import (
 INPUT_BITS = range(4, 25)
 COEFFICIENT_BITS = range(6, 29)
 STATE_BITS = range(8, 31)
-MOST_LISTED_TEMPLATES = 2_000_000
+MAX_LISTED_TEMPLATES = 2_000_000
 _SAMPLE_RATES = [2**n for n in range(6, 15)]
 _OUTPUT_RATES = [2**n for n in range(4, 15)]
 _LONGEST_SECONDS = 100_000
-_LEAST_HERTZ = 1.0  # a few bins of the coarsest grid that a design uses
+_MIN_HERTZ = 1.0  # a few bins of the coarsest grid that a design uses
 _SOURCE_KEYS = ("templates", "mass_range", "file")
 _RINGDOWN_END = 0.3  # a frequency times the total mass, above which no approximant has signal
 _RANGE_KEYS = ("mass_range", "chirp_mass_range")
@@ -216,8 +216,8 @@ def _tidied(model: type[_Section], table: Any) -> Any:
         annotation = model.model_fields[name].annotation
         if inner := _section_type(model, name):
             many = isinstance(value, list)
-            if many and len(value) > MOST_LISTED_TEMPLATES:
-                raise InputError(f"the spec is over the limit of {MOST_LISTED_TEMPLATES:,} {name}")
+            if many and len(value) > MAX_LISTED_TEMPLATES:
+                raise InputError(f"the spec is over the limit of {MAX_LISTED_TEMPLATES:,} {name}")
             value = [_tidied(inner, entry) for entry in value] if many else _tidied(inner, value)
         elif isinstance(value, str) and value.lower() in get_args(annotation):
             value = value.lower()
@@ -254,7 +254,7 @@ def template_problem(template: Template, spec: Spec) -> str | None:
         return f"starts at {begins}, above f_high ({f_high:g} Hz)"
     if end <= start and template.waveform != NEWTONIAN:
         return f"ends at {end:.3g} Hz, below {begins}"
-    if f_low < f_high and (top := min(f_high, template.cutoff_frequency)) < start + _LEAST_HERTZ:
+    if f_low < f_high and (top := min(f_high, template.cutoff_frequency)) < start + _MIN_HERTZ:
         return f"has only {top - start:.2g} Hz of signal above {begins}"
     if seconds > _LONGEST_SECONDS:
         return f"lasts {seconds:.3g} s from {begins}, and the limit is {_LONGEST_SECONDS} s"

@@ -6,35 +6,35 @@ from dataclasses import dataclass, field
 
 from myhdl import block
 
-from .accumulator import accumulator
-from .blanker import blanker
-from .bus import bus
-from .chi_squared import chi_squared
-from .clusterer import clusterer
-from .counters import counters
-from .decimator import decimator
-from .delays import delays
-from .gate import gate
-from .group_values import group_values
-from .highpass import highpass
-from .history import history
-from .input_queue import input_queue
-from .interpolator import interpolator
+from .conditioning.blanker import blanker
+from .conditioning.gate import gate
+from .conditioning.highpass import highpass
+from .conditioning.input_queue import input_queue
+from .conditioning.predictor import predictor, tap_scheduler
+from .config import CoreConfig, table_names
+from .control.bus import bus
+from .control.counters import counters
+from .control.registers import registers
+from .filter_bank.accumulator import accumulator
+from .filter_bank.decimator import decimator
+from .filter_bank.delays import delays
+from .filter_bank.history import history
+from .filter_bank.interpolator import interpolator
+from .filter_bank.recombiner import recombiner
+from .filter_bank.resonators import resonators
+from .filter_bank.scheduler import scheduler
+from .filter_bank.sender import sender
+from .filter_bank.sequencer import sequencer
+from .filter_bank.sums import sums
+from .lib.primitives import Circuit, Wire, named
+from .lib.words import Table, bank_names
 from .nets import port_signal
-from .parameters import Parameters, table_names
-from .peak_finder import peak_finder
-from .predictor import predictor, tap_scheduler
-from .primitives import Circuit, Wire, named
-from .recaller import recaller
-from .recombiner import recombiner
-from .registers import registers
-from .resonators import resonators
-from .scheduler import scheduler
-from .sender import sender
-from .sequencer import sequencer
-from .sums import sums
-from .trigger_queue import trigger_queue
-from .words import Table, bank_names
+from .triggers.chi_squared import chi_squared
+from .triggers.clusterer import clusterer
+from .triggers.group_values import group_values
+from .triggers.peak_finder import peak_finder
+from .triggers.recaller import recaller
+from .triggers.trigger_queue import trigger_queue
 
 _LANE_NETS = ("valid", "slot", "level", "partial_re", "partial_im", "saturated")
 
@@ -60,15 +60,15 @@ class Stage:
     def nets(self) -> dict[str, str]:
         """By port."""
         arguments = inspect.signature(self.block).parameters
-        ports = [name for name in arguments if name != "design" and name not in self.tables]
+        ports = [name for name in arguments if name != "config" and name not in self.tables]
         return {port: self.links.get(port, port) for port in ports}
 
 
-def stages(design: Parameters) -> list[Stage]:
+def stages(config: CoreConfig) -> list[Stage]:
     return [
-        *(_conditioning(design) if design.conditioner else _blanking()),
-        *_filtering(design),
-        *_triggering(design),
+        *(_conditioning(config) if config.conditioner else _blanking()),
+        *_filtering(config),
+        *_triggering(config),
         Stage("counters", counters, {"saturated_in": "saturated_chisq"}),
         Stage("bus", bus),
         Stage("registers", registers),
@@ -83,8 +83,8 @@ def _blanking() -> list[Stage]:
     return [Stage("blanker", blanker, {"saturated_out": "saturated_white"})]
 
 
-def _conditioning(design: Parameters) -> list[Stage]:
-    lanes = design.conditioning.lanes
+def _conditioning(config: CoreConfig) -> list[Stage]:
+    lanes = config.conditioning.lanes
     ends = {"forecast_in": f"forecast_{lanes}", "past_out": "past_0"}
     result = [
         Stage("gate", gate, {**ends, "saturated_out": "saturated_white"}, {"gain_table": "gain"}),
@@ -98,8 +98,8 @@ def _conditioning(design: Parameters) -> list[Stage]:
     return result
 
 
-def _triggering(design: Parameters) -> list[Stage]:
-    parts = {"part_re": "term_re", "part_im": "term_im"} if design.recombines else {}
+def _triggering(config: CoreConfig) -> list[Stage]:
+    parts = {"part_re": "term_re", "part_im": "term_im"} if config.recombines else {}
     values = parts | _saturation("snr", "values")
     return [
         Stage("peak_finder", peak_finder),
@@ -110,7 +110,7 @@ def _triggering(design: Parameters) -> list[Stage]:
     ]
 
 
-def _filtering(design: Parameters) -> list[Stage]:
+def _filtering(config: CoreConfig) -> list[Stage]:
     def entering(lane: int) -> dict[str, str]:
         return {f"{net}_in": f"{net}_{lane}" for net in _LANE_NETS}
 
@@ -118,7 +118,7 @@ def _filtering(design: Parameters) -> list[Stage]:
         return {f"{net}_out": f"{net}_{lane + 1}" for net in _LANE_NETS}
 
     result, source = [], {}
-    if design.period > 1:
+    if config.period > 1:
         result.append(Stage("input_queue", input_queue))
         source = {f"white_{net}": f"queued_{net}" for net in ("tdata", "tvalid", "tready")}
     result += [
@@ -126,26 +126,26 @@ def _filtering(design: Parameters) -> list[Stage]:
         Stage("decimator", decimator, {"saturated_in": "saturated_input", **leaving(-1)}),
         Stage("scheduler", scheduler, leaving(-1)),
     ]
-    for lane in range(design.lanes):
+    for lane in range(config.lanes):
         links = {**entering(lane), **leaving(lane), "delayed_sample": f"delayed_sample_{lane}"}
         coefficients = {
-            "pole_tables": table_names("poles", lane, design.pole_segments),
-            "weight_tables": table_names("weights", lane, design.weight_segments),
+            "pole_tables": table_names("poles", lane, config.pole_segments),
+            "weight_tables": table_names("weights", lane, config.weight_segments),
         }
-        delay_tables = table_names("delays", lane, design.delay_segments)
+        delay_tables = table_names("delays", lane, config.delay_segments)
         result += [
             Stage(f"delays_{lane}", delays, links, {"delay_tables": delay_tables}),
             Stage(f"resonators_{lane}", resonators, links, coefficients),
         ]
-    last = entering(design.lanes)
+    last = entering(config.lanes)
     result.append(Stage("accumulator", accumulator, last, {"group_end_table": "group_ends"}))
     links = {**last, "saturated_out": "saturated_sums"}
     result.append(Stage("history", history, links, {"offset_table": "sum_offsets"}))
-    if design.recombines:
+    if config.recombines:
         terms: dict[str, str | tuple[str, ...]] = {
             "chain_table": "chains",
             "age_table": "term_ages",
-            "weight_tables": bank_names("term_weights", design.terms),
+            "weight_tables": bank_names("term_weights", config.terms),
         }
         result.append(Stage("recombiner", recombiner, tables=terms))
     else:
@@ -158,14 +158,14 @@ def _filtering(design: Parameters) -> list[Stage]:
 
 
 @block
-def core(ports: Mapping[str, Wire], design: Parameters, tables: Mapping[str, Table]) -> Circuit:
+def core(ports: Mapping[str, Wire], config: CoreConfig, tables: Mapping[str, Table]) -> Circuit:
     """The whole core. `ports` has a signal for each name in PORTS."""
     nets, instances = dict(ports), []
-    for stage in stages(design):
+    for stage in stages(config):
         for port, net in stage.nets.items():
             if net not in nets:
-                nets[net] = port_signal(port, design)
+                nets[net] = port_signal(port, config)
         signals = {port: nets[net] for port, net in stage.nets.items()}
         contents = stage.contents(tables)
-        instances.append(named(stage.name, stage.block(**signals, design=design, **contents)))
+        instances.append(named(stage.name, stage.block(**signals, config=config, **contents)))
     return instances

@@ -8,48 +8,48 @@ fields are called. A new option adds its entry only in cores that use it.
 import zlib
 from typing import TYPE_CHECKING
 
-from .front_end import Conditioner, Triggers
+from .front_end import ConditionerConfig, TriggerConfig
 
 if TYPE_CHECKING:
-    from .parameters import Parameters, Segment
+    from .config import CoreConfig, Segment
 
 _Value = int | str | tuple[int | str, ...]
 _UNUSED_BITS = 4  # MyHDL cannot convert a constant of 30 bits or more
 
 
-def identity_of(design: "Parameters") -> int:
+def identity_of(config: "CoreConfig") -> int:
     text = _entries(
         "Parameters",
-        ("templates", design.templates),
-        ("chains", design.chains),
-        ("lanes", design.lanes),
-        ("output_level", design.output_level),
-        ("slots", design.slots),
-        ("groups", design.groups),
-        ("depths", design.depths),
-        ("input_bits", design.input_bits),
-        ("pole_segments", tuple(map(_segment, design.pole_segments))),
-        ("weight_segments", tuple(map(_segment, design.weight_segments))),
-        ("delay_segments", tuple(map(_segment, design.delay_segments))),
-        ("state_segments", tuple(map(_segment, design.state_segments))),
-        ("snr_bits", design.snr_bits),
-        ("update_bits", design.update_bits),
-        ("sum_bits", design.sum_bits),
-        ("combine_bits", design.combine_bits),
-        ("taps", design.taps),
-        ("tap_fraction", design.tap_fraction),
-        ("decimator_gains", design.decimator_gains),
-        ("pole_shift", design.pole_shift),
-        ("weight_shift", design.weight_shift),
-        ("state_shift", design.state_shift),
-        ("sum_shifts", design.sum_shifts),
-        ("snr_shift", design.snr_shift),
-        ("ring_sizes", design.ring_sizes),
-        ("shift_bits", design.shift_bits),
-        ("term_bits", design.term_bits),
-        ("term_shift", design.term_shift),
-        ("conditioner", _conditioner(design.conditioner) if design.conditioner else "None"),
-        ("triggers", _triggers(design.triggers)),
+        ("templates", config.templates),
+        ("chains", config.chains),
+        ("lanes", config.lanes),
+        ("output_level", config.output_level),
+        ("slots", config.slots),
+        ("groups", config.groups),
+        ("depths", config.depths),
+        ("input_bits", config.input_bits),
+        ("pole_segments", tuple(map(_segment, config.pole_segments))),
+        ("weight_segments", tuple(map(_segment, config.weight_segments))),
+        ("delay_segments", tuple(map(_segment, config.delay_segments))),
+        ("state_segments", tuple(map(_segment, config.state_segments))),
+        ("snr_bits", config.snr_bits),
+        ("update_bits", config.update_bits),
+        ("sum_bits", config.sum_bits),
+        ("combine_bits", config.combine_bits),
+        ("taps", config.taps),
+        ("tap_fraction", config.tap_frac_bits),
+        ("decimator_gains", config.decimator_gains),
+        ("pole_shift", config.pole_shift),
+        ("weight_shift", config.weight_shift),
+        ("state_shift", config.state_shift),
+        ("sum_shifts", config.sum_shifts),
+        ("snr_shift", config.snr_shift),
+        ("ring_sizes", config.ring_sizes),
+        ("shift_bits", config.shift_bits),
+        ("term_bits", config.term_bits),
+        ("term_shift", config.term_shift),
+        ("conditioner", _conditioner(config.conditioner) if config.conditioner else "None"),
+        ("triggers", _triggers(config.triggers)),
     )
     return zlib.crc32(text.encode()) >> _UNUSED_BITS
 
@@ -65,19 +65,19 @@ def _segment(segment: "Segment") -> str:
     )
 
 
-def _conditioner(conditioner: Conditioner) -> str:
+def _conditioner(conditioner: ConditionerConfig) -> str:
     return _entries(
         "Conditioner",
         ("guard_bits", conditioner.guard_bits),
         ("section_bits", conditioner.section_bits),
         ("coefficients", conditioner.coefficients),
-        ("coefficient_fraction", conditioner.coefficient_fraction),
+        ("coefficient_fraction", conditioner.coefficient_frac_bits),
         ("passed_shift", conditioner.passed_shift),
         ("passed_bits", conditioner.passed_bits),
         ("lanes", conditioner.lanes),
         ("taps", conditioner.taps),
         ("tap_bits", conditioner.tap_bits),
-        ("tap_fraction", conditioner.tap_fraction),
+        ("tap_fraction", conditioner.tap_frac_bits),
         ("gain_shift", conditioner.gain_shift),
         ("gate_level", conditioner.gate_level),
         ("predicted", conditioner.predicted),
@@ -86,17 +86,17 @@ def _conditioner(conditioner: Conditioner) -> str:
     )
 
 
-def _triggers(triggers: Triggers) -> str:
+def _triggers(triggers: TriggerConfig) -> str:
     return _entries(
         "Triggers",
         ("threshold", triggers.threshold),
         ("window", triggers.window),
         ("lags", triggers.lags),
         ("phase_tap_bits", triggers.phase_tap_bits),
-        ("phase_tap_fraction", triggers.phase_tap_fraction),
+        ("phase_tap_fraction", triggers.phase_tap_frac_bits),
         ("rows", triggers.rows),
         ("row_bits", triggers.row_bits),
-        ("row_fraction", triggers.row_fraction),
+        ("row_fraction", triggers.row_frac_bits),
         ("chisq_shift", triggers.chisq_shift),
         ("settle", triggers.settle),
     )

@@ -19,7 +19,7 @@ _VECTORS = load(Path(VECTORS))
 _STIMULI = {stimulus.name: stimulus for stimulus in _VECTORS.stimuli}
 # Parts of the slowest sample's time: decimating, resonating, interpolating, and a word on offer.
 _RESET_POINTS = (0.1, 0.6, 0.97, 1.1)
-_TRANSFER_CLOCKS, _MOST_TRANSFERS = 100, 500  # generous limits on the bus
+_TRANSFER_CYCLES, _MAX_TRANSFERS = 100, 500  # generous limits on the bus
 _Result = TypeVar("_Result")
 
 
@@ -71,7 +71,7 @@ async def _stream(dut: Any, stimulus: Stimulus) -> str:
         await driver.reset()
         await driver.send([-(1 << (len(dut.s_axis_tdata) - 1))])
         dut.m_axis_tready.value = 0
-        await driver.wait(max(1, round(point * _VECTORS.delay_clocks)))
+        await driver.wait(max(1, round(point * _VECTORS.delay_cycles)))
         await driver.reset()
         detail = await _run(dut, driver, processor, stimulus)
     return detail
@@ -88,7 +88,7 @@ async def _over_the_bus(
     processor: Processor, transfers: int, work: Coroutine[Any, Any, _Result]
 ) -> _Result:
     with processor.stalling():
-        return await _within(transfers * _TRANSFER_CLOCKS, work, "the bus stalled")
+        return await _within(transfers * _TRANSFER_CYCLES, work, "the bus stalled")
 
 
 async def _registers(dut: Any) -> str:
@@ -96,7 +96,7 @@ async def _registers(dut: Any) -> str:
     await driver.reset()
     processor = Processor(dut, _VECTORS.offsets)
     work = check_registers(dut, driver, processor, _VECTORS)
-    return await _over_the_bus(processor, _MOST_TRANSFERS + _VECTORS.worst_clocks, work)
+    return await _over_the_bus(processor, _MAX_TRANSFERS + _VECTORS.worst_cycles, work)
 
 
 async def _run(dut: Any, driver: Driver, processor: Processor, stimulus: Stimulus) -> str:
@@ -112,18 +112,20 @@ async def _run(dut: Any, driver: Driver, processor: Processor, stimulus: Stimulu
         work = driver.stream_with_stalls(words, *stalls)
     else:
         work = driver.stream_in_real_time(words) if stimulus.real_time else driver.stream(words)
-    limit = (len(words) + 8) * _VECTORS.worst_clocks * (STALL_FACTOR if any(stalls) else 2)
+    limit = (len(words) + 8) * _VECTORS.worst_cycles * (STALL_FACTOR if any(stalls) else 2)
     await _within(limit, work, "the core stalled")
-    detail = check_stream(driver.beats, stimulus, len(dut.m_axis_tdata) // 2, _VECTORS.snr_fraction)
+    detail = check_stream(
+        driver.beats, stimulus, len(dut.m_axis_tdata) // 2, _VECTORS.snr_frac_bits
+    )
     if dut.saturated.value != int(stimulus.saturates):
         raise AssertionError(
             f"`saturated` is {dut.saturated.value}, and should be {stimulus.saturates:d}"
         )
-    detail += await _over_the_bus(processor, _MOST_TRANSFERS, check_outcome(processor, stimulus))
+    detail += await _over_the_bus(processor, _MAX_TRANSFERS, check_outcome(processor, stimulus))
     period = "a sample" if _VECTORS.period == 1 else f"for {_VECTORS.period} samples"
     for what, measured, promised in [
-        (period, driver.slowest, _VECTORS.worst_clocks),
-        ("from a sample to its packet", driver.longest_delay, _VECTORS.delay_clocks),
+        (period, driver.slowest, _VECTORS.worst_cycles),
+        ("from a sample to its packet", driver.longest_delay, _VECTORS.delay_cycles),
     ]:
         if measured > promised:
             raise AssertionError(

@@ -54,7 +54,7 @@ class Driver:
         await RisingEdge(self._dut.clk)
         await FallingEdge(self._dut.clk)
         self._dut.rst.value = 0
-        await self.wait(self._vectors.reset_clocks)
+        await self.wait(self._vectors.reset_cycles)
         assert self._dut.s_axis_tready.value == 1, "the core is not ready in time after reset"
         assert self._dut.m_axis_tvalid.value == 0, "a word is on offer straight after reset"
 
@@ -92,7 +92,7 @@ class Driver:
     async def stream_in_real_time(self, words: list[int]) -> None:
         """Evenly, at the least clock that the top file allows, from a source that cannot wait."""
         dut, vectors, first = self._dut, self._vectors, _now()
-        due = [first + n * vectors.worst_clocks // vectors.period for n in range(len(words))]
+        due = [first + n * vectors.worst_cycles // vectors.period for n in range(len(words))]
         dut.m_axis_tready.value = 1
         async with self._collecting():
             for number, (word, clock) in enumerate(zip(words, due, strict=True)):
@@ -108,7 +108,7 @@ class Driver:
 
     async def stream_with_stalls(self, words: list[int], gaps: bool, back_pressure: bool) -> None:
         """Through cocotbext-axi, whose reading of the protocol is not this project's own."""
-        dut, longest = self._dut, self._vectors.worst_clocks
+        dut, longest = self._dut, self._vectors.worst_cycles
         source = AxiStreamSource(AxiStreamBus.from_prefix(dut, "s_axis"), dut.clk, byte_lanes=1)
         sink = AxiStreamSink(AxiStreamBus.from_prefix(dut, "m_axis"), dut.clk, byte_lanes=1)
         for end, stalls, seed in ((source, gaps, 1), (sink, back_pressure, 2)):
@@ -147,7 +147,7 @@ class Driver:
 
     async def _drain(self) -> None:
         """Long enough for the last packet, and for any extra one, to come out."""
-        await self.wait(4 * self._vectors.worst_clocks)
+        await self.wait(4 * self._vectors.worst_cycles)
 
     async def _collect(self) -> None:
         dut = self._dut

@@ -22,20 +22,20 @@ CRASHED = "stopped by an error in the simulator's log"
 
 
 @dataclass(frozen=True)
-class Outcome:
+class CheckResult:
     name: str
     passed: bool
     detail: str
 
 
-def read_outcomes(work: Path, vectors: Vectors) -> list[Outcome]:
+def read_outcomes(work: Path, vectors: Vectors) -> list[CheckResult]:
     """One for each check. cocotb returns normally after failures, so only these records count."""
     path = work / OUTCOMES
     lines = path.read_text().splitlines() if path.exists() else []
-    recorded = {outcome.name: outcome for outcome in (Outcome(**json.loads(x)) for x in lines)}
+    recorded = {outcome.name: outcome for outcome in (CheckResult(**json.loads(x)) for x in lines)}
     names = [*(stimulus.name for stimulus in vectors.stimuli), "registers"]
     names += ["tables"] * bool(vectors.roms)
-    return [recorded.get(name, Outcome(name, False, NOT_RUN)) for name in names]
+    return [recorded.get(name, CheckResult(name, False, NOT_RUN)) for name in names]
 
 
 def copy_sources(rtl: Path, top: str, work: Path) -> list[Path]:

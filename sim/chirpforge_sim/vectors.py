@@ -51,17 +51,26 @@ class Rom:
 @dataclass(frozen=True)
 class Vectors:
     top: str
-    snr_fraction: int
-    reset_clocks: int
+    snr_frac_bits: int
+    reset_cycles: int
     period: int  # input samples that share one deadline
-    worst_clocks: int  # that so many samples in a row may take
-    delay_clocks: int  # in real time, from taking a sample until its packet is on offer
+    worst_cycles: int  # that so many samples in a row may take
+    delay_cycles: int  # in real time, from taking a sample until its packet is on offer
     decimation: int  # input samples to a packet
     identity: int
     offsets: dict[str, int]  # of the registers, by name
     table_depths: list[int]
     roms: list[Rom]  # empty for a core whose insides cannot be reached
     stimuli: list[Stimulus]
+
+
+# The names under which the first release stored these fields of `Vectors`.
+_FORMER_NAMES = {
+    "snr_fraction": "snr_frac_bits",
+    "reset_clocks": "reset_cycles",
+    "worst_clocks": "worst_cycles",
+    "delay_clocks": "delay_cycles",
+}
 
 
 def save(vectors: Vectors, file: Path | IO[bytes]) -> None:
@@ -94,7 +103,7 @@ def load(path: Path) -> Vectors:
             if kind is None:
                 return members
             if kind != "array":
-                return types[kind](**members)
+                return types[kind](**{_FORMER_NAMES.get(n, n): v for n, v in members.items()})
             array = archive[members["key"]]
             return array.astype(np.int64) if array.dtype.kind == "i" else array
 

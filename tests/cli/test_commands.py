@@ -9,7 +9,7 @@ import tomllib
 import pytest
 
 import chirpforge
-from chirpforge.flows.presets import preset_values
+from chirpforge.api.presets import preset_values
 from chirpforge.spec import parse_spec
 from support import EXECUTABLE, command, contents, small_spec, write_spec
 

@@ -3,8 +3,8 @@ from itertools import combinations, pairwise
 import numpy as np
 import pytest
 
-from chirpforge.design.bands import Sketches, band_losses, best_edges, mismatches
-from chirpforge.design.grid import bands_for, merge, merged_band
+from chirpforge.design.interpolation.bands import Sketches, band_losses, best_edges, mismatches
+from chirpforge.design.response.grid import bands_for, merge, merged_band
 from chirpforge.physics.waveform import Template
 
 FREQUENCY = np.geomspace(40, 400, 24)

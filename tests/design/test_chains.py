@@ -5,18 +5,18 @@ import pytest
 from scipy import signal
 
 import chirpforge
-from chirpforge.design.atoms import Atoms, Tables
+from chirpforge.compiler.designer import compile_design
+from chirpforge.compiler.inputs import load_spec
 from chirpforge.design.bank import Chain, FilterBank, inner_products
 from chirpforge.design.cost import operations_per_second
-from chirpforge.design.descent import Solution
-from chirpforge.design.optimise import Optimiser
-from chirpforge.design.rates import Ladder
-from chirpforge.design.target import make_target
-from chirpforge.design.track import follow
-from chirpforge.design.whitener import design_whitener
-from chirpforge.emit.hardware import bits_per_filter, fewest_lanes
-from chirpforge.flows.designing import design
-from chirpforge.flows.inputs import load_spec
+from chirpforge.design.fitting.atoms import Atoms, Tables
+from chirpforge.design.fitting.descent import Solution
+from chirpforge.design.fitting.optimise import Optimiser
+from chirpforge.design.rates import RatePlan
+from chirpforge.design.response.target import make_target
+from chirpforge.design.response.track import follow
+from chirpforge.design.whitening.whitener import design_whitener
+from chirpforge.hardware.layout import bits_per_filter, fewest_lanes
 from chirpforge.model.reference import FloatModel
 from support import small_spec
 
@@ -38,21 +38,21 @@ def newtonian(curve, f_low, rate=4096, **filters):
     ],
 )
 def test_the_papers_recipe(curve, f_low, rate, published, slowest_octaves):
-    blueprint = design(*load_spec(newtonian(curve, f_low, rate, method="paper")))
-    assert blueprint.core.filters == pytest.approx(published, rel=0.01)
-    counts = [len(rate) for rate in blueprint.core.rates]
+    design = compile_design(*load_spec(newtonian(curve, f_low, rate, method="paper")))
+    assert design.core.filters == pytest.approx(published, rel=0.01)
+    counts = [len(rate) for rate in design.core.rates]
     np.testing.assert_allclose(counts[:-4:-1], slowest_octaves, atol=1)
-    assert blueprint.figures.match_fixed[0] >= 0.985
-    assert abs(blueprint.figures.match_float - blueprint.figures.match_fixed) <= 1e-4
+    assert design.metrics.match_fixed[0] >= 0.985
+    assert abs(design.metrics.match_float - design.metrics.match_fixed) <= 1e-4
 
 
 @pytest.mark.parametrize(("curve", "f_low", "most"), [("iligo", 40, 115), ("aligo", 10, 210)])
 def test_fitting_needs_far_fewer_filters_than_the_paper(curve, f_low, most):
-    blueprint = design(*load_spec(newtonian(curve, f_low)))
-    assert blueprint.figures.match_fixed[0] >= 0.99
-    assert blueprint.core.filters <= most
-    assert abs(blueprint.figures.match_float - blueprint.figures.match_fixed) <= 1e-4
-    assert bits_per_filter(blueprint.core, fewest_lanes(blueprint.core, 50)) <= 96
+    design = compile_design(*load_spec(newtonian(curve, f_low)))
+    assert design.metrics.match_fixed[0] >= 0.99
+    assert design.core.filters <= most
+    assert abs(design.metrics.match_float - design.metrics.match_fixed) <= 1e-4
+    assert bits_per_filter(design.core, fewest_lanes(design.core, 50)) <= 96
 
 
 @pytest.mark.parametrize(
@@ -65,13 +65,13 @@ def test_fitting_needs_far_fewer_filters_than_the_paper(curve, f_low, most):
 )
 def test_a_match_out_of_reach_names_the_best_and_the_limit(change, cause):
     with pytest.raises(chirpforge.CheckError, match=rf"best match found is 0\.\d{{5}}.*{cause}"):
-        design(*load_spec(small_spec(**change)))
+        compile_design(*load_spec(small_spec(**change)))
 
 
 def test_short_given_words_are_made_up_for_with_filters(caplog):
-    blueprint = design(*load_spec(small_spec(fixed={"state_bits": 13, "input_bits": 11})))
-    assert blueprint.core.widths.state_bits == (13,) * blueprint.core.ladder.levels
-    assert blueprint.figures.match_fixed.min() >= 0.97
+    design = compile_design(*load_spec(small_spec(fixed={"state_bits": 13, "input_bits": 11})))
+    assert design.core.widths.state_bits == (13,) * design.core.rate_plan.levels
+    assert design.metrics.match_fixed.min() >= 0.97
     assert "over fixed.max_loss" in caplog.text
 
 
@@ -80,18 +80,18 @@ def test_words_are_lengthened_until_they_meet_max_loss():
     spec = small_spec(
         bank=bank, filters={"latency_ms": -10, "match": 0.9}, fixed={"max_loss": 1e-6}
     )
-    figures = design(*load_spec(spec)).figures
-    assert abs(figures.match_float - figures.match_fixed) <= 1e-6
+    metrics = compile_design(*load_spec(spec)).metrics
+    assert abs(metrics.match_float - metrics.match_fixed) <= 1e-6
 
 
 def test_a_peak_far_from_coalescence_is_reported(caplog):
-    design(*load_spec(small_spec(filters={"latency_ms": -300, "match": 0.8})))
+    compile_design(*load_spec(small_spec(filters={"latency_ms": -300, "match": 0.8})))
     assert "Peak times will be off" in caplog.text
 
 
 def test_a_low_latency_share_is_reported_with_what_waiting_would_give(caplog):
-    blueprint = design(*load_spec(small_spec(filters={"latency_ms": -20, "match": 0.9})))
-    assert f"is {blueprint.figures.latency_share.min():.3f}" in caplog.text
+    design = compile_design(*load_spec(small_spec(filters={"latency_ms": -20, "match": 0.9})))
+    assert f"is {design.metrics.latency_share.min():.3f}" in caplog.text
     assert "at 0 ms" in caplog.text
 
 
@@ -100,14 +100,14 @@ def test_a_broad_atom_stays_within_its_table():
     target = make_target(
         spec.bank.template(spec.bank.templates[0]), detector, design_whitener(detector), 81
     )
-    tables = Tables(target, follow(target), Ladder(4096, 1, 5))
+    tables = Tables(target, follow(target), RatePlan(4096, 1, 5))
     atoms = Optimiser(tables, 0.04, 0).place(*np.array([[15.0], [300.0], [100.0]]))
     assert tables.seconds[0] < 15 < tables.seconds[atoms.level[0]]
 
 
-def test_gradient_agrees_with_finite_differences(blueprint):
-    target = blueprint.target(0)
-    tables = Tables(target, follow(target), blueprint.bank.ladder)
+def test_gradient_agrees_with_finite_differences(design):
+    target = design.target(0)
+    tables = Tables(target, follow(target), design.bank.rate_plan)
     # Damping, frequency and onset. The first two atoms share an onset.
     values = np.array([40, 32, 25, 15, 700, 640, 500, 420, 0.0502, 0.0813, 0.1407])
 
@@ -135,18 +135,18 @@ def test_inner_products_are_those_of_the_impulse_responses():
 
 @pytest.mark.parametrize("level", range(5))
 def test_hidden_delay_is_the_delay_that_the_network_has(level):
-    ladder = Ladder(1024, 1, 5)
+    rate_plan = RatePlan(1024, 1, 5)
     wire = Chain.ungrouped(np.array([level]), np.array([0]), np.array([0j]), np.array([1 + 0j]))
     time = np.arange(4096) / 1024
-    output = FloatModel(FilterBank(ladder, 0, (wire,))).process(np.cos(2 * np.pi * 7 * time))[0]
-    expected = np.cos(2 * np.pi * 7 * (time[::2] - ladder.hidden_delay(level)))
+    output = FloatModel(FilterBank(rate_plan, 0, (wire,))).process(np.cos(2 * np.pi * 7 * time))[0]
+    expected = np.cos(2 * np.pi * 7 * (time[::2] - rate_plan.hidden_delay(level)))
     np.testing.assert_allclose(output[512:], expected[512:], atol=0.006)
 
 
 def test_cost_of_the_papers_table_with_and_without_resampling():
     level = np.repeat(np.arange(6), [4, 10, 19, 34, 62, 71])
-    bank = FilterBank(Ladder(8192, 5, 6), 0, (Chain.ungrouped(level, level, level, level),))
+    bank = FilterBank(RatePlan(8192, 5, 6), 0, (Chain.ungrouped(level, level, level, level),))
     filters, decimators = 2.4e6, 13 * (8192 - 256)
     assert operations_per_second(bank).total - decimators == pytest.approx(filters, rel=0.02)
-    interpolated = operations_per_second(replace(bank, ladder=Ladder(8192, 4, 6)))
+    interpolated = operations_per_second(replace(bank, rate_plan=RatePlan(8192, 4, 6)))
     assert interpolated.total - operations_per_second(bank).total == 256 * (8 + 14 + 4)

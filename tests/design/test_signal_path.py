@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from chirpforge.design.grid import Band, bands_for
 from chirpforge.design.rates import PASSBAND, half_band_taps
-from chirpforge.design.target import make_target
-from chirpforge.design.whitener import design_whitener
+from chirpforge.design.response.grid import Band, bands_for
+from chirpforge.design.response.target import make_target
+from chirpforge.design.whitening.whitener import design_whitener
 from chirpforge.physics.noise import Detector, named_curve, usable_curve
 from chirpforge.physics.waveform import Template
 from support import data, design_psd, injections

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from chirpforge.design.bank import Chain, FilterBank
-from chirpforge.design.rates import Ladder
+from chirpforge.design.rates import RatePlan
 from chirpforge.fixed.core import Widths
 from chirpforge.fixed.quantise import quantise
 from chirpforge.model.integer import IntegerModel
@@ -28,13 +28,13 @@ def random_core(groups, output_level=0, templates=7, longest_shift=9, widths=USU
         weight = phase * np.sqrt((1 - radius**2) * 2.0**level * 2 / filters)
         return Chain.ungrouped(level, random.integers(0, 20, filters), radius * angle, weight)
 
-    ladder = Ladder(1024, output_level, len(groups))
-    bank = FilterBank(ladder, 20, tuple(chain() for _ in range(chains)))
+    rate_plan = RatePlan(1024, output_level, len(groups))
+    bank = FilterBank(rate_plan, 20, tuple(chain() for _ in range(chains)))
     return quantise(recombined(bank, random, templates, groups, longest_shift), widths, 1)
 
 
-def compiled(blueprint, core, folder, flags=SANITISED):
-    write_c(replace(blueprint, core=core, bank=core.rounded), folder)
+def compiled(design, core, folder, flags=SANITISED):
+    write_c(replace(design, core=core, bank=core.rounded), folder)
     subprocess.run(["make", "--silent", f"CFLAGS={flags}"], cwd=folder, check=True)
     return folder / "small_filter"
 
@@ -51,7 +51,7 @@ def saturates(program, core, words):
 
 
 def noise(core, samples):
-    return np.random.default_rng(1).normal(0, 2.0**core.input_fraction, samples)
+    return np.random.default_rng(1).normal(0, 2.0**core.input_frac_bits, samples)
 
 
 CORNERS = {
@@ -65,9 +65,9 @@ CORNERS = {
 
 
 @pytest.mark.parametrize("corner", CORNERS)
-def test_corners_equal_the_model(blueprint, tmp_path, corner):
+def test_corners_equal_the_model(design, tmp_path, corner):
     core = random_core(**CORNERS[corner])
-    program, quiet = compiled(blueprint, core, tmp_path), 4 * noise(core, 701)
+    program, quiet = compiled(design, core, tmp_path), 4 * noise(core, 701)
     saturates(program, core, quiet)
     loud = np.sign(quiet).repeat(3) * 2.0**core.widths.input_bits
     assert saturates(program, core, np.concatenate([quiet, loud, quiet]))
@@ -75,33 +75,33 @@ def test_corners_equal_the_model(blueprint, tmp_path, corner):
 
 @pytest.mark.long
 @pytest.mark.parametrize("corner", CORNERS)
-def test_so_does_the_vector_engine(blueprint, tmp_path, corner):
+def test_so_does_the_vector_engine(design, tmp_path, corner):
     core = searching(random_core(**CORNERS[corner]), np.random.default_rng(0))
-    design = replace(blueprint, core=core, bank=core.rounded)
-    check_vector_engine(vector_program(design, tmp_path, f"cc {SANITISED} -march=native"), core, 0)
+    drawn = replace(design, core=core, bank=core.rounded)
+    check_vector_engine(vector_program(drawn, tmp_path, f"cc {SANITISED} -march=native"), core, 0)
 
 
-def test_a_stored_sum_that_saturates_sets_the_flag(blueprint, tmp_path):
+def test_a_stored_sum_that_saturates_sets_the_flag(design, tmp_path):
     core = random_core([2, 2])
     # Finer sums with smaller weights: the same SNR, but only the sums run out of room.
-    finer = replace(core.recombiner, group_fraction=core.recombiner.group_fraction + 7)
+    finer = replace(core.recombiner, group_frac_bits=core.recombiner.group_frac_bits + 7)
     terms = tuple(replace(terms, weight=terms.weight >> 7) for terms in finer.terms)
-    finer = replace(finer, terms=terms, weight_fraction=finer.weight_fraction - 7)
+    finer = replace(finer, terms=terms, weight_frac_bits=finer.weight_frac_bits - 7)
     for recombiner in (core.recombiner, finer):
         changed = replace(core, recombiner=recombiner)
-        program = compiled(blueprint, changed, tmp_path)
+        program = compiled(design, changed, tmp_path)
         assert saturates(program, changed, noise(core, 500)) == (recombiner is finer)
 
 
-def test_a_big_bank_wraps_its_long_rings_on_a_small_stack(blueprint, tmp_path):
+def test_a_big_bank_wraps_its_long_rings_on_a_small_stack(design, tmp_path):
     core = random_core([6, 2], templates=300, longest_shift=400, chains=40)
     assert core.group_depths(0).sum() > 2**16
-    program = compiled(blueprint, core, tmp_path, "-O2 -Werror -Wstack-usage=1024")
+    program = compiled(design, core, tmp_path, "-O2 -Werror -Wstack-usage=1024")
     assert not saturates(program, core, noise(core, 2000))
 
 
-def test_a_core_without_a_recombiner_has_no_code_for_one(blueprint, tmp_path):
-    for core in (blueprint.core, random_core([1, 2])):
-        write_c(replace(blueprint, core=core, bank=core.rounded), tmp_path)
+def test_a_core_without_a_recombiner_has_no_code_for_one(design, tmp_path):
+    for core in (design.core, random_core([1, 2])):
+        write_c(replace(design, core=core, bank=core.rounded), tmp_path)
         text = "".join(path.read_text() for path in tmp_path.glob("*.[ch]"))
         assert ("small_terms" in text) == bool(core.recombiner)

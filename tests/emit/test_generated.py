@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 import chirpforge
-from chirpforge.emit.c import c_files
-from chirpforge.emit.facts import facts_of
-from chirpforge.emit.hardware import lay_out
+from chirpforge.emit.c.plain import c_files
+from chirpforge.emit.summary import summary_of
+from chirpforge.hardware.layout import lay_out
 from chirpforge.model.integer import IntegerModel
-from random_designs import random_blueprint
+from random_designs import random_design
 from support import command, contents, need, small_spec, write_spec
 
 
@@ -29,19 +29,19 @@ def test_there_are_only_two_lint_waivers(small_build):
     assert set(re.findall(r"lint_off (\w+)", text)) == {"WIDTHEXPAND", "UNUSEDSIGNAL"}
 
 
-def test_memory_bits_are_those_that_the_verilog_declares(small_build, blueprint):
+def test_memory_bits_are_those_that_the_verilog_declares(small_build, design):
     text = "".join(path.read_text() for path in (small_build / "rtl").glob("*.v"))
     sizes = re.findall(r"\[(\d+):0\] \w+_memory \[0:(\d+)\]", text)
     declared = sum((int(top) + 1) * (int(last) + 1) for top, last in sizes)
-    assert lay_out(blueprint.core, 50).design.memory_bits == declared
+    assert lay_out(design.core, 50).config.memory_bits == declared
 
 
-def test_lanes_follow_from_the_clock(blueprint):
-    one = lay_out(blueprint.core, 50)
-    assert one.design.lanes == lay_out(blueprint.core, one.min_clock_mhz).design.lanes == 1
-    assert lay_out(blueprint.core, 0.99 * one.min_clock_mhz).design.lanes == 2
+def test_lanes_follow_from_the_clock(design):
+    one = lay_out(design.core, 50)
+    assert one.config.lanes == lay_out(design.core, one.min_clock_mhz).config.lanes == 1
+    assert lay_out(design.core, 0.99 * one.min_clock_mhz).config.lanes == 2
     with pytest.raises(chirpforge.CheckError, match="least clock"):
-        lay_out(blueprint.core, 0.01)
+        lay_out(design.core, 0.01)
 
 
 def test_the_c_needs_no_library_and_keeps_no_state(build_copy):
@@ -55,9 +55,9 @@ def test_the_c_needs_no_library_and_keeps_no_state(build_copy):
 
 
 @pytest.mark.parametrize("seed", [2, 102])
-def test_no_name_of_a_design_can_collide_with_a_private_function(blueprint, seed):
-    design = random_blueprint(blueprint, seed)
-    files = c_files(facts_of(design), design.core, design.bank)
+def test_no_name_of_a_design_can_collide_with_a_private_function(design, seed):
+    design = random_design(design, seed)
+    files = c_files(summary_of(design), design.core, design.bank)
     text = "".join(own for name, own in files.items() if name.endswith((".c", ".h")))
     text = re.sub(r"(?s)/\*.*?\*/|#include.*?\n", "", text)
     endings = tuple(set(re.findall(r"(?i)\bsmall(_\w+)", text)))
@@ -102,13 +102,13 @@ small_core(**make_ports()).convert(hdl="Verilog", name="flat")
 """
 
 
-def test_the_myhdl_module_simulates_and_converts(build_copy, blueprint):
+def test_the_myhdl_module_simulates_and_converts(build_copy, design):
     need("icarus")
     words = np.random.default_rng(0).integers(-2000, 2000, 160)
     arguments = [sys.executable, "user.py", str([*words.tolist(), 0])]
     (build_copy / "myhdl/user.py").write_text(MYHDL_USER)
     output = subprocess.check_output(arguments, cwd=build_copy / "myhdl", text=True)
-    expected = IntegerModel(blueprint.core).process(words)
+    expected = IntegerModel(design.core).process(words)
     assert np.count_nonzero(expected) > 200
     assert list(map(int, output.split())) == expected.ravel().tolist()
     subprocess.run(["iverilog", "flat.v"], cwd=build_copy / "myhdl", check=True)

@@ -6,10 +6,10 @@ import subprocess
 import pytest
 
 import chirpforge
-from chirpforge.flows.building import write_build
+from chirpforge.api.build import write_build
 from chirpforge_sim.tools import environment_for
 from generated_c import SANITISED, check_plain_program
-from random_designs import random_blueprint
+from random_designs import random_design
 from support import need
 
 
@@ -31,13 +31,13 @@ def declared_memory_bits(rtl):
         ),
     ],
 )
-def test_random_design(blueprint, tmp_path, seed, simulator):
+def test_random_design(design, tmp_path, seed, simulator):
     need(simulator)
-    design = random_blueprint(blueprint, seed)
-    built = write_build(design, tmp_path, {})
+    drawn = random_design(design, seed)
+    built = write_build(drawn, tmp_path, {})
     assert built.memory_bits == declared_memory_bits(tmp_path / "rtl")
     subprocess.run(["make", "--silent", f"CFLAGS={SANITISED}"], cwd=tmp_path / "c", check=True)
-    check_plain_program(tmp_path / "c", design.core, seed)
+    check_plain_program(tmp_path / "c", drawn.core, seed)
     lint = ["verilator", "--lint-only", "-Wall", *(tmp_path / "rtl").glob("*.v")]
     subprocess.run(lint, env=environment_for("verilator"), check=True)
     result = chirpforge.simulate(tmp_path, simulator=simulator)

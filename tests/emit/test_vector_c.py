@@ -6,7 +6,7 @@ import subprocess
 import pytest
 
 from generated_c import SANITISED, check_float_engine, check_vector_engine, vector_program
-from random_designs import random_blueprint
+from random_designs import random_design
 from support import skip
 
 NATIVE = "cc -O2 -march=native -fopenmp"
@@ -25,9 +25,9 @@ WIDTHS = [f"cc {SANITISED} -Wno-psabi -DVECTOR_BYTES={size}" for size in (16, 32
         ),
     ],
 )
-def test_the_exact_engine_equals_the_integer_model(blueprint, tmp_path, seed, compiler):
-    design = random_blueprint(blueprint, seed)
-    check_vector_engine(vector_program(design, tmp_path, compiler), design.core, seed)
+def test_the_exact_engine_equals_the_integer_model(design, tmp_path, seed, compiler):
+    drawn = random_design(design, seed)
+    check_vector_engine(vector_program(drawn, tmp_path, compiler), drawn.core, seed)
 
 
 @pytest.mark.parametrize(
@@ -40,18 +40,18 @@ def test_the_exact_engine_equals_the_integer_model(blueprint, tmp_path, seed, co
         ),
     ],
 )
-def test_the_float_engine_follows_the_reference(blueprint, tmp_path, seed, compiler):
-    design = random_blueprint(blueprint, seed)
-    check_float_engine(vector_program(design, tmp_path, f"{compiler} -DSMALL_FLOAT"), design)
+def test_the_float_engine_follows_the_reference(design, tmp_path, seed, compiler):
+    drawn = random_design(design, seed)
+    check_float_engine(vector_program(drawn, tmp_path, f"{compiler} -DSMALL_FLOAT"), drawn)
 
 
 @pytest.mark.long
 @pytest.mark.parametrize(("flag", "instruction"), [("", "pd"), ("-DSMALL_FLOAT", "ps")])
-def test_avx_512_compiles_to_whole_vectors(blueprint, tmp_path, flag, instruction):
+def test_avx_512_compiles_to_whole_vectors(design, tmp_path, flag, instruction):
     """Where the processor has it, the tests with -march=native also run it."""
     if platform.machine() != "x86_64":
         skip("this needs a compiler for x86-64")
-    design = random_blueprint(blueprint, 102)
-    program = vector_program(design, tmp_path, f"cc -O2 -march=skylake-avx512 {flag}")
+    drawn = random_design(design, 102)
+    program = vector_program(drawn, tmp_path, f"cc -O2 -march=skylake-avx512 {flag}")
     listing = subprocess.check_output(["objdump", "-d", program], text=True).splitlines()
     assert sum("vfm" in line and instruction in line and "zmm" in line for line in listing) > 50

@@ -31,33 +31,33 @@ def overflows(core, samples):
 
 
 @pytest.mark.parametrize("input_bits", [10, 16])
-def test_headroom_holds_an_snr_of_100_and_not_of_1000(blueprint, input_bits):
-    peak = blueprint.figures.peak_amplitude.max()
-    core = quantise(blueprint.bank, Widths.uniform(input_bits, 16, 18), peak)
+def test_headroom_holds_an_snr_of_100_and_not_of_1000(design, input_bits):
+    peak = design.metrics.peak_amplitude.max()
+    core = quantise(design.bank, Widths.uniform(input_bits, 16, 18), peak)
     noise = np.random.default_rng(0).normal(size=4096)
     for template in range(2):
-        signal = blueprint.target(template).whitened_signal(4096, 512)
+        signal = design.target(template).whitened_signal(4096, 512)
         for phase in (1, 1j, -1, -1j):
             assert overflows(core, noise + 100 * (phase * signal).real) == 0
         assert overflows(core, noise + 1000 * signal.real) > 0
 
 
-def test_headroom_holds_the_signal_that_suits_each_filter_best(blueprint):
-    chain = blueprint.bank.chains[0]
+def test_headroom_holds_the_signal_that_suits_each_filter_best(design):
+    chain = design.bank.chains[0]
     for level, pole in zip(chain.level, chain.pole, strict=True):
         ringing = np.exp(np.log(pole) / 2**level * np.arange(1024)).real[::-1]
         signal = np.pad(100 * ringing / np.linalg.norm(ringing), (0, 3072))
-        assert overflows(blueprint.core, signal) == 0
+        assert overflows(design.core, signal) == 0
 
 
 @pytest.mark.parametrize("bits", [(16, 9, 22), (16, 20, 14), (9, 20, 22)])
-def test_each_predicted_error_is_the_measured_one(blueprint, bits):
-    core = quantise(blueprint.bank, Widths.uniform(*bits), blueprint.figures.peak_amplitude.max())
+def test_each_predicted_error_is_the_measured_one(design, bits):
+    core = quantise(design.bank, Widths.uniform(*bits), design.metrics.peak_amplitude.max())
     noise = np.random.default_rng(1).normal(size=60 * 1024)
-    fixed = to_complex(IntegerModel(core).process(input_words(noise, core)[0]), core.snr_fraction)
-    error = np.abs(fixed.T - FloatModel(blueprint.bank).process(noise))[:, 2048:] ** 2
+    fixed = to_complex(IntegerModel(core).process(input_words(noise, core)[0]), core.snr_frac_bits)
+    error = np.abs(fixed.T - FloatModel(design.bank).process(noise))[:, 2048:] ** 2
     for template in range(core.templates):
-        budget = error_budget(blueprint.bank, core, template)
+        budget = error_budget(design.bank, core, template)
         # The prediction adds the levels' errors as if independent, and ignores the resamplers.
         predicted = budget.coefficients + budget.added_noise
         assert error[template].mean() == pytest.approx(predicted, rel=0.3)

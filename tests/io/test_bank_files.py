@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from chirpforge import InputError
-from chirpforge.flows.inputs import load_spec
+from chirpforge.compiler.inputs import load_spec
 from chirpforge.physics.waveform import Template
 from support import SMALL_BANK, command, data, spec_with, write_spec
 

@@ -8,7 +8,7 @@ import pytest
 from igwn_ligolw import utils as ligolw_utils
 
 from chirpforge import InputError
-from chirpforge.flows.inputs import load_spec
+from chirpforge.compiler.inputs import load_spec
 from chirpforge.io import curves
 from chirpforge.io.curves import read_curve
 from support import data, small_spec

@@ -10,7 +10,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from chirpforge import InputError
-from chirpforge.flows.inputs import load_spec
+from chirpforge.compiler.inputs import load_spec
 from chirpforge.io.banks import read_bank
 from chirpforge.io.curves import read_curve
 from chirpforge.io.strain import open_strain

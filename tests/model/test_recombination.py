@@ -13,9 +13,9 @@ from random_banks import recombined
 
 
 @pytest.fixture(scope="module")
-def bank(blueprint):
-    groups = [0, 2, 3, 1][: blueprint.bank.ladder.levels]
-    return recombined(blueprint.bank, np.random.default_rng(0), 5, groups, 9)
+def bank(design):
+    groups = [0, 2, 3, 1][: design.bank.rate_plan.levels]
+    return recombined(design.bank, np.random.default_rng(0), 5, groups, 9)
 
 
 def test_terms_do_what_delayed_and_weighted_filters_would(bank):
@@ -33,7 +33,7 @@ def test_terms_do_what_delayed_and_weighted_filters_would(bank):
 def test_the_recombiners_predicted_error_is_the_measured_one(bank, snr_bits, term_bits):
     core = quantise(bank, Widths.uniform(16, 20, 24, snr_bits, term_bits), 1)
     noise = np.random.default_rng(1).normal(size=30 * 1024)
-    fixed = to_complex(IntegerModel(core).process(input_words(noise, core)[0]), core.snr_fraction)
+    fixed = to_complex(IntegerModel(core).process(input_words(noise, core)[0]), core.snr_frac_bits)
     error = np.mean(np.abs(fixed.T - FloatModel(bank).process(noise))[:, 2048:] ** 2, axis=1)
     budgets = [error_budget(bank, core, template) for template in range(5)]
     assert error == pytest.approx([b.coefficients + b.added_noise for b in budgets], rel=0.35)

@@ -5,10 +5,10 @@ import pytest
 from scipy import fft, stats
 
 from chirpforge import InputError
-from chirpforge.physics.coverage import measure_coverage
+from chirpforge.physics.banks.coverage import measure_coverage
+from chirpforge.physics.banks.placement import place
+from chirpforge.physics.banks.region import mass_region
 from chirpforge.physics.noise import Detector, named_curve
-from chirpforge.physics.placement import place
-from chirpforge.physics.region import mass_region
 from support import lal_waveform
 
 

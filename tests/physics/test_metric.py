@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from chirpforge import InputError
-from chirpforge.physics.metric import (
+from chirpforge.physics.banks.metric import (
     chirp_mass_of,
     chirp_parameter,
     newtonian_metric,

@@ -9,12 +9,13 @@ import numpy as np
 import pytest
 
 import chirpforge
-from chirpforge.flows import routing, synthesising
-from chirpforge.flows.building import write_build
-from chirpforge.flows.reporting import Subject
-from chirpforge.flows.splitting import part
-from chirpforge.flows.sweeping import sweep_blueprint
-from chirpforge.io import folder as folders
+from chirpforge.api import synthesise as synthesising
+from chirpforge.api.build import write_build
+from chirpforge.api.sweep import sweep_design
+from chirpforge.compiler.partition import part
+from chirpforge.eda import nextpnr as routing
+from chirpforge.report.results import Subject
+from chirpforge.store import manifest as folders
 from support import contents, small_spec
 
 CHECK = chirpforge.SimCheck(name="noise", passed=True, detail="<b>all</b> <!--end--> \\1 equal")
@@ -23,11 +24,11 @@ SAID = "pass: 1 of 1 checks pass in Icarus"
 
 
 @pytest.fixture
-def build(blueprint, tmp_path, monkeypatch):
+def build(design, tmp_path, monkeypatch):
     """With a stand-in for the generated code, which takes seconds to make."""
     code = {"rtl/small_core.v": b"generated"}
-    monkeypatch.setattr("chirpforge.flows.building.project_files", lambda *_: code)
-    write_build(blueprint, tmp_path / "build", {})
+    monkeypatch.setattr("chirpforge.api.build.project_files", lambda *_: code)
+    write_build(design, tmp_path / "build", {})
     return tmp_path / "build"
 
 
@@ -40,7 +41,7 @@ def add_sim(folder, job="sim"):
     Subject.of(folder).report(job, result=PASSED, strain="<i>.hdf5")
 
 
-def test_results_replace_their_own_kind_and_the_next_build_clears_them(build, blueprint, caplog):
+def test_results_replace_their_own_kind_and_the_next_build_clears_them(build, design, caplog):
     before = contents(build)
     add_sim(build)
     once = contents(build)
@@ -52,7 +53,7 @@ def test_results_replace_their_own_kind_and_the_next_build_clears_them(build, bl
     assert contents(build) == once
     add_sim(build, "netlist")
     assert (words(build).count(SAID), words(build).count("synthesised netlist")) == (4, 2)
-    write_build(blueprint, build, {})
+    write_build(design, build, {})
     assert contents(build) == before
     assert "edited" not in caplog.text
 
@@ -87,35 +88,35 @@ def test_a_sweep_of_the_same_spec_joins(build):
     assert all(f"{point.match_loss:.2e}" in words(build) for point in swept.points)
 
 
-def test_a_sweep_of_other_chains_does_not(build, blueprint, caplog):
+def test_a_sweep_of_other_chains_does_not(build, design, caplog):
     before = words(build)
-    chains = tuple(chain.scaled(1j) for chain in blueprint.bank.chains)
-    other = replace(blueprint, bank=replace(blueprint.bank, chains=chains))
-    assert sweep_blueprint(other, build, [16], [20]).csv.exists()
+    chains = tuple(chain.scaled(1j) for chain in design.bank.chains)
+    other = replace(design, bank=replace(design.bank, chains=chains))
+    assert sweep_design(other, build, [16], [20]).csv.exists()
     assert words(build) == before
     assert "another design" in caplog.text
 
 
-def test_a_build_that_came_meanwhile_gets_no_results(build, blueprint, caplog):
+def test_a_build_that_came_meanwhile_gets_no_results(build, design, caplog):
     subject = Subject.of(build)
-    write_build(part(blueprint, np.array([1])), build, {})
+    write_build(part(design, np.array([1])), build, {})
     subject.report("sim", result=PASSED, strain=None)
     assert SAID not in words(build)
     assert "another design" in caplog.text
 
 
-def test_an_edited_page_is_left_alone_and_still_spared(build, blueprint, caplog):
+def test_an_edited_page_is_left_alone_and_still_spared(build, design, caplog):
     edited = (build / "report.html").read_bytes() + b"<p>my note"
     (build / "report.html").write_bytes(edited)
     add_sim(build)
     assert "has been edited" in caplog.text
-    write_build(blueprint, build, {})
+    write_build(design, build, {})
     assert (build / "report.html.edited").read_bytes() == edited
 
 
 def test_a_users_own_report_stops_a_build_before_it_starts(tmp_path, monkeypatch):
     (tmp_path / "report.html").write_text("mine")
-    monkeypatch.setattr("chirpforge.flows.building.design", None)
+    monkeypatch.setattr("chirpforge.api.build.design", None)
     with pytest.raises(chirpforge.InputError, match=r"report\.html, which no build wrote"):
         chirpforge.build(small_spec(), tmp_path)
 
@@ -131,13 +132,13 @@ def test_a_folder_that_cannot_be_written_only_gets_a_warning(build, monkeypatch,
     assert "Read-only file system" in caplog.text
 
 
-def test_a_split_build_has_a_page_for_each_core_and_for_the_bank(build, blueprint, monkeypatch):
-    monkeypatch.setattr("chirpforge.flows.building.shares", lambda _: np.array([[0], [1]]))
-    settings = blueprint.spec.core.model_copy(update={"split": True})
-    split = replace(blueprint, spec=blueprint.spec.model_copy(update={"core": settings}))
+def test_a_split_build_has_a_page_for_each_core_and_for_the_bank(build, design, monkeypatch):
+    monkeypatch.setattr("chirpforge.api.build.shares", lambda _: np.array([[0], [1]]))
+    settings = design.spec.core.model_copy(update={"split": True})
+    split = replace(design, spec=design.spec.model_copy(update={"core": settings}))
     built = write_build(split, build, {})
     assert 'href="core1/report.html"' in (build / "report.html").read_text(encoding="utf-8")
-    for folder, match in zip(("core0", "core1"), blueprint.figures.match_fixed, strict=True):
+    for folder, match in zip(("core0", "core1"), design.metrics.match_fixed, strict=True):
         assert f"Match {match:.5f}" in words(build / folder)
     assert f"Match {built.match.fixed:.5f}" in words(build)
 
@@ -147,7 +148,7 @@ def test_a_split_build_has_a_page_for_each_core_and_for_the_bank(build, blueprin
     assert words(build).count(SAID) == 1
     assert SAID in words(build / "core1")
     assert SAID not in words(build / "core0")
-    sweep_blueprint(split, build, [16], [20])
+    sweep_design(split, build, [16], [20])
     assert "1 of 1 pair of word lengths" in words(build)
-    write_build(blueprint, build, {})
+    write_build(design, build, {})
     assert [path.name for path in build.rglob("*.edited")] == ["small_core.v.edited"]

@@ -10,16 +10,16 @@ import pytest
 from scipy import signal
 
 import chirpforge
-from chirpforge.emit import fitting
-from chirpforge.emit.hardware import lay_out
-from chirpforge.flows.inputs import load_build
+from chirpforge.hardware import resources as fitting
+from chirpforge.hardware.layout import lay_out
 from chirpforge.model.reference import FloatModel
 from chirpforge.report.chain_charts import chain_charts, energy_before, energy_below
-from chirpforge.report.chart import Axis, Chart, Series
+from chirpforge.report.chart import Axis, Chart, ChartSeries
 from chirpforge.report.noise_charts import noise_charts
 from chirpforge.report.page import core_use, page
 from chirpforge.report.rates import rate_rows
 from chirpforge.report.response import response_of
+from chirpforge.store.build_folder import load_build
 from support import design_psd, injections, recovered_shares, small_spec, spec_with, template_rows
 
 RATE, BAND = 1024, (30, 409.6)
@@ -64,9 +64,9 @@ def read(folder):
     return Parsed((folder / "report.html").read_text(encoding="utf-8"))
 
 
-def page_of(blueprint):
-    hardware = lay_out(blueprint.core, blueprint.spec.core.clock_mhz)
-    return page(blueprint, [core_use(blueprint, hardware, "", "key")]).decode()
+def page_of(design):
+    hardware = lay_out(design.core, design.spec.core.clock_mhz)
+    return page(design, [core_use(design, hardware, "", "key")]).decode()
 
 
 def test_the_page_gives_the_builds_figures(interpolated_build):
@@ -123,19 +123,19 @@ def correlation(first, second):
     return first @ second / np.linalg.norm(first) / np.linalg.norm(second)
 
 
-def test_the_drawn_waveform_is_lals_through_the_whitener(small_build, blueprint):
+def test_the_drawn_waveform_is_lals_through_the_whitener(small_build, design):
     masses, whitener = small_spec()["bank"]["templates"][0], small_build / "whitener.json"
     strain = injections("IMRPhenomD", masses, design_psd, BAND, RATE, 16, [(1, 12, 0)])
     recipe = json.loads(whitener.read_text())
     white = signal.lfilter(recipe["fir_taps"], 1, signal.sosfilt(recipe["highpass_sos"], strain))
     fine, time = signal.resample(white, 16 * len(white)), np.arange(256 * RATE) / 16 / RATE - 12
-    drawn = chain_charts(response_of(blueprint, 0))[0].series[0]
+    drawn = chain_charts(response_of(design, 0))[0].series[0]
     assert drawn.label == "waveform"
     assert correlation(np.interp(drawn.x / 1000, time, fine), drawn.y) > 0.999
 
 
-def test_the_drawn_chain_is_the_running_filters_impulse_response(blueprint):
-    model, responses = FloatModel(blueprint.bank), []
+def test_the_drawn_chain_is_the_running_filters_impulse_response(design):
+    model, responses = FloatModel(design.bank), []
     for arrival in range(16):  # the network's period divides this
         impulse = np.zeros(16 * RATE)
         impulse[arrival] = 1
@@ -143,62 +143,62 @@ def test_the_drawn_chain_is_the_running_filters_impulse_response(blueprint):
         response[::2] = model.process(impulse)[0]
         responses.append(response[arrival:][:RATE])
     fine = signal.resample(np.mean(responses, axis=0), 16 * RATE)
-    time = blueprint.latency_seconds - np.arange(len(fine)) / 16 / RATE
-    drawn = chain_charts(response_of(blueprint, 0))[0].series[1]
+    time = design.latency_seconds - np.arange(len(fine)) / 16 / RATE
+    drawn = chain_charts(response_of(design, 0))[0].series[1]
     assert drawn.label == "chain"
     assert correlation(np.interp(-drawn.x / 1000, -time, fine.real), drawn.y) > 0.995
 
 
-def test_the_drawn_difference_holds_the_missing_snr(blueprint):
-    response, figures = response_of(blueprint, 0), blueprint.figures
-    missing = 1 - (figures.match_float[0] * figures.latency_share[0]) ** 2
+def test_the_drawn_difference_holds_the_missing_snr(design):
+    response, metrics = response_of(design, 0), design.metrics
+    missing = 1 - (metrics.match_float[0] * metrics.latency_share[0]) ** 2
     for energy, end in ((energy_below, RATE / 2), (energy_before, 1)):
         assert energy(response.waveform, np.array([end])) == pytest.approx(1, abs=1e-3)
         assert energy(response.difference, np.array([end])) == pytest.approx(missing, rel=0.1)
 
 
-def test_the_drawn_noise_is_lals_and_comes_out_white(blueprint):
-    asd, _, white = (c.series[0] for c in noise_charts(blueprint.detector, blueprint.whitener))
+def test_the_drawn_noise_is_lals_and_comes_out_white(design):
+    asd, _, white = (c.series[0] for c in noise_charts(design.detector, design.whitener))
     np.testing.assert_allclose(asd.y[::50] / np.sqrt(design_psd(asd.x[::50])), 1, rtol=0.01)
     np.testing.assert_allclose(white.y[(white.x > 35) & (white.x < 400)], 1, atol=0.05)
 
 
-def test_headroom_is_what_the_words_were_scaled_for(blueprint):
+def test_headroom_is_what_the_words_were_scaled_for(design):
     """Scales are powers of two, so the least that holds an SNR of 100 holds under twice that."""
-    held = [row.loudest_snr for row in rate_rows(blueprint) if row.filters]
+    held = [row.loudest_snr for row in rate_rows(design) if row.filters]
     assert 99 < min(held) <= max(held) < 2 * 108
 
 
-def test_a_waveform_that_cannot_be_made_again_is_not_faked(blueprint):
-    templates = tuple(replace(template, waveform="custom") for template in blueprint.templates)
-    shown = Parsed(page_of(replace(blueprint, templates=templates)))
+def test_a_waveform_that_cannot_be_made_again_is_not_faked(design):
+    templates = tuple(replace(template, waveform="custom") for template in design.templates)
+    shown = Parsed(page_of(replace(design, templates=templates)))
     assert shown.rows["Resampling"][0][3].startswith("Counted under Filters")
     assert "The waveform is not drawn" in shown.text
     assert not any(attributes.get("class") == "line ideal" for _, attributes in shown.tags)
-    worst = np.argmin(blueprint.figures.match_fixed)
-    assert shown.kept("Filters") == pytest.approx(blueprint.figures.match_float[worst], abs=1e-4)
+    worst = np.argmin(design.metrics.match_fixed)
+    assert shown.kept("Filters") == pytest.approx(design.metrics.match_float[worst], abs=1e-4)
 
 
-def test_a_missed_target_and_a_misfit_are_said(blueprint, monkeypatch):
+def test_a_missed_target_and_a_misfit_are_said(design, monkeypatch):
     monkeypatch.setitem(fitting.DEVICES, "ecp5-85", fitting.Resources(208, 2))
-    filters = blueprint.spec.filters.model_copy(update={"match": 0.9999})
-    spec = blueprint.spec.model_copy(update={"filters": filters})
-    text = Parsed(page_of(replace(blueprint, spec=spec))).text
+    filters = design.spec.filters.model_copy(update={"match": 0.9999})
+    spec = design.spec.model_copy(update={"filters": filters})
+    text = Parsed(page_of(replace(design, spec=spec))).text
     assert "Misses the target of 0.9999" in text
     assert re.search(r"Does not fit It needs about \d+ multipliers, and the ecp5-85 has 2", text)
 
 
-def test_users_text_stays_text(blueprint):
+def test_users_text_stays_text(design):
     def text(key):
         return f"""{key}"'><script>x</script><!--end--><img src=x>&amp;{{{{7*7}}}}"""
 
-    spec, keys = blueprint.spec, ("psd", "asd", "strain", "channel")
+    spec, keys = design.spec, ("psd", "asd", "strain", "channel")
     update = {
         "name": text("name"),
         "detector": spec.detector.model_copy(update={key: text(key) for key in keys}),
         "bank": spec.bank.model_copy(update={"file": text("file")}),
     }
-    shown = Parsed(page_of(replace(blueprint, spec=spec.model_copy(update=update))))
+    shown = Parsed(page_of(replace(design, spec=spec.model_copy(update=update))))
     assert not {"script", "img"} & {tag for tag, _ in shown.tags}
     assert all(text(key) in shown.text for key in ("name", "file", *keys))
 
@@ -225,11 +225,11 @@ def test_a_chart_stays_small_and_keeps_a_narrow_line():
     x, y = np.linspace(0, 1, 10**6), np.zeros(10**6)
     y[123_457] = 1
     chart = Chart("", Axis("", 0, 1), Axis("", 0, 1), [])
-    line = chart.path(Series("", x, y, "built"))
+    line = chart.path(ChartSeries("", x, y, "built"))
     assert len(line) < 10_000
     assert f"{chart.across(x[123_457]):.1f} {chart.frame[2]}.0" in line
     scattered = np.random.default_rng(0).uniform(size=10**5)
-    assert len(chart.path(Series("", x[::10], scattered, "built", "dots"))) < 100_000
+    assert len(chart.path(ChartSeries("", x[::10], scattered, "built", "dots"))) < 100_000
 
 
 @pytest.mark.parametrize(

@@ -10,28 +10,25 @@ from typing import Any, get_args
 
 import click
 
+from chirpforge.api import build as building
+from chirpforge.api import demo as demonstrating
+from chirpforge.api import paper as reproducing
+from chirpforge.api import presets
+from chirpforge.api import retune as retuning
+from chirpforge.api import run as running
+from chirpforge.api import simulate as simulating
+from chirpforge.api import sweep as sweeping
+from chirpforge.api import synthesise as synthesising
 from chirpforge.cli import show
 from chirpforge.cli.paper_text import paper_text
 from chirpforge.engines.choice import EngineName
-from chirpforge.errors import CheckError, InputError
-from chirpforge.flows import (
-    building,
-    demonstrating,
-    presets,
-    reproducing,
-    retuning,
-    running,
-    simulating,
-    sweeping,
-    synthesising,
-)
-from chirpforge.flows.inputs import plain_errors
+from chirpforge.errors import CheckError, InputError, plain_errors
 from chirpforge.io.series.raw import RawType
 from chirpforge.io.triggers import STANDARD_OUTPUT
 from chirpforge.progress import log
 from chirpforge_sim.tools import SIMULATORS
 
-_MOST_NUMBERS = 10**7
+_MAX_NUMBERS = 10**7
 _json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON object instead of text."
 )
@@ -49,7 +46,7 @@ class _Numbers(click.ParamType[list[int]]):
         for part in value.split(","):
             ends = re.fullmatch(r"\s*([0-9]{1,9})\s*(?:-\s*([0-9]{1,9})\s*)?", part)
             span = range(int(ends[1]), int(ends[2] or ends[1]) + 1) if ends else range(0)
-            if not 0 < len(span) < _MOST_NUMBERS:
+            if not 0 < len(span) < _MAX_NUMBERS:
                 self.fail(f"{part!r} is no whole number or rising range; write it like 0,5-9")
             numbers += span
         return numbers

@@ -2,7 +2,7 @@
 
 import textwrap
 
-from chirpforge.flows.reproducing import PaperFigure, PaperResult
+from chirpforge.api.paper import PaperFigure, PaperResult
 
 _NAME_WIDTH, _PUBLISHED_WIDTH, _RECOMPUTED_WIDTH = 40, 7, 12
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping
 
-from chirpforge.flows.building import BuildResult
-from chirpforge.flows.demonstrating import DemoResult
-from chirpforge.flows.retuning import RetuneResult
-from chirpforge.flows.running import Peak, RunResult
-from chirpforge.flows.simulating import SimResult
-from chirpforge.flows.sweeping import SweepResult
-from chirpforge.flows.synthesising import SynthResult
+from chirpforge.api.build import BuildResult
+from chirpforge.api.demo import DemoResult
+from chirpforge.api.retune import RetuneResult
+from chirpforge.api.run import Peak, RunResult
+from chirpforge.api.simulate import SimResult
+from chirpforge.api.sweep import SweepResult
+from chirpforge.api.synthesise import SynthResult
 
 
 def build_text(result: BuildResult) -> str:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from chirpforge.arrays import Complexes, Flags, Integers
-from chirpforge.design.rates import Ladder
+from chirpforge.design.rates import RatePlan
 
 _DECAY_TIMES = 16  # after this many, an impulse response has fallen to 1e-7
 
@@ -85,7 +85,7 @@ class Recombination:
     chain: Integers  # the one that each template is made from
     terms: tuple[Terms, ...]  # one for each level
 
-    def only(self, templates: Integers) -> tuple[Integers, "Recombination"]:
+    def subset(self, templates: Integers) -> tuple[Integers, "Recombination"]:
         """The chains that these templates need, and the tables for a bank of just those."""
         chains, numbers = np.unique(self.chain[templates], return_inverse=True)
         terms = tuple(Terms(t.shift[templates], t.weight[templates]) for t in self.terms)
@@ -96,7 +96,7 @@ class Recombination:
 class FilterBank:
     """Turns unit-variance whitened samples into SNR. Without recombination, chain = template."""
 
-    ladder: Ladder
+    rate_plan: RatePlan
     latency: int  # input samples from coalescence to the peak of the SNR
     chains: tuple[Chain, ...]
     recombination: Recombination | None = None
@@ -111,16 +111,16 @@ class FilterBank:
 
     def without_idle_levels(self) -> "FilterBank":
         """The ladder cut off below the slowest filter, or the output."""
-        slowest = max(self.ladder.output_level, *(int(c.level.max()) for c in self.chains))
+        slowest = max(self.rate_plan.output_level, *(int(c.level.max()) for c in self.chains))
         recombination = self.recombination
         if recombination:
             recombination = replace(recombination, terms=recombination.terms[: slowest + 1])
-        ladder = replace(self.ladder, levels=slowest + 1)
-        return replace(self, ladder=ladder, recombination=recombination)
+        rate_plan = replace(self.rate_plan, levels=slowest + 1)
+        return replace(self, rate_plan=rate_plan, recombination=recombination)
 
-    def only(self, templates: Integers) -> "FilterBank":
+    def subset(self, templates: Integers) -> "FilterBank":
         whole = self.recombination
-        chains, recombination = whole.only(templates) if whole else (templates, None)
+        chains, recombination = whole.subset(templates) if whole else (templates, None)
         kept = tuple(self.chains[number] for number in chains)
         return replace(self, chains=kept, recombination=recombination)
 

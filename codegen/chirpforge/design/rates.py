@@ -9,7 +9,7 @@ from chirpforge.arrays import Integers, Reals
 # Equiripple, with a ripple of 7e-4 up to 0.28 of the lower rate. Images are coherent with the
 # signal and cost match at first order, which is why this is longer than the passband suggests.
 HALF_BAND = (-330, 0, 1541, 0, -4960, 0, 20111, 32768, 20111, 0, -4960, 0, 1541, 0, -330)
-HALF_BAND_FRACTION = 16
+HALF_BAND_FRAC_BITS = 16
 PASSBAND = 0.28
 DECIMATOR_DELAY = len(HALF_BAND) // 2  # samples of the higher rate
 # One more sample frees each interpolator from waiting for the one below it within a clock tick.
@@ -19,7 +19,7 @@ _KERNEL_REACH = 3.5  # a level's own samples, beyond which its interpolation ker
 
 
 def half_band_taps() -> Reals:
-    return np.array(HALF_BAND, np.float64) / (1 << HALF_BAND_FRACTION)
+    return np.array(HALF_BAND, np.float64) / (1 << HALF_BAND_FRAC_BITS)
 
 
 def half_band_gain(cycles_per_sample: Reals) -> Reals:
@@ -31,7 +31,7 @@ def half_band_gain(cycles_per_sample: Reals) -> Reals:
 
 
 @dataclass(frozen=True)
-class Ladder:
+class RatePlan:
     """Level k runs at `sample_rate / 2**k`.
 
     Levels below the output rate are interpolated up to it. Those above it are simply sampled,
@@ -114,8 +114,8 @@ class Ladder:
         return gain
 
 
-def ladder_for(sample_rate: int, output_rate: int, f_low: float) -> Ladder:
+def rate_plan_for(sample_rate: int, output_rate: int, f_low: float) -> RatePlan:
     """Every level that a filter in the band could use."""
     output_level = (sample_rate // output_rate).bit_length() - 1
     slowest = int(np.log2(sample_rate / (SAMPLES_PER_CYCLE * f_low)))
-    return Ladder(sample_rate, output_level, max(slowest, output_level) + 1)
+    return RatePlan(sample_rate, output_level, max(slowest, output_level) + 1)

@@ -1,1 +1,1 @@
-"""Private. From a blueprint to the text of the generated files."""
+"""Private. From a design to the text of the generated files."""

@@ -3,26 +3,26 @@
 import numpy as np
 
 from chirpforge.arrays import Integers
-from chirpforge.emit.facts import Facts
-from chirpforge.emit.hardware import Hardware
 from chirpforge.emit.render import render
+from chirpforge.emit.summary import CoreSummary
+from chirpforge.hardware.layout import Hardware
+from chirpforge_hdl.control.register_map import OFFSETS, REGISTERS
 from chirpforge_hdl.front_end import QUEUED_TRIGGERS
-from chirpforge_hdl.register_map import OFFSETS, REGISTERS
 
 RELOAD_FILE = "reload.bin"
 
 
-def control_files(facts: Facts, hardware: Hardware) -> dict[str, bytes]:
-    registers = [r for r in REGISTERS if facts.strain_scale or r.name != "GATE_LEVEL"]
+def control_files(summary: CoreSummary, hardware: Hardware) -> dict[str, bytes]:
+    registers = [r for r in REGISTERS if summary.strain_scale or r.name != "GATE_LEVEL"]
     values = {
-        "facts": facts,
-        "design": hardware.design,
+        "summary": summary,
+        "config": hardware.config,
         "registers": registers,
         "offsets": OFFSETS,
         "queued": QUEUED_TRIGGERS,
     }
     return {
-        f"control/{facts.name}_registers.h": render("control/registers.h", **values).encode(),
+        f"control/{summary.name}_registers.h": render("control/registers.h", **values).encode(),
         "control/registers.md": render("control/registers.md", **values).encode(),
         f"control/{RELOAD_FILE}": reload_writes(hardware).astype("<u4").tobytes(),
     }
@@ -31,7 +31,7 @@ def control_files(facts: Facts, hardware: Hardware) -> dict[str, bytes]:
 def reload_writes(hardware: Hardware) -> Integers:
     """Pairs of a register's offset and the value to write to it."""
     writes = [(OFFSETS["LOADING"], 1)]
-    for number, name in enumerate(hardware.design.tables):
+    for number, name in enumerate(hardware.config.tables):
         memory = hardware.tables[name]
         writes.append((OFFSETS["TABLE_NUMBER"], number))
         for word in memory.words:

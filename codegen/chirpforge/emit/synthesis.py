@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable
 
 from chirpforge.emit.render import render
-from chirpforge.emit.verilog import top_module
+from chirpforge.emit.verilog.modules import top_module
 from chirpforge_hdl.nets import PORTS
 
 CORE_FILE = "fusesoc.core"  # FuseSoC wants it above all the files that it names

@@ -9,21 +9,21 @@ from typing import NamedTuple
 import numpy as np
 
 from chirpforge.arrays import Complexes, Integers, Reals
-from chirpforge.blueprint import Blueprint
+from chirpforge.design_record import Design
 from chirpforge.errors import InputError
 from chirpforge.fixed.conditioning import STRAIN_BITS
 from chirpforge.fixed.core import Core
-from chirpforge.fixed.triggering import chisq_fraction
+from chirpforge.fixed.triggering import chisq_frac_bits
 from chirpforge.model.clustering import Candidate
-from chirpforge.model.conditioner import Conditioner, input_words, strain_words
+from chirpforge.model.conditioner import FloatConditioner, input_words, strain_words
 
-_MOST_VALUES = 2**19  # templates times samples in a block of output
-_MOST_SAMPLES = 2**12
+_MAX_VALUES = 2**19  # templates times samples in a block of output
+_MAX_SAMPLES = 2**12
 
 
 @dataclass(frozen=True)
 class Job:
-    blueprint: Blueprint
+    design: Design
     folder: Path
     templates: Sequence[int]  # whose SNR is wanted
     searching: bool = False  # otherwise triggers may be left out
@@ -46,7 +46,7 @@ class Output(NamedTuple):
 
 
 @dataclass
-class Tally:
+class StreamCounters:
     """What a stream gives besides its output. Counts are of input samples, but for `dropped`."""
 
     saturated: bool = False
@@ -64,10 +64,10 @@ class Engine(ABC):
     _IN_FLOATS = False
 
     def __init__(self, job: Job) -> None:
-        self._job, self._core = job, job.blueprint.core
+        self._job, self._core = job, job.design.core
         self._rows = np.array(job.templates, np.int64)
-        self._whitener = Conditioner(job.blueprint.whitener)
-        self._tally = Tally()
+        self._whitener = FloatConditioner(job.design.whitener)
+        self._tally = StreamCounters()
         self.floor = 0.0  # peaks below this SNR may be given as zero
 
     @abstractmethod
@@ -75,10 +75,10 @@ class Engine(ABC):
         """In blocks of a bounded size, whatever the input's."""
 
     @property
-    def tally(self) -> Tally:
+    def counters(self) -> StreamCounters:
         return self._with_host(self._tally)
 
-    def _with_host(self, own: Tally) -> Tally:
+    def _with_host(self, own: StreamCounters) -> StreamCounters:
         host = self._whitener
         invalid, gated = own.invalid + host.invalid_samples, own.gated + host.gated_samples
         beyond = own.beyond_range + host.overloaded_samples
@@ -94,12 +94,14 @@ class Engine(ABC):
     @property
     def block_samples(self) -> int:
         """A power of two, so that blocks mostly line up with seconds and with each other."""
-        fitting = min(max(_MOST_VALUES // max(1, self._held_series()), 1), _MOST_SAMPLES)
+        fitting = min(max(_MAX_VALUES // max(1, self._held_series()), 1), _MAX_SAMPLES)
         return 1 << (fitting.bit_length() - 1)
 
     def _held_series(self) -> int:
         core = self._core
-        return max(core.templates, core.chains * max(map(core.groups, range(core.ladder.levels))))
+        return max(
+            core.templates, core.chains * max(map(core.groups, range(core.rate_plan.levels)))
+        )
 
     def _words(self, strain: Reals) -> Integers:
         """As the core takes them."""
@@ -113,8 +115,8 @@ class Engine(ABC):
         return words
 
     def _scaled(self, words: Candidate) -> Candidate:
-        fraction = self._core.snr_fraction
-        chisq = words.chisq * 2.0 ** -chisq_fraction(fraction)
+        fraction = self._core.snr_frac_bits
+        chisq = words.chisq * 2.0 ** -chisq_frac_bits(fraction)
         return replace(words, snr=words.snr * 2.0**-fraction, chisq=chisq)
 
     def _output(self, snr: Complexes, triggers: Sequence[Candidate]) -> Output:

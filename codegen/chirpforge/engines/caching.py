@@ -10,7 +10,7 @@ from pathlib import Path
 
 from chirpforge.progress import log
 
-_MOST_KEPT = 64
+_MAX_KEPT = 64
 
 
 def cached(inputs: Iterable[bytes], make: Callable[[], Path]) -> Path:
@@ -32,7 +32,7 @@ def cached(inputs: Iterable[bytes], make: Callable[[], Path]) -> Path:
         return made
     with contextlib.suppress(FileNotFoundError):  # another run is tidying too
         files = sorted(kept.parent.glob("*.compiled"), key=lambda path: path.stat().st_ctime_ns)
-        for path in files[:-_MOST_KEPT]:
+        for path in files[:-_MAX_KEPT]:
             path.unlink()
     return kept
 

@@ -20,16 +20,16 @@ _ENGINES: dict[str, type[Engine]] = {
     "c-plain": PlainEngine,
     "verilog": VerilogEngine,
 }
-_MOST_THREADS = 1024
+_MAX_THREADS = 1024
 _threaded_processes: set[int] = set()
 
 
 def start_engine(name: str, job: Job) -> Engine:
     if name not in _ENGINES:
         raise InputError(f"the engine should be one of {', '.join(_ENGINES)}")
-    if not isinstance(job.threads, Integral) or job.threads not in range(1, _MOST_THREADS + 1):
+    if not isinstance(job.threads, Integral) or job.threads not in range(1, _MAX_THREADS + 1):
         raise InputError(
-            f"threads should be a whole number from 1 to {_MOST_THREADS}, not {job.threads}"
+            f"threads should be a whole number from 1 to {_MAX_THREADS}, not {job.threads}"
         )
     if job.threads > 1 and not issubclass(_ENGINES[name], VectorEngine):
         raise InputError("only the engines c and c-float can use several threads")

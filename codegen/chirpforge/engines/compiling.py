@@ -11,18 +11,18 @@ import subprocess
 from importlib import metadata
 from pathlib import Path
 
-from chirpforge.blueprint import Blueprint
-from chirpforge.emit.c import c_sources
-from chirpforge.emit.c_vector import vector_sources
-from chirpforge.emit.hardware import lay_out
+from chirpforge.design_record import Design
+from chirpforge.emit.c.plain import c_sources
+from chirpforge.emit.c.vector import vector_sources
 from chirpforge.emit.render import render
-from chirpforge.emit.verilog import table_file, top_module
+from chirpforge.emit.verilog.modules import table_file, top_module
 from chirpforge.engines.caching import cached
 from chirpforge.errors import InputError
+from chirpforge.hardware.layout import lay_out
 from chirpforge.processes import compile_with, simulator_environment
 from chirpforge.progress import log
-from chirpforge_hdl.register_map import OFFSETS
-from chirpforge_hdl.words import whole_bytes
+from chirpforge_hdl.control.register_map import OFFSETS
+from chirpforge_hdl.lib.words import whole_bytes
 from chirpforge_sim.runner import copy_sources
 
 _VECTOR_FLAGS = "-std=c11", "-O3", "-ffp-contract=fast", "-shared", "-fPIC"
@@ -30,19 +30,19 @@ _OLDEST = {b"GNUC": 10, b"clang_major": 12}
 _REMEDY = "Install GCC 10 or Clang 12 or later and name it in the variable CC, or use c-plain"
 
 
-def compile_plain(blueprint: Blueprint, folder: Path, work: Path) -> Path:
-    sources = c_sources(blueprint.spec.name, blueprint.core)
+def compile_plain(design: Design, folder: Path, work: Path) -> Path:
+    sources = c_sources(design.spec.name, design.core)
     return _compile_c(folder / "c", ["-std=c99", "-O2"], sources, work / "filter")
 
 
 def compile_vector(
-    blueprint: Blueprint, folder: Path, work: Path, *, in_floats: bool, threaded: bool
+    design: Design, folder: Path, work: Path, *, in_floats: bool, threaded: bool
 ) -> Path:
     """A shared library for this processor, unless CFLAGS names another."""
-    name = blueprint.spec.name
+    name = design.spec.name
     flags = [*_VECTOR_FLAGS, *[f"-D{name.upper()}_FLOAT"] * in_floats, *["-fopenmp"] * threaded]
     flags += [] if re.search("-m(arch|cpu)=", os.environ.get("CFLAGS", "")) else ["-march=native"]
-    sources = vector_sources(name, blueprint.core)
+    sources = vector_sources(name, design.core)
     return _compile_c(folder / "c", flags, sources, work / "vector.so", vectors=True)
 
 
@@ -80,25 +80,23 @@ def _has_vectors(macros: bytes) -> bool:
     return any(int(versions.get(name, 0)) >= oldest for name, oldest in _OLDEST.items())
 
 
-def compile_verilog(
-    blueprint: Blueprint, folder: Path, work: Path, clock_mhz: float | None
-) -> Path:
+def compile_verilog(design: Design, folder: Path, work: Path, clock_mhz: float | None) -> Path:
     """With a clock, samples come in real time. Otherwise each comes as soon as it can be taken.
 
     The program reads its tables from `work`.
     """
-    environment, spec = simulator_environment("verilator", cocotb=False), blueprint.spec
-    top, design = top_module(spec.name), lay_out(blueprint.core, spec.core.clock_mhz).design
+    environment, spec = simulator_environment("verilator", cocotb=False), design.spec
+    top, config = top_module(spec.name), lay_out(design.core, spec.core.clock_mhz).config
     # Verilator would only warn of a missing table, and run on with zeros.
-    _require(folder / "rtl", [f"{top}.v", *(table_file(spec.name, t) for t in design.tables)])
+    _require(folder / "rtl", [f"{top}.v", *(table_file(spec.name, t) for t in config.tables)])
     sources = ["harness.cpp", *(path.name for path in copy_sources(folder / "rtl", top, work))]
     harness = render(
         "sim/harness.cpp",
         top=top,
-        input_field=design.input_field,
-        snr_field=whole_bytes(design.snr_bits),
-        patience=4 * (design.worst_clocks + design.reset_clocks),
-        sample_clocks=1e6 * (clock_mhz or 0) / blueprint.detector.sample_rate,
+        input_field=config.input_field,
+        snr_field=whole_bytes(config.snr_bits),
+        patience=4 * (config.worst_cycles + config.reset_cycles),
+        sample_cycles=1e6 * (clock_mhz or 0) / design.detector.sample_rate,
         offsets=OFFSETS,
     )
     (work / "harness.cpp").write_text(harness)

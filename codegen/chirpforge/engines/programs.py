@@ -73,13 +73,13 @@ class _ProgramEngine(Engine):
             words = np.frombuffer(data, "<i4", rows * row_bytes // 4).astype(np.int64)
             data = data[rows * row_bytes :]
             *whole, lines = (lines + listing.read()).split(b"\n")
-            snr = to_complex(words.reshape(rows, self._core.templates, 2), self._core.snr_fraction)
+            snr = to_complex(words.reshape(rows, self._core.templates, 2), self._core.snr_frac_bits)
             yield self._output(snr.T, list(map(self._trigger, whole)))
 
     def _trigger(self, line: bytes) -> Candidate:
         *clock, sample, template, real, imaginary, chisq = map(int, line.split())
         if clock and (mhz := self._job.clock_mhz):
-            rate, latency = self._core.ladder.sample_rate, self._job.blueprint.bank.latency
+            rate, latency = self._core.rate_plan.sample_rate, self._job.design.bank.latency
             delay = clock[0] / (1e3 * mhz) - 1e3 * (sample - latency) / rate
             longest = self._tally.trigger_delay_ms
             self._tally.trigger_delay_ms = delay if longest is None else max(delay, longest)
@@ -90,11 +90,11 @@ class PlainEngine(_ProgramEngine):
     _WHAT = "the plain C"
 
     def _compile(self, work: Path) -> Path:
-        return compile_plain(self._job.blueprint, self._job.folder, work)
+        return compile_plain(self._job.design, self._job.folder, work)
 
 
 class VerilogEngine(_ProgramEngine):
     _WHAT = "the Verilog"
 
     def _compile(self, work: Path) -> Path:
-        return compile_verilog(self._job.blueprint, self._job.folder, work, self._job.clock_mhz)
+        return compile_verilog(self._job.design, self._job.folder, work, self._job.clock_mhz)

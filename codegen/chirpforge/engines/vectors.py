@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from chirpforge.arrays import Reals
-from chirpforge.engines.base import Job, Output, Peaks, PushEngine, Tally
+from chirpforge.engines.base import Job, Output, Peaks, PushEngine, StreamCounters
 from chirpforge.engines.compiling import compile_vector
 from chirpforge.errors import CheckError
 from chirpforge.model.clustering import Candidate
@@ -47,11 +47,11 @@ class VectorEngine(PushEngine):
     def _open(self) -> None:
         job, kind = self._job, {"in_floats": self._IN_FLOATS, "threaded": self._job.threads > 1}
         with tempfile.TemporaryDirectory() as scratch:
-            path = compile_vector(job.blueprint, job.folder, Path(scratch), **kind)
+            path = compile_vector(job.design, job.folder, Path(scratch), **kind)
             try:
                 library = ctypes.CDLL(str(path))
                 opening, self._process, closing = (
-                    library[f"{job.blueprint.spec.name}_vector_{function}"]
+                    library[f"{job.design.spec.name}_vector_{function}"]
                     for function in ("open", "process", "close")
                 )
             except (OSError, AttributeError) as error:
@@ -60,9 +60,9 @@ class VectorEngine(PushEngine):
         self._process.argtypes = [c_void_p, c_void_p, c_size_t, c_void_p]
         self._process.restype = None
         closing.argtypes, closing.restype = [c_void_p], None
-        threshold = job.blueprint.spec.triggers.threshold
+        threshold = job.design.spec.triggers.threshold
         if not self._IN_FLOATS:
-            threshold = self._core.triggering.threshold * 2.0**-self._core.snr_fraction
+            threshold = self._core.triggering.threshold * 2.0**-self._core.snr_frac_bits
         options = _Options(threshold, job.threads, len(self._chosen), self._chosen.ctypes.data)
         self._handle = opening(options)
         if not self._handle:
@@ -71,7 +71,7 @@ class VectorEngine(PushEngine):
 
     def _make_room(self, samples: int) -> None:
         """Buffers that last, since taking an array's address is slow beside a short block."""
-        rows, results = -(-samples >> self._core.ladder.output_level), self._results
+        rows, results = -(-samples >> self._core.rate_plan.output_level), self._results
         self._room, self._input = samples, np.zeros(samples)
         self._triggers, self._peaks = np.zeros((2, rows), _PEAK)
         self._snr = np.zeros(rows * len(self._chosen), np.complex128)
@@ -101,9 +101,11 @@ class VectorEngine(PushEngine):
         return [Candidate(sample, number, snr, chisq) for snr, chisq, sample, number in found]
 
     @property
-    def tally(self) -> Tally:
+    def counters(self) -> StreamCounters:
         own = self._results
-        return self._with_host(Tally(own.saturated, own.invalid, own.beyond_range, own.gated))
+        return self._with_host(
+            StreamCounters(own.saturated, own.invalid, own.beyond_range, own.gated)
+        )
 
     def _held_series(self) -> int:
         return len(self._rows)

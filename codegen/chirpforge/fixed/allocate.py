@@ -7,7 +7,7 @@ import numpy as np
 from chirpforge.arrays import Integers, Reals
 from chirpforge.design.bank import FilterBank
 from chirpforge.fixed.rounding import pole_sensitivities
-from chirpforge.fixed.scales import Scales, fraction_for
+from chirpforge.fixed.scales import Scales, frac_bits_for
 from chirpforge.fixed.storage import (
     BLOCK_BITS,
     MULTIPLIER_BITS,
@@ -29,7 +29,7 @@ Lengths = dict[str, tuple[int, ...]]  # by kind, then level
 class Allocator:
     def __init__(self, bank: FilterBank, scales: Scales, slots: Sequence[int]) -> None:
         """`slots` is the number of words that each level has in one lane's memories."""
-        self._scales, self._slots, self._levels = scales, slots, bank.ladder.levels
+        self._scales, self._slots, self._levels = scales, slots, bank.rate_plan.levels
         self._gains = _gains(bank)
 
     def loss(self, lengths: Lengths, kinds: Sequence[str] = KINDS) -> float:
@@ -96,11 +96,11 @@ class Allocator:
         if kind == "pole":
             steps = np.tile(2.0 ** (1 - bits), (len(levels), 1))
         elif kind == "state":
-            fractions = [[self._scales.state_fraction(k, b) for b in choices] for k in levels]
+            fractions = [[self._scales.state_frac_bits(k, b) for b in choices] for k in levels]
             steps = 0.5 ** np.array(fractions)
         else:
             largest = self._scales.largest_weights(lengths["state"])[run].max()
-            step = 0.5 ** np.array([fraction_for(largest, b) for b in choices])
+            step = 0.5 ** np.array([frac_bits_for(largest, b) for b in choices])
             steps = step / self._scales.weight_units(lengths["state"])[run, None]
         # Each of two parts errs by a twelfth of a squared step. The loss is half of that over the
         # SNR's mean square of 2.
@@ -112,10 +112,10 @@ def _gains(bank: FilterBank) -> dict[str, Reals]:
     """The mean squared error of the SNR for a unit error in every word, shaped (chains, levels)."""
     # The templates of one chain have nearly the same errors.
     probes = {bank.chain_number(t): t for t in range(bank.templates)}
-    gains = np.zeros((len(KINDS), len(probes), bank.ladder.levels))
+    gains = np.zeros((len(KINDS), len(probes), bank.rate_plan.levels))
     excess = _RECOMBINED_COEFFICIENTS if bank.recombination else 1
     for row, (number, template) in enumerate(probes.items()):
-        for level in range(bank.ladder.levels):
+        for level in range(bank.rate_plan.levels):
             own = bank.chains[number].at_level(level)
             memory = 1 / (1 - np.abs(own.pole) ** 2)
             state = memory

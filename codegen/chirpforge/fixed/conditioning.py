@@ -13,15 +13,15 @@ import numpy as np
 from scipy import signal
 
 from chirpforge.arrays import Integers, Reals
-from chirpforge.design.predictor import predictor, shortest_predictor
-from chirpforge.design.whitener import Gate, Highpassed, Whitener, butterworth
+from chirpforge.design.whitening.predictor import predictor, shortest_predictor
+from chirpforge.design.whitening.whitener import Gate, Highpassed, Whitener, butterworth
 from chirpforge.errors import CheckError, InputError
-from chirpforge.fixed.scales import HEADROOM, fraction_for
+from chirpforge.fixed.scales import HEADROOM, frac_bits_for
 from chirpforge.physics.noise import Detector
 from chirpforge.spec import Spec
 
 STRAIN_BITS = 32
-DAMPING_FRACTION = 12
+DAMPING_FRAC_BITS = 12
 GAIN_BITS = 18
 _GAIN_ROOM = 8  # by which new tables may raise the gain
 _TAP_ROOM = 4  # and the taps
@@ -34,30 +34,30 @@ _WHITENER_SHARE = 1 / 20  # of the loss that filters.match allows
 class Conditioning:
     """With x = strain word << guard_bits, and every product rounded to nearest:
 
-    passed = narrow(the last section's high, passed_shift)
-    error = passed - narrow(sum(taps * earlier passed samples, newest first), tap_fraction)
-    whitened word = narrow(error * gain, gain_fraction - the core's input_fraction)
+    passed = round_saturate(the last section's high, passed_shift)
+    error = passed - round_saturate(sum(taps * earlier passed samples, newest first), tap_frac_bits)
+    whitened word = round_saturate(error * gain, gain_frac_bits - the core's input_frac_bits)
     """
 
     strain_scale: float  # strain for one count
     guard_bits: int
     section_bits: int  # no input can overflow these
-    frequencies: Integers  # with DAMPING_FRACTION + guard_bits fraction bits
+    frequencies: Integers  # with DAMPING_FRAC_BITS + guard_bits fraction bits
     dampings: Integers
     passed_shift: int
     passed_bits: int
     taps: Integers
     tap_bits: int
-    tap_fraction: int
+    tap_frac_bits: int
     gain: int
-    gain_fraction: int
+    gain_frac_bits: int
     settle: int  # samples that are blanked after reset and after invalid input
     gate: Gate
     added_noise: float  # the most that all this rounding adds to the mean |SNR|^2
 
     @property
-    def frequency_fraction(self) -> int:
-        return DAMPING_FRACTION + self.guard_bits
+    def frequency_frac_bits(self) -> int:
+        return DAMPING_FRAC_BITS + self.guard_bits
 
     @property
     def passed_scale(self) -> float:
@@ -66,13 +66,13 @@ class Conditioning:
     def whitener(self, sample_rate: int) -> Whitener:
         """Exactly the filter that the integers stand for."""
         sections = _sections(self.frequencies, self.dampings, self.guard_bits)
-        taps = np.append(1, -np.ldexp(self.taps.astype(np.float64), -self.tap_fraction))
-        taps *= math.ldexp(self.gain, -self.gain_fraction) / self.passed_scale
+        taps = np.append(1, -np.ldexp(self.taps.astype(np.float64), -self.tap_frac_bits))
+        taps *= math.ldexp(self.gain, -self.gain_frac_bits) / self.passed_scale
         return Whitener(sample_rate, sections, taps, self.settle, self.gate)
 
-    def gate_word(self, input_bits: int, input_fraction: int) -> int:
+    def gate_word(self, input_bits: int, input_frac_bits: int) -> int:
         """The gate's level as a whitened word. Saturated words always reach it."""
-        return min(math.ceil(self.gate.level * 2.0**input_fraction), 2 ** (input_bits - 1) - 1)
+        return min(math.ceil(self.gate.level * 2.0**input_frac_bits), 2 ** (input_bits - 1) - 1)
 
 
 def design_conditioning(detector: Detector, spec: Spec) -> Conditioning:
@@ -80,8 +80,8 @@ def design_conditioning(detector: Detector, spec: Spec) -> Conditioning:
     first, second = butterworth(detector)[:, 4:].T
     frequency = np.sqrt(1 + first + second)
     guard = max(2, math.ceil(-math.log2(frequency.min())))
-    frequencies = _rounded(frequency, DAMPING_FRACTION + guard)
-    dampings = _rounded((1 - second) / frequency, DAMPING_FRACTION)
+    frequencies = _rounded(frequency, DAMPING_FRAC_BITS + guard)
+    dampings = _rounded((1 - second) / frequency, DAMPING_FRAC_BITS)
     noise = Highpassed(detector, _sections(frequencies, dampings, guard))
     allowed = _WHITENER_SHARE * max(1 - spec.filters.match, 1e-4)
     exact = shortest_predictor(noise, allowed)
@@ -109,9 +109,9 @@ def design_conditioning(detector: Detector, spec: Spec) -> Conditioning:
         passed_bits=2 + math.floor(math.log2(passed_peak / passed_scale)),
         taps=np.zeros(0, np.int64),
         tap_bits=tap_bits,
-        tap_fraction=tap_bits - whole_bits,
+        tap_frac_bits=tap_bits - whole_bits,
         gain=0,
-        gain_fraction=fraction_for(_GAIN_ROOM * exact.taps[0] * passed_scale, GAIN_BITS),
+        gain_frac_bits=frac_bits_for(_GAIN_ROOM * exact.taps[0] * passed_scale, GAIN_BITS),
         settle=exact.settle,
         gate=Gate(),
         added_noise=0,
@@ -133,8 +133,8 @@ def retuned_conditioning(old: Conditioning, detector: Detector) -> Conditioning:
 
 
 def _with_tables(formats: Conditioning, noise: Highpassed, whitening: Reals) -> Conditioning:
-    taps = _rounded(-whitening[1:] / whitening[0], formats.tap_fraction)
-    gain = round(math.ldexp(whitening[0] * formats.passed_scale, formats.gain_fraction))
+    taps = _rounded(-whitening[1:] / whitening[0], formats.tap_frac_bits)
+    gain = round(math.ldexp(whitening[0] * formats.passed_scale, formats.gain_frac_bits))
     widest = int(np.abs(taps).sum()).bit_length() + formats.passed_bits
     if not 2**6 <= gain < 2 ** (GAIN_BITS - 1):
         level = "loud" if gain < 2**6 else "quiet"
@@ -163,12 +163,12 @@ def _added_noise(words: Conditioning, noise: Highpassed) -> float:
     turn = 2 * np.sin(np.pi * frequency / noise.detector.sample_rate)
     pairs = zip(words.frequencies, words.dampings, strict=True)
     sections = sum(
-        1 + (1 + (q * 2.0**-DAMPING_FRACTION + f * 2.0**-words.frequency_fraction / turn) ** 2)
+        1 + (1 + (q * 2.0**-DAMPING_FRAC_BITS + f * 2.0**-words.frequency_frac_bits / turn) ** 2)
         / turn**2
         for f, q in pairs
     )  # fmt: skip
     before = words.strain_scale**2 * (1 + sections * 4.0**-words.guard_bits)
-    forecast = math.ldexp(words.gain, -words.gain_fraction) ** 2
+    forecast = math.ldexp(words.gain, -words.gain_frac_bits) ** 2
     return float(2 * (np.max((before + words.passed_scale**2) / level) + forecast) / 12)
 
 
@@ -191,7 +191,10 @@ def _growth_bits(noise: Highpassed) -> int:
 
 
 def _sections(frequencies: Integers, dampings: Integers, guard_bits: int) -> Reals:
-    f, q = frequencies * 2.0 ** -(DAMPING_FRACTION + guard_bits), dampings * 2.0**-DAMPING_FRACTION
+    f, q = (
+        frequencies * 2.0 ** -(DAMPING_FRAC_BITS + guard_bits),
+        dampings * 2.0**-DAMPING_FRAC_BITS,
+    )
     numerators = np.tile([1.0, -2, 1, 1], (len(f), 1))
     return np.column_stack([numerators, f * f + q * f - 2, 1 - q * f])
 

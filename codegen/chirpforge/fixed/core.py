@@ -11,12 +11,12 @@ import numpy as np
 
 from chirpforge.arrays import Complexes, Integers
 from chirpforge.design.bank import Chain, FilterBank, Recombination, Terms
-from chirpforge.design.rates import Ladder
+from chirpforge.design.rates import RatePlan
 from chirpforge.fixed.conditioning import Conditioning
 from chirpforge.fixed.triggering import Triggering
 
 INVALID = -(2**31)  # the input word that stands for a sample with its invalid flag set
-LEAST_SNR_BITS = 18  # without a recombiner
+MIN_SNR_BITS = 18  # without a recombiner
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Widths:
     def uniform(
         cls, sample: int, coefficient: int, state: int, snr: int = 0, term: int = 0
     ) -> "Widths":
-        snr = snr or max(state, LEAST_SNR_BITS)
+        snr = snr or max(state, MIN_SNR_BITS)
         return cls(sample, (coefficient,), (coefficient,), (state,), snr, term)
 
     def for_levels(self, levels: int) -> "Widths":
@@ -58,8 +58,8 @@ class Widths:
 class Rate:
     """The filters at one level, in the order of their sums."""
 
-    sample_fraction: int  # samples are in standard deviations of the whitened input
-    state_fraction: int  # states are in units of SNR
+    sample_frac_bits: int  # samples are in standard deviations of the whitened input
+    state_frac_bits: int  # states are in units of SNR
     weight_zeros: int  # low bits that are zero in every weight, and are not stored
     group: Integers  # the sum that it joins: chain * groups at this level + group in the chain
     delay: Integers
@@ -74,7 +74,7 @@ class Rate:
         """Samples that the delay memory holds."""
         return int(self.delay.max(initial=-1)) + 1
 
-    def only(self, chains: Integers, groups: int) -> "Rate":
+    def subset(self, chains: Integers, groups: int) -> "Rate":
         """The filters of these chains, each of which has this many groups."""
         starts, stops = np.searchsorted(self.group, [chains * groups, (chains + 1) * groups])
         sizes = stops - starts
@@ -101,21 +101,21 @@ class TermWords:
 class Recombiner:
     """The tables that make templates from the stored group sums of their chains."""
 
-    group_fraction: int  # stored sums are in units of SNR
-    weight_fraction: int
+    group_frac_bits: int  # stored sums are in units of SNR
+    weight_frac_bits: int
     chain: Integers  # for each template
     terms: tuple[TermWords, ...]  # one for each level
 
 
 @dataclass(frozen=True)
 class Core:
-    ladder: Ladder
+    rate_plan: RatePlan
     chains: int
     widths: Widths
     taps: tuple[int, ...]  # the half-band filter
-    tap_fraction: int
-    weight_fraction: int  # weights are in state steps per sample step
-    snr_fraction: int
+    tap_frac_bits: int
+    weight_frac_bits: int  # weights are in state steps per sample step
+    snr_frac_bits: int
     rates: tuple[Rate, ...]  # one for each level
     recombiner: Recombiner | None  # without one, each chain is a template
     triggering: Triggering
@@ -134,19 +134,19 @@ class Core:
         longest = np.zeros((self.chains, self.groups(level)), np.int64)
         if self.recombiner:
             np.maximum.at(longest, self.recombiner.chain, self.recombiner.terms[level].shift)
-        return longest.ravel() + self.ladder.lags(level)
+        return longest.ravel() + self.rate_plan.lags(level)
 
     def chain_number(self, template: int) -> int:
         return int(self.recombiner.chain[template]) if self.recombiner else template
 
-    def only(self, templates: Integers) -> "Core":
+    def subset(self, templates: Integers) -> "Core":
         """The same words for just these templates, which are in rising order."""
         chains, recombiner = templates, self.recombiner
         if recombiner:
             chains, numbers = np.unique(recombiner.chain[templates], return_inverse=True)
             terms = (TermWords(t.shift[templates], t.weight[templates]) for t in recombiner.terms)
             recombiner = replace(recombiner, chain=numbers, terms=tuple(terms))
-        rates = tuple(rate.only(chains, self.groups(k)) for k, rate in enumerate(self.rates))
+        rates = tuple(rate.subset(chains, self.groups(k)) for k, rate in enumerate(self.rates))
         triggering = replace(self.triggering, rows=self.triggering.rows[chains])
         return replace(
             self, chains=len(chains), rates=rates, recombiner=recombiner, triggering=triggering
@@ -157,11 +157,11 @@ class Core:
         return sum(len(rate) for rate in self.rates)
 
     @property
-    def input_fraction(self) -> int:
-        return self.rates[0].sample_fraction
+    def input_frac_bits(self) -> int:
+        return self.rates[0].sample_frac_bits
 
     @property
-    def pole_fraction(self) -> int:
+    def pole_frac_bits(self) -> int:
         """Shorter poles than the longest have zeros in their low bits."""
         return max(self.widths.pole_bits) - 1
 
@@ -171,45 +171,47 @@ class Core:
         stored = zip(self.widths.weight_bits, self.rates, strict=True)
         return max(bits + rate.weight_zeros for bits, rate in stored)
 
-    # state = narrow((pole * state << pole_shift) + (weight * sample << weight_shift), state_shift)
+    # state = round_saturate((pole * state << pole_shift) + (weight * sample <<
+    #     weight_shift), state_shift)
 
     @property
     def state_shift(self) -> int:
-        return max(self.pole_fraction, self.weight_fraction)
+        return max(self.pole_frac_bits, self.weight_frac_bits)
 
     @property
     def pole_shift(self) -> int:
-        return self.state_shift - self.pole_fraction
+        return self.state_shift - self.pole_frac_bits
 
     @property
     def weight_shift(self) -> int:
-        return self.state_shift - self.weight_fraction
+        return self.state_shift - self.weight_frac_bits
 
-    # next level's sample = narrow(sum(taps * samples) << decimator_gain, tap_fraction)
+    # next level's sample = round_saturate(sum(taps * samples) << decimator_gain, tap_frac_bits)
 
     def decimator_gain(self, level: int) -> int:
-        return self.rates[level + 1].sample_fraction - self.rates[level].sample_fraction
+        return self.rates[level + 1].sample_frac_bits - self.rates[level].sample_frac_bits
 
-    # snr = narrow(own + sum(taps * slower level's snr), snr_shift), where without a recombiner
+    # snr = round_saturate(own + sum(taps * slower level's snr), snr_shift), where without
+    #     a recombiner
     #     own = sum(states) << sum_shift
     # and with one
     #     own = sum(term's weight * earlier stored sum) << term_shift
-    # Either way, stored sum = narrow(sum(states) << sum_shift, snr_shift)
+    # Either way, stored sum = round_saturate(sum(states) << sum_shift, snr_shift)
 
     @property
     def snr_shift(self) -> int:
         """One less than the taps' fraction, which makes up for the zeros between samples."""
-        return self.tap_fraction - 1
+        return self.tap_frac_bits - 1
 
     def sum_shift(self, level: int) -> int:
-        fraction = self.recombiner.group_fraction if self.recombiner else self.snr_fraction
-        return self.snr_shift + fraction - self.rates[level].state_fraction
+        fraction = self.recombiner.group_frac_bits if self.recombiner else self.snr_frac_bits
+        return self.snr_shift + fraction - self.rates[level].state_frac_bits
 
     @property
     def term_shift(self) -> int:
         assert self.recombiner
-        products = self.recombiner.group_fraction + self.recombiner.weight_fraction
-        return self.snr_shift + self.snr_fraction - products
+        products = self.recombiner.group_frac_bits + self.recombiner.weight_frac_bits
+        return self.snr_shift + self.snr_frac_bits - products
 
     # Widths that no input can overflow.
 
@@ -228,39 +230,39 @@ class Core:
     @property
     def term_sum_bits(self) -> int:
         """Of one level's sum of terms, before its shift."""
-        most = max(self.groups(level) for level in range(self.ladder.levels))
+        most = max(self.groups(level) for level in range(self.rate_plan.levels))
         return self.widths.snr_bits + self.widths.term_bits + most.bit_length()
 
     @property
     def combine_bits(self) -> int:
-        sums = self.sum_bits + max(self.sum_shift(level) for level in range(self.ladder.levels))
+        sums = self.sum_bits + max(self.sum_shift(level) for level in range(self.rate_plan.levels))
         terms = self.term_sum_bits + self.term_shift if self.recombiner else 0
-        widest = max(sums, terms, self.widths.snr_bits + self.tap_fraction + 1)
-        return widest + (self.ladder.output_level + 1).bit_length()
+        widest = max(sums, terms, self.widths.snr_bits + self.tap_frac_bits + 1)
+        return widest + (self.rate_plan.output_level + 1).bit_length()
 
     @cached_property
     def rounded(self) -> FilterBank:
         """The filters and terms that the integers stand for. Its latency means nothing."""
         chains = tuple(
-            Chain.joined([self._filters(chain, level) for level in range(self.ladder.levels)])
+            Chain.joined([self._filters(chain, level) for level in range(self.rate_plan.levels)])
             for chain in range(self.chains)
         )
         if not self.recombiner:
-            return FilterBank(self.ladder, 0, chains)
-        fraction = self.recombiner.weight_fraction
+            return FilterBank(self.rate_plan, 0, chains)
+        fraction = self.recombiner.weight_frac_bits
         terms = (Terms(t.shift, to_complex(t.weight, fraction)) for t in self.recombiner.terms)
         return FilterBank(
-            self.ladder, 0, chains, Recombination(self.recombiner.chain, tuple(terms))
+            self.rate_plan, 0, chains, Recombination(self.recombiner.chain, tuple(terms))
         )
 
     def _filters(self, chain: int, level: int) -> Chain:
         rate, first = self.rates[level], chain * self.groups(level)
         own = slice(*np.searchsorted(rate.group, [first, first + self.groups(level)]))
-        fraction = self.weight_fraction + rate.state_fraction - rate.sample_fraction
+        fraction = self.weight_frac_bits + rate.state_frac_bits - rate.sample_frac_bits
         return Chain(
             np.full(len(rate.delay[own]), level),
             rate.delay[own],
-            to_complex(rate.pole[own], self.pole_fraction),
+            to_complex(rate.pole[own], self.pole_frac_bits),
             to_complex(rate.weight[own], fraction),
             rate.group[own] - first,
         )

@@ -41,14 +41,18 @@ class ErrorBudget:
 
 
 def error_budget(bank: FilterBank, core: Core, template: int) -> ErrorBudget:
-    chain, rounded, ladder = bank.chain_for(template), core.rounded.chain_for(template), core.ladder
-    snr_roundings = 1 + max(0, int(chain.level.max()) - ladder.output_level)  # zeros are exact
-    arithmetic = snr_roundings * 4.0**-core.snr_fraction / 6
-    worst = snr_roundings * 2.0**-core.snr_fraction / math.sqrt(2)
+    chain, rounded, rate_plan = (
+        bank.chain_for(template),
+        core.rounded.chain_for(template),
+        core.rate_plan,
+    )
+    snr_roundings = 1 + max(0, int(chain.level.max()) - rate_plan.output_level)  # zeros are exact
+    arithmetic = snr_roundings * 4.0**-core.snr_frac_bits / 6
+    worst = snr_roundings * 2.0**-core.snr_frac_bits / math.sqrt(2)
     coefficients, input_noise = 0.0, core.conditioning.added_noise if core.conditioning else 0.0
     sample_noise = sample_worst = 0.0  # gathered by the decimators down to this level
     for level, rate in enumerate(core.rates):
-        sample_step, state_step = 2.0**-rate.sample_fraction, 2.0**-rate.state_fraction
+        sample_step, state_step = 2.0**-rate.sample_frac_bits, 2.0**-rate.state_frac_bits
         if level > 0:
             sample_noise = sample_noise / 2 + sample_step**2 / 12
             sample_worst += sample_step / 2
@@ -56,12 +60,12 @@ def error_budget(bank: FilterBank, core: Core, template: int) -> ErrorBudget:
         gain = _product(actual, actual)
         difference = gain - 2 * _product(actual, exact) + _product(exact, exact)
         coefficients += max(0.0, difference) / 2**level
-        input_noise += gain * 4.0**-core.input_fraction / 12 / 2**level
+        input_noise += gain * 4.0**-core.input_frac_bits / 12 / 2**level
         radius, term = np.abs(actual.pole), np.ones(1)
         if core.recombiner:
             words = core.recombiner.terms[level].weight[template]
-            term = np.abs(to_complex(words, core.recombiner.weight_fraction))
-            stored_steps = term[np.unique(actual.group)] * 2.0**-core.recombiner.group_fraction
+            term = np.abs(to_complex(words, core.recombiner.weight_frac_bits))
+            stored_steps = term[np.unique(actual.group)] * 2.0**-core.recombiner.group_frac_bits
             arithmetic += np.sum(stored_steps**2) / 6
             worst += np.sum(stored_steps) / math.sqrt(2)
         state_steps = state_step * term[actual.group]

@@ -4,10 +4,10 @@ import numpy as np
 
 from chirpforge.arrays import Reals
 from chirpforge.design.bank import FilterBank
-from chirpforge.design.network import Network
-from chirpforge.design.problem import Problem
-from chirpforge.design.recombine import GroupedChain, Recipe
-from chirpforge.design.score import Scorer
+from chirpforge.design.context import DesignContext
+from chirpforge.design.interpolation.recombine import GroupedChain, Recipe
+from chirpforge.design.response.network import Network
+from chirpforge.design.response.score import Scorer
 from chirpforge.fixed.core import Core
 from chirpforge.fixed.error import error_budget
 from chirpforge.parallel import Workers
@@ -15,10 +15,12 @@ from chirpforge.progress import bar
 
 
 def fixed_matches(
-    problem: Problem, bank: FilterBank, core: Core, latency_shares: Reals, workers: Workers
+    context: DesignContext, bank: FilterBank, core: Core, latency_shares: Reals, workers: Workers
 ) -> Reals:
     families = bank.families()
-    jobs = [(problem.only(f), bank.only(f), core.only(f), latency_shares[f]) for f in families]
+    jobs = [
+        (context.subset(f), bank.subset(f), core.subset(f), latency_shares[f]) for f in families
+    ]
     matches = np.zeros(core.templates)
     with bar("scoring the rounded filters", core.templates, "template") as progress:
         for number, found in workers(_family_matches, jobs):
@@ -28,18 +30,18 @@ def fixed_matches(
 
 
 def _family_matches(
-    problem: Problem, bank: FilterBank, core: Core, latency_shares: Reals
+    context: DesignContext, bank: FilterBank, core: Core, latency_shares: Reals
 ) -> list[float]:
     """Of a bank with one chain."""
     (chain,), recombination = core.rounded.chains, core.rounded.recombination
-    targets = problem.targets(problem.templates)
+    targets = context.targets(context.templates)
     if not recombination:
-        scores = [Scorer(targets(t), problem.ladder)(chain) for t in problem.templates.values()]
+        scores = [Scorer(targets(t), context.rate_plan)(chain) for t in context.templates.values()]
     else:
-        grouped, scores = GroupedChain(chain, Network(targets.bands, problem.ladder)), []
+        grouped, scores = GroupedChain(chain, Network(targets.bands, context.rate_plan)), []
         firsts = [members[0] for members in chain.members()]
         columns = [(recombination.terms[chain.level[j]], chain.group[j]) for j in firsts]
-        for row, template in enumerate(problem.templates.values()):
+        for row, template in enumerate(context.templates.values()):
             shift = np.array([terms.shift[row, group] for terms, group in columns])
             weight = np.array([terms.weight[row, group] for terms, group in columns])
             target = targets(template)

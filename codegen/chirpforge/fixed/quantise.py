@@ -6,17 +6,17 @@ import numpy as np
 
 from chirpforge.arrays import Reals
 from chirpforge.design.bank import Chain, FilterBank
-from chirpforge.design.consistency import row_count
-from chirpforge.design.rates import HALF_BAND, HALF_BAND_FRACTION
+from chirpforge.design.chisq import row_count
+from chirpforge.design.rates import HALF_BAND, HALF_BAND_FRAC_BITS
 from chirpforge.errors import CheckError
 from chirpforge.fixed.core import Core, Rate, Recombiner, TermWords, Widths, to_words
 from chirpforge.fixed.rounding import with_rounded_poles, with_rounded_weights
-from chirpforge.fixed.scales import HEADROOM, Scales, fraction_for, group_gains, snr_whole_bits
+from chirpforge.fixed.scales import HEADROOM, Scales, frac_bits_for, group_gains, snr_whole_bits
 from chirpforge.fixed.storage import segments
 from chirpforge.fixed.triggering import Triggering
 from chirpforge.spec import COEFFICIENT_BITS
 
-_MOST_GROUP_GAIN = 2  # fraction bits that stored sums may have beyond the SNR's
+_MAX_GROUP_GAIN = 2  # fraction bits that stored sums may have beyond the SNR's
 _WIDEST_WORD = 62  # the C and the integer model work in 64 bits
 
 
@@ -25,11 +25,11 @@ def quantise(bank: FilterBank, widths: Widths, peak_amplitude: float) -> Core:
 
     The core has no conditioner yet, and a threshold that nothing reaches.
     """
-    levels, widths = range(bank.ladder.levels), widths.for_levels(bank.ladder.levels)
+    levels, widths = range(bank.rate_plan.levels), widths.for_levels(bank.rate_plan.levels)
     chains = [with_rounded_poles(chain, np.array(widths.pole_bits) - 1) for chain in bank.chains]
-    snr_fraction = widths.snr_bits - snr_whole_bits(bank)
+    snr_frac_bits = widths.snr_bits - snr_whole_bits(bank)
     scales = Scales(
-        Chain.joined(chains), len(levels), widths.input_bits, snr_fraction, peak_amplitude
+        Chain.joined(chains), len(levels), widths.input_bits, snr_frac_bits, peak_amplitude
     )
     units = scales.weight_units(widths.state_bits)
     fraction, zeros = _weight_scales(scales.largest_weights(widths.state_bits), widths.weight_bits)
@@ -41,8 +41,8 @@ def quantise(bank: FilterBank, widths: Widths, peak_amplitude: float) -> Core:
     filters = replace(filters, group=group).select(np.argsort(group, kind="stable"))
     rates = tuple(
         Rate(
-            scales.sample_fractions[k],
-            scales.state_fraction(k, widths.state_bits[k]),
+            scales.rate_frac_bits[k],
+            scales.state_frac_bits(k, widths.state_bits[k]),
             zeros[k],
             own.group,
             own.delay,
@@ -54,15 +54,15 @@ def quantise(bank: FilterBank, widths: Widths, peak_amplitude: float) -> Core:
     groups = sum(map(bank.groups, levels))
     rows = np.zeros((len(chains), row_count(groups), groups, 2), np.int64)
     core = Core(
-        ladder=bank.ladder,
+        rate_plan=bank.rate_plan,
         chains=len(chains),
         widths=widths,
         taps=HALF_BAND,
-        tap_fraction=HALF_BAND_FRACTION,
-        weight_fraction=fraction,
-        snr_fraction=snr_fraction,
+        tap_frac_bits=HALF_BAND_FRAC_BITS,
+        weight_frac_bits=fraction,
+        snr_frac_bits=snr_frac_bits,
         rates=rates,
-        recombiner=_recombiner(replace(bank, chains=tuple(chains)), widths, snr_fraction),
+        recombiner=_recombiner(replace(bank, chains=tuple(chains)), widths, snr_frac_bits),
         triggering=Triggering(2**widths.snr_bits - 1, 1, rows),
     )
     widest = max(core.update_bits, core.combine_bits)
@@ -77,7 +77,7 @@ def quantise(bank: FilterBank, widths: Widths, peak_amplitude: float) -> Core:
 def _weight_scales(largest: Reals, bits: tuple[int, ...]) -> tuple[int, list[int]]:
     """One fraction for all weights, and each level's unused low bits. Each segment is filled."""
     own = {
-        level: fraction_for(largest[segment].max(), bits[level])
+        level: frac_bits_for(largest[segment].max(), bits[level])
         for segment in segments(bits)
         for level in range(segment.start, segment.stop)
         if largest[segment].any()
@@ -86,17 +86,17 @@ def _weight_scales(largest: Reals, bits: tuple[int, ...]) -> tuple[int, list[int
     return finest, [max(0, finest - own.get(level, finest)) for level in range(len(bits))]
 
 
-def _recombiner(bank: FilterBank, widths: Widths, snr_fraction: int) -> Recombiner | None:
+def _recombiner(bank: FilterBank, widths: Widths, snr_frac_bits: int) -> Recombiner | None:
     if not (recombination := bank.recombination):
         return None
-    levels = range(bank.ladder.levels)
+    levels = range(bank.rate_plan.levels)
     gain = max(group_gains(bank.chains, k, bank.groups(k)).max(initial=0) for k in levels)
-    fitting = fraction_for(HEADROOM * gain, widths.snr_bits)
-    group_fraction = min(max(fitting, snr_fraction), snr_fraction + _MOST_GROUP_GAIN)
+    fitting = frac_bits_for(HEADROOM * gain, widths.snr_bits)
+    group_frac_bits = min(max(fitting, snr_frac_bits), snr_frac_bits + _MAX_GROUP_GAIN)
     largest = max(np.abs(terms.weight).max(initial=0) for terms in recombination.terms)
-    weight_fraction = min(
-        fraction_for(largest, widths.term_bits),
-        HALF_BAND_FRACTION - 1 + snr_fraction - group_fraction,  # terms are only shifted left
+    weight_frac_bits = min(
+        frac_bits_for(largest, widths.term_bits),
+        HALF_BAND_FRAC_BITS - 1 + snr_frac_bits - group_frac_bits,  # terms are only shifted left
     )
-    terms = (TermWords(t.shift, to_words(t.weight, weight_fraction)) for t in recombination.terms)
-    return Recombiner(group_fraction, weight_fraction, recombination.chain, tuple(terms))
+    terms = (TermWords(t.shift, to_words(t.weight, weight_frac_bits)) for t in recombination.terms)
+    return Recombiner(group_frac_bits, weight_frac_bits, recombination.chain, tuple(terms))

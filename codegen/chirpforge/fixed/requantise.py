@@ -19,7 +19,7 @@ def weight_limits(core: Core) -> Reals:
 
 def term_limit(core: Core) -> float:
     assert core.recombiner
-    return float((2 ** (core.widths.term_bits - 1) - 1) * 2.0**-core.recombiner.weight_fraction)
+    return float((2 ** (core.widths.term_bits - 1) - 1) * 2.0**-core.recombiner.weight_frac_bits)
 
 
 def requantised(core: Core, bank: FilterBank) -> Core:
@@ -32,7 +32,7 @@ def requantised(core: Core, bank: FilterBank) -> Core:
         rates.append(replace(rate, weight=words << rate.weight_zeros))
     recombiner = core.recombiner
     if recombiner and bank.recombination:
-        fraction = recombiner.weight_fraction
+        fraction = recombiner.weight_frac_bits
         terms = (TermWords(t.shift, to_words(t.weight, fraction)) for t in bank.recombination.terms)
         recombiner = replace(recombiner, terms=tuple(terms))
     return replace(core, rates=tuple(rates), recombiner=recombiner)
@@ -41,12 +41,12 @@ def requantised(core: Core, bank: FilterBank) -> Core:
 def loudest_snr(core: Core) -> float:
     """That is sure to fit every state with noise on top, up to what all words are made for."""
     filters = Chain.joined(core.rounded.chains)
-    whole_bits = np.subtract(core.widths.state_bits, [rate.state_fraction for rate in core.rates])
+    whole_bits = np.subtract(core.widths.state_bits, [rate.state_frac_bits for rate in core.rates])
     reach = 1 / np.max(state_gains(filters) / 2.0 ** (whole_bits - 1)[filters.level])
     return float(min(LOUDEST_SNR, reach - (HEADROOM - LOUDEST_SNR)))
 
 
 def _weight_steps(core: Core) -> Reals:
-    shifts = [r.weight_zeros + r.sample_fraction - r.state_fraction for r in core.rates]
-    steps: Reals = 2.0 ** (np.array(shifts) - core.weight_fraction)
+    shifts = [r.weight_zeros + r.sample_frac_bits - r.state_frac_bits for r in core.rates]
+    steps: Reals = 2.0 ** (np.array(shifts) - core.weight_frac_bits)
     return steps

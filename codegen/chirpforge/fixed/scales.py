@@ -8,21 +8,26 @@ import numpy as np
 
 from chirpforge.arrays import Reals
 from chirpforge.design.bank import Chain, FilterBank, inner_products
-from chirpforge.design.rates import HALF_BAND_FRACTION
+from chirpforge.design.rates import HALF_BAND_FRAC_BITS
 
 LOUDEST_SNR = 100
 _NOISE_PEAKS = 8  # standard deviations of noise on top of that signal
 HEADROOM = LOUDEST_SNR + _NOISE_PEAKS
 _SNR_RANGE = 256  # twice the loudest SNR, since the levels' parts may partly cancel
 _LITTLE_CANCELLING = 1.3  # groups whose powers sum to no more than this need only half that range
-_AMPLE_FRACTION = 8  # with this many bits below the noise, rounding a sample costs under 1e-6
+_AMPLE_FRAC_BITS = 8  # with this many bits below the noise, rounding a sample costs under 1e-6
 
 
 class Scales:
     """Of the samples, states and weights of a bank's filters."""
 
     def __init__(
-        self, filters: Chain, levels: int, input_bits: int, snr_fraction: int, peak_amplitude: float
+        self,
+        filters: Chain,
+        levels: int,
+        input_bits: int,
+        snr_frac_bits: int,
+        peak_amplitude: float,
     ) -> None:
         """`peak_amplitude` is the largest whitened sample of any template at an SNR of 1."""
         level, weight, reach = filters.level, filters.weight, HEADROOM * state_gains(filters)
@@ -30,16 +35,16 @@ class Scales:
         self._reach = [reach[level == k].max(initial=0) for k in range(levels)]
         self._largest = np.array([parts[level == k].max(initial=0) for k in range(levels)])
         # So that sums are only ever shifted left.
-        self._finest_state = snr_fraction + HALF_BAND_FRACTION - 1
-        self.sample_fractions = _sample_fractions(input_bits, levels, peak_amplitude)
+        self._finest_state = snr_frac_bits + HALF_BAND_FRAC_BITS - 1
+        self.rate_frac_bits = _sample_frac_bits(input_bits, levels, peak_amplitude)
 
-    def state_fraction(self, level: int, bits: int) -> int:
-        return min(fraction_for(self._reach[level], bits), self._finest_state)
+    def state_frac_bits(self, level: int, bits: int) -> int:
+        return min(frac_bits_for(self._reach[level], bits), self._finest_state)
 
     def weight_units(self, state_bits: Sequence[int]) -> Reals:
         """At each level, a weight of 1 in state steps per sample step."""
-        states = [self.state_fraction(level, bits) for level, bits in enumerate(state_bits)]
-        units: Reals = 2.0 ** np.subtract(states, self.sample_fractions)
+        states = [self.state_frac_bits(level, bits) for level, bits in enumerate(state_bits)]
+        units: Reals = 2.0 ** np.subtract(states, self.rate_frac_bits)
         return units
 
     def largest_weights(self, state_bits: Sequence[int]) -> Reals:
@@ -55,7 +60,7 @@ def state_gains(filters: Chain) -> Reals:
     return gains
 
 
-def fraction_for(largest: float, bits: int) -> int:
+def frac_bits_for(largest: float, bits: int) -> int:
     """The most fraction bits with which a word still holds `largest`."""
     return math.floor(math.log2((2 ** (bits - 1) - 1) / max(largest, 1e-30)))
 
@@ -85,13 +90,13 @@ def group_gains(chains: Sequence[Chain], level: int, groups: int) -> Reals:
     return gains
 
 
-def _sample_fractions(bits: int, levels: int, peak_amplitude: float) -> list[int]:
+def _sample_frac_bits(bits: int, levels: int, peak_amplitude: float) -> list[int]:
     """Scales that hold any signal of the loudest SNR, or with few bits, any of the templates."""
     fractions: list[int] = []
     for level in range(levels):
         noise = 2 ** (-level / 2)
-        any_signal = fraction_for(HEADROOM * noise, bits)
-        templates = fraction_for(1.1 * LOUDEST_SNR * peak_amplitude + _NOISE_PEAKS * noise, bits)
-        fraction = max(any_signal, min(templates, _AMPLE_FRACTION + level // 2))
+        any_signal = frac_bits_for(HEADROOM * noise, bits)
+        templates = frac_bits_for(1.1 * LOUDEST_SNR * peak_amplitude + _NOISE_PEAKS * noise, bits)
+        fraction = max(any_signal, min(templates, _AMPLE_FRAC_BITS + level // 2))
         fractions.append(min(fraction, fractions[-1] + 1) if fractions else fraction)
     return fractions

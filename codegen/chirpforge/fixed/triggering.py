@@ -6,21 +6,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from chirpforge.arrays import Integers
-from chirpforge.design.rates import Ladder
+from chirpforge.design.rates import RatePlan
 
-ROW_BITS, ROW_FRACTION = 9, 5
-PHASE_TAP_BITS, PHASE_TAP_FRACTION = 16, 14
-_CHISQ_FRACTION = 8
+ROW_BITS, ROW_FRAC_BITS = 9, 5
+PHASE_TAP_BITS, PHASE_TAP_FRAC_BITS = 16, 14
+_CHISQ_FRAC_BITS = 8
 
 
 @dataclass(frozen=True)
 class Triggering:
     """At a peak, with parts that have an SNR word's length and scale:
 
-    part = narrow(a group's term, from a sum that is `lag` samples older, snr_shift)
-    value = narrow(sum over lags(phase tap * part), PHASE_TAP_FRACTION)
-    residual = narrow(sum over groups(row * value), ROW_FRACTION)
-    chisq = narrow(sum over rows(|residual|^2), to chisq_fraction)
+    part = round_saturate(a group's term, from a sum that is `lag` samples older, snr_shift)
+    value = round_saturate(sum over lags(phase tap * part), PHASE_TAP_FRAC_BITS)
+    residual = round_saturate(sum over groups(row * value), ROW_FRAC_BITS)
+    chisq = round_saturate(sum over rows(|residual|^2), to chisq_frac_bits)
     """
 
     threshold: int  # an SNR word
@@ -38,9 +38,9 @@ def threshold_word(snr: float, bits: int, fraction: int) -> int:
     return math.ceil(min(snr * 2.0**fraction, 2**bits - 1))
 
 
-def phase_tap_words(ladder: Ladder, level: int) -> Integers:
-    return np.rint(np.ldexp(ladder.phase_taps(level), PHASE_TAP_FRACTION)).astype(np.int64)
+def phase_tap_words(rate_plan: RatePlan, level: int) -> Integers:
+    return np.rint(np.ldexp(rate_plan.phase_taps(level), PHASE_TAP_FRAC_BITS)).astype(np.int64)
 
 
-def chisq_fraction(snr_fraction: int) -> int:
-    return min(_CHISQ_FRACTION, 2 * snr_fraction - 1)
+def chisq_frac_bits(snr_frac_bits: int) -> int:
+    return min(_CHISQ_FRAC_BITS, 2 * snr_frac_bits - 1)

@@ -6,8 +6,8 @@ import numpy as np
 
 from chirpforge.design.bank import Chain, FilterBank
 from chirpforge.fixed.allocate import Allocator
-from chirpforge.fixed.core import LEAST_SNR_BITS, Widths
-from chirpforge.fixed.scales import Scales, fraction_for, group_gains, snr_whole_bits
+from chirpforge.fixed.core import MIN_SNR_BITS, Widths
+from chirpforge.fixed.scales import Scales, frac_bits_for, group_gains, snr_whole_bits
 from chirpforge.spec import COEFFICIENT_BITS, INPUT_BITS, STATE_BITS, FixedSection
 
 _USUAL_INPUT_BITS = 16
@@ -34,15 +34,15 @@ def choose_widths(
         range(_USUAL_INPUT_BITS, INPUT_BITS.stop),
         lambda bits: 4.0 ** (8 - bits) / 24 <= 0.05 * wanted.max_loss,
     )
-    levels, whole = range(bank.ladder.levels), snr_whole_bits(bank)
-    roundings: float = len(levels) - bank.ladder.output_level
+    levels, whole = range(bank.rate_plan.levels), snr_whole_bits(bank)
+    roundings: float = len(levels) - bank.rate_plan.output_level
     if bank.recombination:
         # Every template stores SNR words and terms, so these are kept short too.
         roundings += sum(map(bank.groups, levels)) / 4
         snr_share, filter_share, least_snr_bits = 0.25, 0.6, 0
     else:
         snr_share, filter_share = 0.05, 0.95
-        least_snr_bits = max(LEAST_SNR_BITS, wanted.state_bits or 0)
+        least_snr_bits = max(MIN_SNR_BITS, wanted.state_bits or 0)
     snr_bits = _shortest(
         _SNR_BITS, lambda bits: roundings * 4.0 ** (whole - bits) / 24 <= snr_share * snr_loss
     )
@@ -77,7 +77,7 @@ def _term_bits(bank: FilterBank, allowed_loss: float) -> int:
         largest = max(largest, np.abs(terms.weight).max(initial=0))
         leverage += np.sum(np.abs(terms.weight * gains**2) ** 2, axis=1)
     variance = min(allowed_loss, _GAIN_ERROR**2 / leverage.max())
-    return _shortest(_TERM_BITS, lambda bits: 4.0 ** -fraction_for(largest, bits) / 12 <= variance)
+    return _shortest(_TERM_BITS, lambda bits: 4.0 ** -frac_bits_for(largest, bits) / 12 <= variance)
 
 
 def _choices(given: int | None, possible: range) -> range:

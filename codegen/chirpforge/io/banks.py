@@ -14,11 +14,11 @@ from igwn_ligolw import ligolw
 
 from chirpforge.errors import InputError
 from chirpforge.io.hdf5 import opened
-from chirpforge.io.kinds import Kind, kind_of
+from chirpforge.io.kinds import FileKind, kind_of
 from chirpforge.io.ligolw import PlainHandler, load_document
 from chirpforge.io.text import COMMENT_MARK, plain_number_text, read_text
 from chirpforge.progress import log
-from chirpforge.spec import MOST_LISTED_TEMPLATES
+from chirpforge.spec import MAX_LISTED_TEMPLATES
 
 NUMBERS = "mass1", "mass2", "spin1z", "spin2z", "f_lower"
 # These would change a waveform, and templates have no place for them.
@@ -50,11 +50,11 @@ class BankRow:
 def read_bank(path: Path) -> list[BankRow]:
     """Columns that are not in NUMBERS or UNSUPPORTED, or `approximant`, are not read."""
     kind, lines = kind_of(path), list[int]()
-    if kind is Kind.HDF5:
+    if kind is FileKind.HDF5:
         columns = _hdf5_columns(path)
-    elif kind is Kind.XML:
+    elif kind is FileKind.XML:
         columns = _ligolw_columns(path)
-    elif kind is Kind.TEXT:
+    elif kind is FileKind.TEXT:
         columns, lines = _csv_columns(path)
     else:
         raise InputError(f"{path} is {kind.value}, and a bank should be HDF5, LIGO_LW or CSV")
@@ -67,7 +67,7 @@ def read_bank(path: Path) -> list[BankRow]:
             known[name] = cells
         elif given.strip().lower().startswith("spin"):
             log.warning("%s: the column %s is not read, unlike spin1z and spin2z", path, given)
-        elif kind is Kind.TEXT and (near := get_close_matches(given.lower(), _COLUMNS, 1, 0.8)):
+        elif kind is FileKind.TEXT and (near := get_close_matches(given.lower(), _COLUMNS, 1, 0.8)):
             log.warning("%s: the column %s is not read. Did you mean %s?", path, given, near[0])
     if missing := [name for name in ("mass1", "mass2") if name not in known]:
         raise InputError(f"{path} has no column {' or '.join(missing)}")
@@ -95,8 +95,8 @@ def _column_name(given: str) -> str | None:
 
 
 def _check_count(path: Path, rows: int) -> None:
-    if rows > MOST_LISTED_TEMPLATES:
-        raise InputError(f"{path} is over the limit of {MOST_LISTED_TEMPLATES:,} templates")
+    if rows > MAX_LISTED_TEMPLATES:
+        raise InputError(f"{path} is over the limit of {MAX_LISTED_TEMPLATES:,} templates")
 
 
 def _hdf5_columns(path: Path) -> _Columns:

@@ -8,7 +8,7 @@ from pathlib import Path
 from chirpforge.errors import InputError
 from chirpforge.progress import log
 
-_MOST_LISTED = 20
+_MAX_LISTED = 20
 
 
 def detector_of(name: str | None) -> str | None:
@@ -55,5 +55,5 @@ def _matches(wanted: str, names: Sequence[str]) -> list[str]:
 
 
 def _listed(names: Sequence[str]) -> str:
-    more = f" and {len(names) - _MOST_LISTED} more" * (len(names) > _MOST_LISTED)
-    return ", ".join(sorted(names)[:_MOST_LISTED]) + more
+    more = f" and {len(names) - _MAX_LISTED} more" * (len(names) > _MAX_LISTED)
+    return ", ".join(sorted(names)[:_MAX_LISTED]) + more

@@ -11,12 +11,12 @@ from chirpforge.arrays import Reals
 from chirpforge.errors import InputError
 from chirpforge.io import hdf5
 from chirpforge.io.channels import Channel
-from chirpforge.io.kinds import Kind, kind_of
+from chirpforge.io.kinds import FileKind, kind_of
 from chirpforge.io.ligolw import DAMAGE, load_document
-from chirpforge.io.tables import Table
+from chirpforge.io.tables import TextTable
 from chirpforge.physics.noise import NoiseCurve, usable_curve
 
-MOST_POINTS = 2**24
+MAX_POINTS = 2**24
 # Real detectors' ASDs lie in the first range and their PSDs in the second, with room to spare.
 _ASD_LIKE = (1e-27, 1e-16)
 _PSD_LIKE = (1e-54, 1e-32)
@@ -33,14 +33,14 @@ def read_curve(
 ) -> NoiseCurve:
     """`column` counts from 1, which is the frequency."""
     kind = kind_of(path)
-    if kind is Kind.TEXT:
+    if kind is FileKind.TEXT:
         frequency, values = _text_curve(path, column, channel)
-    elif kind not in (Kind.HDF5, Kind.XML):
+    elif kind not in (FileKind.HDF5, FileKind.XML):
         raise InputError(f"{path} is {kind.value}, and a curve should be text, LIGO_LW or HDF5")
     elif column is not None:
         raise InputError(f"{path} is {kind.value}, and detector.column applies only to text")
     else:
-        reader = _hdf5_curve if kind is Kind.HDF5 else _ligolw_curve
+        reader = _hdf5_curve if kind is FileKind.HDF5 else _ligolw_curve
         frequency, values = reader(path, Channel(channel))
     frequency, values = _rising(path, frequency, values)
     try:
@@ -74,12 +74,12 @@ def _rising(path: Path, frequency: Reals, values: Reals) -> tuple[Reals, Reals]:
 
 
 def _check_size(path: Path, points: int) -> None:
-    if points > MOST_POINTS:
-        raise InputError(f"{path} is over the limit of {MOST_POINTS:,} points in a curve")
+    if points > MAX_POINTS:
+        raise InputError(f"{path} is over the limit of {MAX_POINTS:,} points in a curve")
 
 
 def _text_curve(path: Path, column: int | None, channel: str | None) -> tuple[Reals, Reals]:
-    table = Table(path, least_columns=2)
+    table = TextTable(path, least_columns=2)
     names, axis = table.names, table.axis(r"f|freq.*")
     others = {name: n for n, name in enumerate(names, 1) if n != axis + 1}
     if column is None and (table.columns == 2 or (channel and not names[1].isdigit())):

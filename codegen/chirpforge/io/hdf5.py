@@ -11,7 +11,9 @@ import numpy as np
 
 from chirpforge.errors import InputError
 from chirpforge.io.channels import detector_of
-from chirpforge.io.records import DAMAGE
+
+# What reading a bad file raises.
+DAMAGE = OSError, LookupError, ValueError, TypeError, RuntimeError, OverflowError, AttributeError
 
 
 @contextlib.contextmanager

@@ -17,7 +17,7 @@ from chirpforge.errors import InputError
 _GZIP = b"\x1f\x8b"
 
 
-class Kind(Enum):
+class FileKind(Enum):
     HDF5 = "an HDF5 file"
     FRAME = "a frame file"
     NPY = "a .npy file"
@@ -26,7 +26,12 @@ class Kind(Enum):
     TEXT = "a text file"
 
 
-_MARKS = {b"\x89HDF": Kind.HDF5, b"IGWD": Kind.FRAME, b"\x93NUMPY": Kind.NPY, b"PK\3\4": Kind.ZIP}
+_MARKS = {
+    b"\x89HDF": FileKind.HDF5,
+    b"IGWD": FileKind.FRAME,
+    b"\x93NUMPY": FileKind.NPY,
+    b"PK\3\4": FileKind.ZIP,
+}
 
 
 @contextlib.contextmanager
@@ -49,14 +54,14 @@ def form_of(head: bytes) -> str | None:
     if head.startswith(_GZIP + b"\x08") and head[3:4] < b" ":  # then the method and the flags
         return "a gzipped file"
     text = head[:256].removeprefix(codecs.BOM_UTF8)
-    return Kind.TEXT.value if b"\n" in text and re.fullmatch(rb"[ -~\s]{32,}", text) else None
+    return FileKind.TEXT.value if b"\n" in text and re.fullmatch(rb"[ -~\s]{32,}", text) else None
 
 
-def _marked(head: bytes) -> Kind | None:
+def _marked(head: bytes) -> FileKind | None:
     return next((kind for mark, kind in _MARKS.items() if head.startswith(mark)), None)
 
 
-def kind_of(path: Path) -> Kind:
+def kind_of(path: Path) -> FileKind:
     with unpacked(path) as file:
         head, packed = file.read(256), isinstance(file, gzip.GzipFile)
     if head.startswith(b"version https://git-lfs"):
@@ -67,6 +72,6 @@ def kind_of(path: Path) -> Kind:
     if kind:
         return kind
     if h5py.is_hdf5(path):  # its mark may follow a block of the user's
-        return Kind.HDF5
+        return FileKind.HDF5
     is_xml = re.match(rb"\W*<(\?xml|!DOCTYPE|LIGO_LW|html)", head.replace(b"\0", b""), re.I)
-    return Kind.XML if is_xml else Kind.TEXT
+    return FileKind.XML if is_xml else FileKind.TEXT

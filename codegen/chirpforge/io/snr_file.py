@@ -9,7 +9,7 @@ import numpy as np
 
 from chirpforge.arrays import Complexes
 from chirpforge.errors import InputError
-from chirpforge.io.folder import replacing
+from chirpforge.io.atomic import replacing
 
 _CHUNK_TEMPLATES = 32
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from chirpforge.errors import InputError
-from chirpforge.io.kinds import Kind, kind_of
+from chirpforge.io.kinds import FileKind, kind_of
 from chirpforge.io.text import read_text
 
 _HINTS = {
@@ -20,7 +20,7 @@ _HINTS = {
 
 
 def read_spec_table(path: Path) -> dict[str, Any]:
-    if path.is_file() and (kind := kind_of(path)) is not Kind.TEXT:
+    if path.is_file() and (kind := kind_of(path)) is not FileKind.TEXT:
         raise InputError(f"{path} is {kind.value}, and a spec should be TOML")
     text = read_text(path).rstrip("\x1a")
     try:

@@ -14,7 +14,7 @@ from chirpforge.arrays import Reals
 from chirpforge.errors import InputError
 from chirpforge.io.channels import Channel, detector_of
 from chirpforge.io.decimation import decimated, reblocked
-from chirpforge.io.kinds import Kind, kind_of
+from chirpforge.io.kinds import FileKind, kind_of
 from chirpforge.io.series.base import CHUNK, Series, exact_time
 from chirpforge.io.series.frames import frame_series
 from chirpforge.io.series.hdf5 import hdf5_series
@@ -24,7 +24,7 @@ from chirpforge.io.series.text import text_series
 from chirpforge.progress import log
 
 LONGEST_GAP = 4096  # seconds between files
-MOST_DECIMATION = 1024
+MAX_DECIMATION = 1024
 _LAST_TIME = 2**31 - 2**18  # LIGO_LW has 32 bits for seconds, and early warning looks ahead
 _LARGEST_STRAIN = 1e100  # the filters could overflow on more
 _LARGEST_BLOCK = 2**20
@@ -32,10 +32,10 @@ _JOIN_ERROR = 0.2  # of a sample, since files round their times
 _EMPTY = "holds no strain: it is all zeros or NaN"
 _STANDARD_NAME = re.compile(r"[A-Z]+-(\w+)-([0-9]{9,10})-([0-9]{1,7})\..*")
 _READERS = {
-    Kind.HDF5: hdf5_series,
-    Kind.FRAME: frame_series,
-    Kind.NPY: npy_series,
-    Kind.TEXT: text_series,
+    FileKind.HDF5: hdf5_series,
+    FileKind.FRAME: frame_series,
+    FileKind.NPY: npy_series,
+    FileKind.TEXT: text_series,
 }
 
 
@@ -197,8 +197,8 @@ def _common_rate(found: list[Series], name: str, given: int | None, design: int)
             "--sample-rate, or detector.strain_sample_rate in a spec",
             *(silent[0], rate),
         )
-    if rate % design or rate > MOST_DECIMATION * design:
-        relation = "no whole multiple of" if rate % design else f"over {MOST_DECIMATION} times"
+    if rate % design or rate > MAX_DECIMATION * design:
+        relation = "no whole multiple of" if rate % design else f"over {MAX_DECIMATION} times"
         raise InputError(
             f"{name} is sampled at {rate} Hz, which is {'below' if rate < design else relation} "
             f"the design's detector.sample_rate of {design} Hz"

@@ -13,7 +13,7 @@ from chirpforge.arrays import Integers, Reals
 from chirpforge.errors import InputError
 from chirpforge.io.text import COMMENT_MARK, SPREADSHEET_ERROR, plain_number_text, text_pieces
 
-_MOST_TITLES = 10_000
+_MAX_TITLES = 10_000
 _SAMPLE_ROWS = 4096  # that settle the file's layout
 _CUT_SHORT = 1e6  # times all earlier values: what a number becomes without its whole exponent
 _COMMENT = re.compile(rf"[\"']?(?:{COMMENT_MARK}|%).*")
@@ -26,7 +26,7 @@ class Rows:
     values: Reals  # rows by columns. An empty cell is NaN.
 
 
-class Table:
+class TextTable:
     def __init__(self, path: Path, least_columns: int) -> None:
         self.path, self._decimal_commas = path, False
         self.titles: list[str] = []  # every line above the first row
@@ -36,7 +36,7 @@ class Table:
                 sample.append(_bare(line))
             else:
                 self.titles.append(line)
-            if len(sample) == _SAMPLE_ROWS or len(self.titles) == _MOST_TITLES:
+            if len(sample) == _SAMPLE_ROWS or len(self.titles) == _MAX_TITLES:
                 break
         if not sample:
             raise InputError(f"{path} has no table of numbers")

@@ -18,10 +18,10 @@ import lal
 from igwn_ligolw import ligolw, lsctables, types
 from igwn_ligolw import utils as ligolw_utils
 
-from chirpforge.blueprint import Blueprint
+from chirpforge.design_record import Design
 from chirpforge.errors import InputError
+from chirpforge.io.atomic import check_file, replacing
 from chirpforge.io.channels import detector_of
-from chirpforge.io.folder import check_file, replacing
 from chirpforge.io.strain import Strain
 from chirpforge.model.clustering import Candidate
 from chirpforge.model.live_time import LiveTime
@@ -43,13 +43,13 @@ class TriggerFile:
     CSV is written as they come. LIGO_LW waits for the end, since its summary comes first.
     """
 
-    def __init__(self, path: Path, blueprint: Blueprint, source: Strain) -> None:
+    def __init__(self, path: Path, design: Design, source: Strain) -> None:
         """Only an earlier trigger file, or an empty one, may be replaced."""
-        self.path, self.blueprint, self.source = path, blueprint, source
+        self.path, self.design, self.source = path, design, source
         self.count = 0
         self._held: list[Candidate] = []
         self._csv: TextIO | None = None
-        self._freedom = blueprint.core.triggering.degrees_of_freedom
+        self._freedom = design.core.triggering.degrees_of_freedom
         if str(path) == STANDARD_OUTPUT:
             return
         if not path.name.lower().endswith(_ENDINGS):
@@ -90,28 +90,28 @@ class TriggerFile:
 
     def _time(self, sample: int) -> Any:
         """Of the coalescence that a packet stands for, in whole nanoseconds."""
-        return self._input_time(sample - self.blueprint.bank.latency)
+        return self._input_time(sample - self.design.bank.latency)
 
     def _input_time(self, sample: int) -> Any:
         seconds = self.source.start + Fraction(sample, self.source.sample_rate)
         return lal.LIGOTimeGPS(*divmod(round(seconds * 10**9), 10**9))
 
     def _row(self, trigger: Candidate) -> dict[str, Any]:
-        blueprint, index = self.blueprint, trigger.template
+        design, index = self.design, trigger.template
         return {
             "time": self._time(trigger.sample),
             "template": index,
             "snr": abs(trigger.snr),
             "phase": cmath.phase(trigger.snr),
             "chisq": trigger.chisq,
-            "chisq_dof": int(self._freedom[blueprint.core.chain_number(index)]),
-            **blueprint.templates[index].parameters,
-            "sigmasq": float(blueprint.figures.sigmasq[index]),
+            "chisq_dof": int(self._freedom[design.core.chain_number(index)]),
+            **design.templates[index].parameters,
+            "sigmasq": float(design.metrics.sigmasq[index]),
             "sample": trigger.sample,
         }
 
     def _ligolw_bytes(self, rows: list[dict[str, Any]], analysed: LiveTime) -> bytes:
-        ifo = self.source.detector or detector_of(self.blueprint.spec.detector.channel) or ""
+        ifo = self.source.detector or detector_of(self.design.spec.detector.channel) or ""
         if not ifo:
             log.warning("%s names no detector, so the triggers' ifo is empty", self.source.name)
         process = {"program": _PROGRAM, "version": metadata.version(_PROGRAM), "ifos": ifo}
@@ -133,7 +133,7 @@ class TriggerFile:
         counts = Counter(bisect_right(later, row["sample"]) for row in rows)
         for number, own in enumerate(stretches):
             yield {
-                **_gps("in_start", self._input_time(own.start - self.blueprint.whitener.settle)),
+                **_gps("in_start", self._input_time(own.start - self.design.whitener.settle)),
                 **_gps("in_end", self._input_time(own.stop)),
                 **_gps("out_start", self._time(own.start)),
                 **_gps("out_end", self._time(own.stop)),
@@ -141,7 +141,7 @@ class TriggerFile:
             }
 
     def _event(self, row: dict[str, Any]) -> dict[str, Any]:
-        template, detector = self.blueprint.templates[row["template"]], self.blueprint.detector
+        template, detector = self.design.templates[row["template"]], self.design.detector
         total = template.mass1 + template.mass2
         return {
             **{key: row[key] for key in ("snr", "chisq", "sigmasq", *template.parameters)},

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import signal
 
 from chirpforge.arrays import Integers, Reals
-from chirpforge.design.whitener import Whitener
+from chirpforge.design.whitening.whitener import Whitener
 from chirpforge.fixed.conditioning import STRAIN_BITS
 from chirpforge.fixed.core import INVALID, Core
 from chirpforge.model.long_fir import LongFir
@@ -13,7 +13,7 @@ from chirpforge.model.long_fir import LongFir
 LARGEST_SAMPLE = 1e8
 
 
-class Conditioner:
+class FloatConditioner:
     """Streams strain through the whitener and the gate. Samples that are NaN or huge are a gap.
 
     A gap gives zeros. After it the high-pass starts afresh, and zeros follow until it has settled.
@@ -86,7 +86,7 @@ class Conditioner:
 def input_words(whitened: Reals, core: Core) -> tuple[Integers, int]:
     """Whitened samples as the filters take them, and how many had to be clipped."""
     limit = 2 ** (core.widths.input_bits - 1)
-    rounded = np.floor(whitened * 2.0**core.input_fraction + 0.5)
+    rounded = np.floor(whitened * 2.0**core.input_frac_bits + 0.5)
     clipped = np.clip(rounded, -limit, limit - 1)
     return clipped.astype(np.int64), int(np.count_nonzero(clipped != rounded))
 

@@ -8,14 +8,14 @@ import numpy as np
 from chirpforge.arrays import Flags, Integers
 from chirpforge.fixed.core import INVALID, Core
 from chirpforge.fixed.triggering import (
-    PHASE_TAP_FRACTION,
-    ROW_FRACTION,
-    chisq_fraction,
+    PHASE_TAP_FRAC_BITS,
+    ROW_FRAC_BITS,
+    chisq_frac_bits,
     phase_tap_words,
 )
 from chirpforge.model.clustering import Candidate, Clusterer
 
-_MOST_WORDS = 2**20  # filters times samples that are worked on at once
+_MAX_WORDS = 2**20  # filters times samples that are worked on at once
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class IntegerModel:
         # A peak may come before a slow level's first new sum, so all of its depth is held.
         self._sums_past = [
             np.zeros((depths.max(initial=1), len(depths), 2), np.int64)
-            for depths in map(core.group_depths, range(core.ladder.levels))
+            for depths in map(core.group_depths, range(core.rate_plan.levels))
         ]
         self.restart_search(core.triggering.threshold)
 
@@ -69,7 +69,7 @@ class IntegerModel:
 
         SNR words that are skipped do not count as overflows.
         """
-        skipped = max(0, len(words) - self._core.ladder.interpolator_memory)
+        skipped = max(0, len(words) - self._core.rate_plan.interpolator_memory)
         for piece in self._pieces(words[:skipped], 1):
             self._filter(piece)
         self.process(words[skipped:])
@@ -86,14 +86,14 @@ class IntegerModel:
 
     def _pieces(self, words: Integers, outputs: int) -> list[Integers]:
         busiest = max(-(-len(rate) >> level) for level, rate in enumerate(self._core.rates))
-        return np.array_split(words, 1 + len(words) * max(busiest, outputs) // _MOST_WORDS)
+        return np.array_split(words, 1 + len(words) * max(busiest, outputs) // _MAX_WORDS)
 
     def _process(self, words: Integers) -> Integers:
         times, sums, stored = self._filter(words)
         snr = self._combine(times, stored if self._core.recombiner else sums)
 
         def examine(sample: int, template: int) -> Candidate:
-            now = int(times[self._core.ladder.output_level][sample])
+            now = int(times[self._core.rate_plan.output_level][sample])
             later = [np.count_nonzero(own > now) for own in times]
             known = [own[: len(own) - count] for own, count in zip(stored, later, strict=True)]
             chisq = self._chi_squared(known, template, now)
@@ -104,11 +104,11 @@ class IntegerModel:
 
     def _chi_squared(self, stored: list[Integers], template: int, now: int) -> int:
         """`stored` ends with each level's newest sums."""
-        core, ladder, bits = self._core, self._core.ladder, self._core.widths.snr_bits
+        core, rate_plan, bits = self._core, self._core.rate_plan, self._core.widths.snr_bits
         chain, values = core.chain_number(template), []
         for level, sums in enumerate(stored):
-            phases = phase_tap_words(ladder, level)
-            taps = phases[(now >> ladder.output_level) % len(phases)]
+            phases = phase_tap_words(rate_plan, level)
+            taps = phases[(now >> rate_plan.output_level) % len(phases)]
             for group in range(core.groups(level)):
                 history = sums[::-1, chain * core.groups(level) + group]
                 parts = history[: len(taps)]
@@ -116,46 +116,48 @@ class IntegerModel:
                     terms = core.recombiner.terms[level]
                     recalled = history[terms.shift[template, group] :][: len(taps)]
                     exact = _times(recalled, terms.weight[template, group]) << core.term_shift
-                    parts = self._narrow(exact, core.snr_shift, bits)
-                values.append(self._narrow(taps @ parts, PHASE_TAP_FRACTION, bits))
+                    parts = self._round_saturate(exact, core.snr_shift, bits)
+                values.append(self._round_saturate(taps @ parts, PHASE_TAP_FRAC_BITS, bits))
         totals = _times(core.triggering.rows[chain], np.array(values)).sum(axis=1)
-        energy = sum(word**2 for word in self._narrow(totals, ROW_FRACTION, bits).ravel().tolist())
-        shift = 2 * core.snr_fraction - chisq_fraction(core.snr_fraction)
+        energy = sum(
+            word**2 for word in self._round_saturate(totals, ROW_FRAC_BITS, bits).ravel().tolist()
+        )
+        shift = 2 * core.snr_frac_bits - chisq_frac_bits(core.snr_frac_bits)
         return int(energy + (1 << (shift - 1))) >> shift
 
     def _filter(self, words: Integers) -> tuple[list[Integers], list[Integers], list[Integers]]:
         """Each level's sample times, its exact sums, and its stored ones after those still held."""
-        core, ladder = self._core, self._core.ladder
+        core, rate_plan = self._core, self._core.rate_plan
         times = [self._count + np.arange(len(words))]
         self._count += len(words)
         samples = [self._saturate(np.where(words == INVALID, 0, words), core.widths.input_bits)]
-        for level in range(1, ladder.levels):
+        for level in range(1, rate_plan.levels):
             kept = times[-1] % 2**level == 0
             samples.append(self._decimate(level - 1, samples[-1], kept))
             times.append(times[-1][kept])
 
-        sums = [self._resonate(k, samples[k]) << core.sum_shift(k) for k in range(ladder.levels)]
+        sums = [self._resonate(k, samples[k]) << core.sum_shift(k) for k in range(rate_plan.levels)]
         stored = [
-            np.concatenate([past, self._narrow(new, core.snr_shift, core.widths.snr_bits)])
+            np.concatenate([past, self._round_saturate(new, core.snr_shift, core.widths.snr_bits)])
             for past, new in zip(self._sums_past, sums, strict=True)
         ]
         self._sums_past = [line[len(new) :] for line, new in zip(stored, sums, strict=True)]
         return times, sums, stored
 
     def _combine(self, times: list[Integers], sums: list[Integers]) -> Integers:
-        core, ladder = self._core, self._core.ladder
-        totals = [self._own_part(level, sums[level]) for level in range(ladder.levels)]
-        for level in range(ladder.levels - 1, ladder.output_level, -1):
+        core, rate_plan = self._core, self._core.rate_plan
+        totals = [self._own_part(level, sums[level]) for level in range(rate_plan.levels)]
+        for level in range(rate_plan.levels - 1, rate_plan.output_level, -1):
             spread = np.zeros_like(totals[level - 1])
-            snr = self._narrow(totals[level], core.snr_shift, core.widths.snr_bits)
+            snr = self._round_saturate(totals[level], core.snr_shift, core.widths.snr_bits)
             spread[times[level - 1] % 2**level == 0] = snr
             line = np.concatenate([self._interpolator_past[level], spread])
             self._interpolator_past[level] = line[len(spread) :]
             totals[level - 1] += self._half_band(line[:-1])  # one sample late, by design
-        total = totals[ladder.output_level]
-        for level in range(ladder.output_level):
-            total += totals[level][times[level] % 2**ladder.output_level == 0]
-        return self._narrow(total, core.snr_shift, core.widths.snr_bits)
+        total = totals[rate_plan.output_level]
+        for level in range(rate_plan.output_level):
+            total += totals[level][times[level] % 2**rate_plan.output_level == 0]
+        return self._round_saturate(total, core.snr_shift, core.widths.snr_bits)
 
     def _own_part(self, level: int, sums: Integers) -> Integers:
         """What a level's own filters add to each template, shaped like the output."""
@@ -174,7 +176,7 @@ class IntegerModel:
         line = np.concatenate([self._decimator_past[level], samples])
         self._decimator_past[level] = line[len(samples) :]
         total = self._half_band(line)[kept] << self._core.decimator_gain(level)
-        return self._narrow(total, self._core.tap_fraction, self._core.widths.input_bits)
+        return self._round_saturate(total, self._core.tap_frac_bits, self._core.widths.input_bits)
 
     def _resonate(self, level: int, samples: Integers) -> Integers:
         """Each group's sum of states, shaped (samples, chains * groups, 2)."""
@@ -213,7 +215,7 @@ class IntegerModel:
                 total += tap * line[start : start + count]
         return total
 
-    def _narrow(self, total: Integers, shift: int, bits: int) -> Integers:
+    def _round_saturate(self, total: Integers, shift: int, bits: int) -> Integers:
         return self._saturate((total + (1 << (shift - 1))) >> shift, bits)
 
     def _saturate(self, words: Integers, bits: int) -> Integers:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from chirpforge.arrays import Integers
-from chirpforge.fixed.conditioning import DAMPING_FRACTION, STRAIN_BITS
+from chirpforge.fixed.conditioning import DAMPING_FRAC_BITS, STRAIN_BITS
 from chirpforge.fixed.core import Core
 
 _RAIL = 2 ** (STRAIN_BITS - 1) - 1
@@ -29,9 +29,9 @@ class IntegerConditioner:
         assert core.conditioning
         self._words = words = core.conditioning
         self._sections = list(zip(words.frequencies.tolist(), words.dampings.tolist(), strict=True))
-        self._gain_shift = words.gain_fraction - core.input_fraction
+        self._gain_shift = words.gain_frac_bits - core.input_frac_bits
         self._white_bits = core.widths.input_bits
-        self.gate_level = words.gate_word(core.widths.input_bits, core.input_fraction)
+        self.gate_level = words.gate_word(core.widths.input_bits, core.input_frac_bits)
         zeros = [0] * len(self._sections)
         self.state = ConditionerState(zeros, zeros[:], np.zeros_like(words.taps), words.settle)
         self.overflows = self.invalid_samples = self.gated_samples = 0
@@ -54,10 +54,12 @@ class IntegerConditioner:
             state.predicting = state.blanking = 0
             self.invalid_samples += 1
             return 0, 0
-        passed, passed_over = _narrow(self._highpass(word), words.passed_shift, words.passed_bits)
-        forecast, forecast_over = _narrow(total, words.tap_fraction, words.passed_bits)
+        passed, passed_over = _round_saturate(
+            self._highpass(word), words.passed_shift, words.passed_bits
+        )
+        forecast, forecast_over = _round_saturate(total, words.tap_frac_bits, words.passed_bits)
         error = passed - forecast
-        white, white_over = _narrow(error * words.gain, self._gain_shift, self._white_bits)
+        white, white_over = _round_saturate(error * words.gain, self._gain_shift, self._white_bits)
         loud = 0 < self.gate_level <= abs(white)
         self.overflows += forecast_over
         if not state.settling and (state.predicting or (loud and not state.blanking)):
@@ -77,13 +79,13 @@ class IntegerConditioner:
         return passed, white
 
     def _highpass(self, word: int) -> int:
-        state, fraction = self.state, self._words.frequency_fraction
+        state, fraction = self.state, self._words.frequency_frac_bits
         value, bands, lows = word << self._words.guard_bits, state.bands, state.lows
         if state.restart:
             bands[:] = lows[:] = [0] * len(bands)
             lows[0], state.restart = value, False
         for k, (frequency, damping) in enumerate(self._sections):
-            value -= lows[k] + _round(damping * bands[k], DAMPING_FRACTION)
+            value -= lows[k] + _round(damping * bands[k], DAMPING_FRAC_BITS)
             bands[k] += _round(frequency * value, fraction)
             lows[k] += _round(frequency * bands[k], fraction)
         return value
@@ -93,7 +95,7 @@ def _round(value: int, shift: int) -> int:
     return (value + (1 << (shift - 1))) >> shift
 
 
-def _narrow(value: int, shift: int, bits: int) -> tuple[int, bool]:
+def _round_saturate(value: int, shift: int, bits: int) -> tuple[int, bool]:
     rounded, limit = _round(value, shift), 1 << (bits - 1)
     clipped = min(max(rounded, -limit), limit - 1)
     return clipped, clipped != rounded

@@ -27,13 +27,13 @@ class FloatModel:
         """`past` fills each level's delay memory, oldest sample first."""
         self._bank, self._search = bank, search
         self._count = 0
-        levels = range(bank.ladder.levels)
+        levels = range(bank.rate_plan.levels)
         depths = [max(c.delay[c.level == k].max(initial=0) for c in bank.chains) for k in levels]
         self._past = list(past or [np.zeros(depth) for depth in depths])
         self._states = [np.zeros((len(chain), 1), np.complex128) for chain in bank.chains]
         self._down = [_Fir(half_band_taps(), ()) for _ in levels]
         self._up = [_Fir(np.append(0, 2 * half_band_taps()), (bank.templates,)) for _ in levels]
-        held = [self._terms(k).shift.max(initial=0) + bank.ladder.lags(k) for k in levels]
+        held = [self._terms(k).shift.max(initial=0) + bank.rate_plan.lags(k) for k in levels]
         self._sums_past = [
             np.zeros((len(bank.chains), bank.groups(k), held[k]), np.complex128) for k in levels
         ]
@@ -45,7 +45,7 @@ class FloatModel:
         if search := self._search:
 
             def examine(sample: int, template: int) -> Candidate:
-                now = int(times[self._bank.ladder.output_level][sample])
+                now = int(times[self._bank.rate_plan.output_level][sample])
                 values = self._group_values(times, sums, template, now)
                 residuals = search.rows[self._bank.chain_number(template)] @ values
                 chisq = float(np.vdot(residuals, residuals).real)
@@ -56,7 +56,7 @@ class FloatModel:
 
     def advance(self, whitened: Reals) -> None:
         """Leave the same memories as `process`, without most of the work for each template."""
-        skipped = max(0, len(whitened) - self._bank.ladder.interpolator_memory)
+        skipped = max(0, len(whitened) - self._bank.rate_plan.interpolator_memory)
         self._filter(whitened[:skipped])
         self.process(whitened[skipped:])
 
@@ -70,10 +70,10 @@ class FloatModel:
         self, times: list[Integers], sums: list[Complexes], template: int, now: int
     ) -> Complexes:
         """What each group adds to the SNR that follows input sample `now`."""
-        ladder, chain, values = self._bank.ladder, self._bank.chain_number(template), []
+        rate_plan, chain, values = self._bank.rate_plan, self._bank.chain_number(template), []
         for level, own in enumerate(sums):
-            terms, phases = self._terms(level), ladder.phase_taps(level)
-            taps = phases[(now >> ladder.output_level) % len(phases)]
+            terms, phases = self._terms(level), rate_plan.phase_taps(level)
+            taps = phases[(now >> rate_plan.output_level) % len(phases)]
             newest = own.shape[2] - 1 - np.count_nonzero(times[level] > now)
             for group, shift in enumerate(terms.shift[template]):
                 recalled = own[chain, group, newest - shift - np.arange(len(taps))]
@@ -82,31 +82,31 @@ class FloatModel:
 
     def _filter(self, whitened: Reals) -> tuple[list[Integers], list[Complexes]]:
         """Each level's sample times and sums. New sums come after those still held."""
-        ladder = self._bank.ladder
+        rate_plan = self._bank.rate_plan
         times = [self._count + np.arange(len(whitened))]
         self._count += len(whitened)
         samples = [whitened]
-        for level in range(1, ladder.levels):
+        for level in range(1, rate_plan.levels):
             kept = times[-1] % 2**level == 0
             samples.append(self._down[level](samples[-1])[kept].real)
             times.append(times[-1][kept])
 
-        sums = [self._resonate(level, samples[level]) for level in range(ladder.levels)]
+        sums = [self._resonate(level, samples[level]) for level in range(rate_plan.levels)]
         for level, past in enumerate(self._sums_past):
             sums[level] = np.concatenate([past, sums[level]], axis=2)
             self._sums_past[level] = sums[level][..., len(times[level]) :]
         return times, sums
 
     def _combine(self, times: list[Integers], groups: list[Complexes]) -> Complexes:
-        ladder = self._bank.ladder
-        sums = [self._own_part(level, groups[level]) for level in range(ladder.levels)]
-        for level in range(ladder.levels - 1, ladder.output_level, -1):
+        rate_plan = self._bank.rate_plan
+        sums = [self._own_part(level, groups[level]) for level in range(rate_plan.levels)]
+        for level in range(rate_plan.levels - 1, rate_plan.output_level, -1):
             spread = np.zeros_like(sums[level - 1])
             spread[:, times[level - 1] % 2**level == 0] = sums[level]
             sums[level - 1] += self._up[level](spread)
-        snr = sums[ladder.output_level]
-        for level in range(ladder.output_level):
-            snr += sums[level][:, times[level] % 2**ladder.output_level == 0]
+        snr = sums[rate_plan.output_level]
+        for level in range(rate_plan.output_level):
+            snr += sums[level][:, times[level] % 2**rate_plan.output_level == 0]
         return snr
 
     def _own_part(self, level: int, sums: Complexes) -> Complexes:

@@ -13,8 +13,8 @@ from chirpforge.physics.welch import MedianWelch
 from chirpforge.progress import log
 
 WELCH_SECONDS = 2
-MOST_WELCH_SEGMENTS = 4096  # all of one of GWOSC's long files
-_LEAST_WELCH_SEGMENTS = 3
+MAX_WELCH_SEGMENTS = 4096  # all of one of GWOSC's long files
+_MIN_WELCH_SEGMENTS = 3
 _LAL_PREFIX = "SimNoisePSD"
 _NAMED_RANGE = (1.0, 8192.0)  # Hz
 
@@ -134,12 +134,12 @@ def estimate_curve(
     strain: Iterable[Reals], sample_rate: int, band: tuple[float, float]
 ) -> NoiseCurve:
     """From blocks of any sizes."""
-    welch = MedianWelch(sample_rate, WELCH_SECONDS, MOST_WELCH_SEGMENTS)
+    welch = MedianWelch(sample_rate, WELCH_SECONDS, MAX_WELCH_SEGMENTS)
     for block in strain:
         welch.add(block)
-    if welch.whole < _LEAST_WELCH_SEGMENTS:
+    if welch.whole < _MIN_WELCH_SEGMENTS:
         raise InputError(
-            f"the strain is too short for a PSD, which needs at least {_LEAST_WELCH_SEGMENTS} "
+            f"the strain is too short for a PSD, which needs at least {_MIN_WELCH_SEGMENTS} "
             f"half-overlapping segments of {WELCH_SECONDS} s that are neither constant nor NaN. "
             f"It has {welch.whole}"
         )

@@ -22,7 +22,7 @@ from chirpforge.physics.custom import CustomWaveform
 Waveform = str | CustomWaveform
 NEWTONIAN = "newtonian"
 _DISTANCE = 1e6 * lal.PC_SI
-_MOST_UNIFORM_BINS = 2**23  # longer waveforms are evaluated only at the frequencies in use
+_MAX_UNIFORM_BINS = 2**23  # longer waveforms are evaluated only at the frequencies in use
 # Approximants that LAL evaluates at chosen frequencies exactly as on a uniform grid, except that
 # only the latter stops, at this frequency times the total mass.
 _POINTWISE_CUTOFFS = {
@@ -268,7 +268,7 @@ def _finite(template: Template, values: Complexes) -> Complexes:
 
 
 def _is_pointwise(template: Template, uniform_bins: float) -> bool:
-    too_long = uniform_bins > _MOST_UNIFORM_BINS and _in_frequency_domain(template)
+    too_long = uniform_bins > _MAX_UNIFORM_BINS and _in_frequency_domain(template)
     return too_long or template.waveform in _POINTWISE_CUTOFFS
 
 
@@ -297,7 +297,7 @@ def _uniform_spectrum(template: Template, period: float, f_low: float, f_high: f
         # The sample rate follows from f_high, and must resolve the ringdown.
         generate = lalsimulation.SimInspiralFD
         f_high = 2.0 ** math.ceil(math.log2(max(f_high, 0.16 / template.total_seconds)))
-        if f_high * period > 4 * _MOST_UNIFORM_BINS:
+        if f_high * period > 4 * _MAX_UNIFORM_BINS:
             raise InputError(
                 f"{template} from {f_low:g} Hz is too long to make in the time domain: "
                 "raise f_low, or choose a frequency-domain approximant"

@@ -3,45 +3,50 @@
 import lal
 import numpy as np
 
-from chirpforge.blueprint import Blueprint
-from chirpforge.report.chart import Axis, Chart, Series, rule
+from chirpforge.design_record import Design
+from chirpforge.report.chart import Axis, Chart, ChartSeries, rule
 
 
-def match_charts(blueprint: Blueprint, target: float | None) -> list[Chart]:
-    figures = blueprint.figures
-    mass = np.array([template.chirp_seconds for template in blueprint.templates]) / lal.MTSUN_SI
+def match_charts(design: Design, target: float | None) -> list[Chart]:
+    metrics = design.metrics
+    mass = np.array([template.chirp_seconds for template in design.templates]) / lal.MTSUN_SI
     x = Axis.around("chirp mass (solar masses)", mass, 0.01 * mass.max())
     if mass.max() > 8 * mass.min():
         x = Axis(x.label, mass.min() / 1.1, mass.max() * 1.1, log=True)
-    match = [Series("a template", mass, figures.match_fixed, "built", "dots")]
+    match = [ChartSeries("a template", mass, metrics.match_fixed, "built", "dots")]
     if target is not None:
         match.append(rule("filters.match", [x.low, x.high], [target, target]))
-    share = [Series("a template", mass, figures.latency_share, "built", "dots")]
+    share = [ChartSeries("a template", mass, metrics.latency_share, "built", "dots")]
     matches = Axis.around("fixed-point match", np.concatenate([s.y for s in match]), 0.002)
-    shares = Axis.around("latency share", np.append(figures.latency_share, [0.99, 1]), 0)
+    shares = Axis.around("latency share", np.append(metrics.latency_share, [0.99, 1]), 0)
     return [
         Chart("Each template's match", x, matches, match),
         Chart("Each template's latency share", x, shares, share),
     ]
 
 
-def coverage_charts(blueprint: Blueprint) -> list[Chart]:
-    if not (coverage := blueprint.coverage):
+def coverage_charts(design: Design) -> list[Chart]:
+    if not (coverage := design.coverage):
         return []
-    least, ranked = blueprint.spec.bank.min_match, np.sort(coverage.match)
+    least, ranked = design.spec.bank.min_match, np.sort(coverage.match)
     below = 100 * np.arange(1, len(ranked) + 1) / len(ranked)
     spread = Chart(
         "Random signals, by their best overlap",
         Axis.around("best overlap with a template", np.append(ranked, [least, 1]), 0.002),
         Axis("signals at or below it (%)", 0, 102),
-        [Series("signals", ranked, below, "built"), rule("min_match", [least, least], [0, 102])],
+        [
+            ChartSeries("signals", ranked, below, "built"),
+            rule("min_match", [least, least], [0, 102]),
+        ],
     )
-    light, heavy = np.sort([[t.mass1, t.mass2] for t in blueprint.templates], axis=1).T
+    light, heavy = np.sort([[t.mass1, t.mass2] for t in design.templates], axis=1).T
     signals = np.sort([coverage.mass1, coverage.mass2], axis=0)
     missed = signals[:, coverage.match < least]
-    series = [Series("a template", heavy, light, "built", "dots")]
+    series = [ChartSeries("a template", heavy, light, "built", "dots")]
     if missed.size:
-        series.append(Series("a signal below min_match", missed[1], missed[0], "error", "dots"))
+        series.append(
+            ChartSeries("a signal below min_match", missed[1], missed[0], "error", "dots")
+        )
     x = Axis.around("heavier mass (solar masses)", np.append(heavy, signals[1]), 0.01)
     y = Axis.around("lighter mass (solar masses)", np.append(light, signals[0]), 0.01)
     return [spread, Chart("Where the templates lie", x, y, series)]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from chirpforge.blueprint import Blueprint
+from chirpforge.design_record import Design
 from chirpforge.report.response import Response, response_of
 
 
@@ -26,26 +26,26 @@ class Budget:
     spacing: float | None
 
 
-def budget_of(blueprint: Blueprint, template: int, response: Response) -> Budget:
+def budget_of(design: Design, template: int, response: Response) -> Budget:
     """`response` is that template's."""
-    figures, bank = blueprint.figures, blueprint.bank
+    metrics, bank = design.metrics, design.bank
     family = bank.families()[bank.chain_number(template)]
-    reference = int(family[np.argmax(figures.match_float[family])])
-    own, best = map(float, figures.match_float[[template, reference]])
+    reference = int(family[np.argmax(metrics.match_float[family])])
+    own, best = map(float, metrics.match_float[[template, reference]])
     resampling = None
     if response.resampling_loss is not None:
-        other = response if reference == template else response_of(blueprint, reference)
+        other = response if reference == template else response_of(design, reference)
         if other.resampling_loss is not None:
             resampling = 1 - response.resampling_loss
             own, best = own / resampling, best / (1 - other.resampling_loss)
     return Budget(
         template=template,
         reference=reference,
-        latency=float(figures.latency_share[template]),
+        latency=float(metrics.latency_share[template]),
         filters=best,
         resampling=resampling,
         interpolation=own / best if bank.recombination else None,
-        rounding=float(figures.match_fixed[template] / figures.match_float[template]),
-        output_rate=1 - float(figures.output_rate_loss[template]),
-        spacing=float(blueprint.coverage.match.min()) if blueprint.coverage else None,
+        rounding=float(metrics.match_fixed[template] / metrics.match_float[template]),
+        output_rate=1 - float(metrics.output_rate_loss[template]),
+        spacing=float(design.coverage.match.min()) if design.coverage else None,
     )

@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from chirpforge.arrays import Complexes, Reals
-from chirpforge.design.target import Target
-from chirpforge.report.chart import Axis, Chart, Series
+from chirpforge.design.response.target import Target
+from chirpforge.report.chart import Axis, Chart, ChartSeries
 from chirpforge.report.response import Response
 
 _BINS = 180
-_CYCLES, _LEAST_SAMPLES_PER_CYCLE = 14, 24  # in the close-up
+_CYCLES, _MIN_SAMPLES_PER_CYCLE = 14, 24  # in the close-up
 _LATEST = 0.1  # seconds after coalescence. Counted from later, a short chirp would be a sliver
 _DECADES = 3.5  # of amplitude
 
@@ -37,15 +37,15 @@ def energy_before(signal: Target, seconds: Reals) -> Reals:
     return total
 
 
-def _series(response: Response, x: Reals, measure: Callable[[Target], Reals]) -> list[Series]:
-    series = [Series("chain", x, measure(response.chain), "built")]
+def _series(response: Response, x: Reals, measure: Callable[[Target], Reals]) -> list[ChartSeries]:
+    series = [ChartSeries("chain", x, measure(response.chain), "built")]
     if response.waveform and response.difference:
-        series.insert(0, Series("waveform", x, measure(response.waveform), "ideal"))
-        series.append(Series("difference", x, measure(response.difference), "error"))
+        series.insert(0, ChartSeries("waveform", x, measure(response.waveform), "ideal"))
+        series.append(ChartSeries("difference", x, measure(response.difference), "error"))
     return series
 
 
-def _amplitude_axis(label: str, series: list[Series]) -> Axis:
+def _amplitude_axis(label: str, series: list[ChartSeries]) -> Axis:
     top = 2 * max(1e-30, *(float(own.y.max()) for own in series))
     # A chirp that lasts for hours starts far fainter than it ends.
     faint = float(np.median(series[0].y[: _BINS // 10])) / 3
@@ -62,7 +62,7 @@ def _last_cycles(signal: Target, hertz: float) -> tuple[Reals, Complexes]:
 
     A band can be read at any rate, so the curve is smooth even where real samples are few.
     """
-    rate = 2 ** math.ceil(math.log2(_LEAST_SAMPLES_PER_CYCLE * hertz))
+    rate = 2 ** math.ceil(math.log2(_MIN_SAMPLES_PER_CYCLE * hertz))
     count = round(_CYCLES * rate / hertz)
     after = round(min(signal.latency_seconds * rate, count / 8) + count / 10)
     resampled = replace(signal, detector=replace(signal.detector, sample_rate=rate))

@@ -12,7 +12,7 @@ from chirpforge.arrays import Reals
 WIDTH, HEIGHT = 460, 270
 LEFT, RIGHT, TOP, BOTTOM = 80, 442, 10, 226
 _DOT_CELL = 3  # of the dots within a square this wide, only one is drawn
-_MOST_TICKS = 6
+_MAX_TICKS = 6
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -45,15 +45,15 @@ class Axis:
         powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
         for factors in ((1, 2, 5), (1, 3), (1,)):
             inside = [(f, p) for p in powers for f in factors if low <= f * 10.0**p <= high]
-            if len(inside) <= _MOST_TICKS:
+            if len(inside) <= _MAX_TICKS:
                 break
-        inside = inside[:: math.ceil(len(inside) / (_MOST_TICKS + 1))]
+        inside = inside[:: math.ceil(len(inside) / (_MAX_TICKS + 1))]
         plain = all(-3 <= power <= 4 for _, power in inside)
         return [(f * 10.0**p, f"{f * 10.0**p:g}" if plain else _power(f, p)) for f, p in inside]
 
 
 @dataclass(frozen=True)
-class Series:
+class ChartSeries:
     label: str
     x: Reals
     y: Reals
@@ -61,8 +61,8 @@ class Series:
     kind: Literal["line", "dots", "rule"] = "line"  # a line's x must rise or fall throughout
 
 
-def rule(label: str, x: Sequence[float], y: Sequence[float]) -> Series:
-    return Series(label, np.array(x), np.array(y), "error", "rule")
+def rule(label: str, x: Sequence[float], y: Sequence[float]) -> ChartSeries:
+    return ChartSeries(label, np.array(x), np.array(y), "error", "rule")
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ class Chart:
     title: str
     x: Axis
     y: Axis
-    series: Sequence[Series]
+    series: Sequence[ChartSeries]
     shaded: tuple[str, float, float] | None = None  # a label, and a range of x
 
     size = WIDTH, HEIGHT
@@ -82,7 +82,7 @@ class Chart:
     def down(self, values: Reals | float) -> Reals:
         return BOTTOM + (TOP - BOTTOM) * self.y.place(np.asarray(values))
 
-    def path(self, series: Series) -> str:
+    def path(self, series: ChartSeries) -> str:
         x, y = self.across(series.x), self.down(series.y)
         seen = np.isfinite(x) & np.isfinite(y)
         # Far outside the frame, which clips them, only the direction matters.
@@ -106,7 +106,7 @@ def _extremes(x: Reals, y: Reals) -> list[int]:
 
 
 def _even_ticks(low: float, high: float) -> list[tuple[float, str]]:
-    least = (high - low) / _MOST_TICKS
+    least = (high - low) / _MAX_TICKS
     power = 10.0 ** math.floor(math.log10(least))
     step = next(factor * power for factor in (1, 2, 5, 10) if factor * power >= least)
     decimals = max(0, -math.floor(math.log10(step) + 1e-9))

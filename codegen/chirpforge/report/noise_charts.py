@@ -3,10 +3,10 @@
 import numpy as np
 
 from chirpforge.arrays import Reals
-from chirpforge.design.grid import Band
-from chirpforge.design.whitener import Whitener, longest_seconds
+from chirpforge.design.response.grid import Band
+from chirpforge.design.whitening.whitener import Whitener, longest_seconds
 from chirpforge.physics.noise import Detector
-from chirpforge.report.chart import Axis, Chart, Series
+from chirpforge.report.chart import Axis, Chart, ChartSeries
 
 
 def noise_charts(detector: Detector, whitener: Whitener) -> list[Chart]:
@@ -16,7 +16,7 @@ def noise_charts(detector: Detector, whitener: Whitener) -> list[Chart]:
     x = Axis("frequency (Hz)", frequency[0], rate / 2, log=True)
     searched = "searched band", detector.f_low, detector.f_high
 
-    def chart(title: str, label: str, series: Series, room: tuple[float, float]) -> Chart:
+    def chart(title: str, label: str, series: ChartSeries, room: tuple[float, float]) -> Chart:
         inside = series.y[(series.x >= detector.f_low) & (series.x <= detector.f_high)]
         shown = inside if len(inside) else series.y
         y = Axis(label, float(shown.min()) / room[0], float(shown.max()) * room[1], log=True)
@@ -26,10 +26,10 @@ def noise_charts(detector: Detector, whitener: Whitener) -> list[Chart]:
     known = curve.frequency[(curve.frequency >= x.low) & (curve.frequency <= x.high)]
     covered = (frequency >= curve.frequency[0]) & (frequency <= curve.frequency[-1])
     points: Reals = np.union1d(known, frequency[covered])
-    asd = Series("the design's curve", points, np.sqrt(curve.at(points)), "built")
+    asd = ChartSeries("the design's curve", points, np.sqrt(curve.at(points)), "built")
     whitened = (gain * np.sqrt(curve.at(frequency) * rate / 2))[covered]
-    after = Series("that curve, whitened", frequency[covered], whitened, "built")
-    response = Series("high-pass and FIR filter", frequency, gain, "built")
+    after = ChartSeries("that curve, whitened", frequency[covered], whitened, "built")
+    response = ChartSeries("high-pass and FIR filter", frequency, gain, "built")
     return [
         chart("The detector's noise", "ASD (strain/√Hz)", asd, (2, 30)),
         chart("The whitener's gain", "gain (1/strain)", response, (100, 2)),

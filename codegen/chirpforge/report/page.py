@@ -5,13 +5,13 @@ from dataclasses import asdict, dataclass
 
 import numpy as np
 
-from chirpforge.blueprint import Blueprint
 from chirpforge.design.cost import operations_per_second
-from chirpforge.emit.facts import facts_of
-from chirpforge.emit.fitting import DEVICES, Resources, excess, resources
-from chirpforge.emit.hardware import Hardware
+from chirpforge.design_record import Design
 from chirpforge.emit.render import render
+from chirpforge.emit.summary import summary_of
 from chirpforge.fixed.conditioning import STRAIN_BITS
+from chirpforge.hardware.layout import Hardware
+from chirpforge.hardware.resources import DEVICES, Resources, excess, resources
 from chirpforge.report.bank_charts import coverage_charts, match_charts
 from chirpforge.report.budget import budget_of
 from chirpforge.report.chain_charts import chain_charts
@@ -21,7 +21,7 @@ from chirpforge.report.response import response_of
 from chirpforge.report.slots import chains_key
 
 FILE_NAME = "report.html"
-_MOST_LISTED = 8  # templates
+_MAX_LISTED = 8  # templates
 
 
 @dataclass(frozen=True)
@@ -40,57 +40,57 @@ class CoreUse:
     excess: str | None
     lanes: int
     min_clock_mhz: float
-    delay_clocks: int
+    delay_cycles: int
 
 
-def core_use(blueprint: Blueprint, hardware: Hardware, folder: str, key: str) -> CoreUse:
-    core, design = blueprint.core, hardware.design
+def core_use(design: Design, hardware: Hardware, folder: str, key: str) -> CoreUse:
+    core, config = design.core, hardware.config
     return CoreUse(
         folder=folder,
         key=key,
         templates=core.templates,
         chains=core.chains,
         filters=core.filters,
-        match=float(blueprint.figures.match_fixed.min()),
-        operations=asdict(operations_per_second(blueprint.bank)),
-        memory=design.memory_by_part,
-        needs=resources(design),
-        excess=excess(design, blueprint.spec.core.device),
-        lanes=design.lanes,
+        match=float(design.metrics.match_fixed.min()),
+        operations=asdict(operations_per_second(design.bank)),
+        memory=config.memory_by_part,
+        needs=resources(config),
+        excess=excess(config, design.spec.core.device),
+        lanes=config.lanes,
         min_clock_mhz=hardware.min_clock_mhz,
-        delay_clocks=design.delay_clocks,
+        delay_cycles=config.delay_cycles,
     )
 
 
-def page(blueprint: Blueprint, cores: Sequence[CoreUse]) -> bytes:
+def page(design: Design, cores: Sequence[CoreUse]) -> bytes:
     """It shows only what design.h5 stores, so a design always gives the same page."""
-    spec, figures = blueprint.spec, blueprint.figures
-    ranked = np.argsort(figures.match_fixed, kind="stable").tolist()
-    response = response_of(blueprint, ranked[0])
+    spec, metrics = design.spec, design.metrics
+    ranked = np.argsort(metrics.match_fixed, kind="stable").tolist()
+    response = response_of(design, ranked[0])
     bound = spec.filters.method == "fit" or spec.filters.interpolate
     target = spec.filters.match if bound else None
-    many = len(ranked) > _MOST_LISTED
+    many = len(ranked) > _MAX_LISTED
     text = render(
         "report/page.html",
-        blueprint=blueprint,
-        facts=facts_of(blueprint),
+        design=design,
+        summary=summary_of(design),
         cores=cores,
         device=DEVICES[spec.core.device],
         target=target,
-        budget=budget_of(blueprint, ranked[0], response),
+        budget=budget_of(design, ranked[0], response),
         compared=response.waveform is not None,
-        listed=ranked[:_MOST_LISTED] if many else sorted(ranked),
-        rates=rate_rows(blueprint),
-        loudest_input_snr=loudest_input_snr(blueprint),
+        listed=ranked[:_MAX_LISTED] if many else sorted(ranked),
+        rates=rate_rows(design),
+        loudest_input_snr=loudest_input_snr(design),
         noise_peaks=NOISE_PEAKS,
         strain_bits=STRAIN_BITS,
         full_scale=full_scale,
         memory={part: sum(own.memory[part] for own in cores) for part in cores[0].memory},
         operations={part: sum(c.operations[part] for c in cores) for part in cores[0].operations},
-        chains_key=chains_key(blueprint),
+        chains_key=chains_key(design),
         chain_charts=chain_charts(response),
-        noise_charts=noise_charts(blueprint.detector, blueprint.whitener),
-        match_charts=match_charts(blueprint, target) if many else [],
-        coverage_charts=coverage_charts(blueprint),
+        noise_charts=noise_charts(design.detector, design.whitener),
+        match_charts=match_charts(design, target) if many else [],
+        coverage_charts=coverage_charts(design),
     )
     return text.encode(errors="replace")

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from chirpforge.arrays import Complexes
-from chirpforge.blueprint import Blueprint
-from chirpforge.design.network import Network
-from chirpforge.design.score import score
-from chirpforge.design.target import Target
+from chirpforge.design.response.network import Network
+from chirpforge.design.response.score import score
+from chirpforge.design.response.target import Target
+from chirpforge.design_record import Design
 from chirpforge.physics.custom import CUSTOM
 
 _AGREEMENT = 1e-3  # between a match computed here and the stored one
@@ -24,10 +24,10 @@ class Response:
     resampling_loss: float | None
 
 
-def response_of(blueprint: Blueprint, template: int) -> Response:
+def response_of(design: Design, template: int) -> Response:
     """Of the float filters, averaged over the arrival sample."""
-    target, filters = blueprint.target(template), blueprint.bank.chain_for(template)
-    network = Network([piece.band for piece in target.pieces], blueprint.bank.ladder)
+    target, filters = design.target(template), design.bank.chain_for(template)
+    network = Network([piece.band for piece in target.pieces], design.bank.rate_plan)
     levels = np.unique(filters.level).tolist()
     responses = {level: network.response(filters.at_level(level)) for level in levels}
     rate, chain, waveform = target.detector.sample_rate, [], []
@@ -38,10 +38,10 @@ def response_of(blueprint: Blueprint, template: int) -> Response:
         chain.append(np.conj(gain) * piece.band.delay(target.latency, rate) * root / (2 * rate))
         waveform.append(piece.whitened / root)
 
-    figures = blueprint.figures
-    scored = score(network, responses, target, float(figures.latency_share[template]))
-    agrees = abs(scored.match() - figures.match_float[template]) < _AGREEMENT
-    if str(blueprint.templates[template].waveform) == CUSTOM or not agrees:
+    metrics = design.metrics
+    scored = score(network, responses, target, float(metrics.latency_share[template]))
+    agrees = abs(scored.match() - metrics.match_float[template]) < _AGREEMENT
+    if str(design.templates[template].waveform) == CUSTOM or not agrees:
         return Response(_signal(target, chain), None, None, None)
     scale = _product(target, chain, waveform) / _product(target, chain, chain)
     chain = [scale * values for values in chain]

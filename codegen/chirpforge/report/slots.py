@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from chirpforge.blueprint import Blueprint
+from chirpforge.design_record import Design
 from chirpforge.emit.render import render
 
 _SLOT = re.compile(r"(<!--slot ([a-z-]+) ([\w/]+)-->).*?(<!--end-->)", re.DOTALL)
@@ -22,12 +22,12 @@ def design_key(design_file: bytes) -> str:
     return hashlib.sha256(design_file).hexdigest()[:16]
 
 
-def chains_key(blueprint: Blueprint) -> str:
+def chains_key(design: Design) -> str:
     """Of all that a sweep depends on, which leaves out the lengths that it varies."""
-    spec, bank = blueprint.spec, blueprint.bank
+    spec, bank = design.spec, design.bank
     fixed = spec.fixed.model_copy(update={"coefficient_bits": None, "state_bits": None})
     digest = hashlib.sha256(spec.model_copy(update={"fixed": fixed}).model_dump_json().encode())
-    arrays: list[NDArray[Any]] = [blueprint.detector.noise.psd, blueprint.figures.match_float]
+    arrays: list[NDArray[Any]] = [design.detector.noise.psd, design.metrics.match_float]
     arrays += [column for chain in bank.chains for column in vars(chain).values()]
     for terms in bank.recombination.terms if bank.recombination else ():
         arrays += [terms.shift, terms.weight]

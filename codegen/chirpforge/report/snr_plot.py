@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 SUFFIXES = ".png", ".svg", ".pdf"
-_MOST_BINS = 4096
+_MAX_BINS = 4096
 
 
 class SnrPlot:
@@ -25,7 +25,7 @@ class SnrPlot:
         self.path, self._origin = Path(path), origin
         if self.path.suffix.lower() not in SUFFIXES:
             raise InputError(f"cannot draw {path}: its name must end in {', '.join(SUFFIXES)}")
-        self._bins = np.zeros(_MOST_BINS)
+        self._bins = np.zeros(_MAX_BINS)
         self._width, self._count = 1, 0  # samples in a bin, and in all
         self._peak, self._peak_sample = -math.inf, 0
 
@@ -36,8 +36,8 @@ class SnrPlot:
         top = int(np.argmax(loudest))
         if loudest[top] > self._peak:
             self._peak, self._peak_sample = float(loudest[top]), self._count + top
-        while self._count + len(loudest) > self._width * _MOST_BINS:
-            self._bins = np.pad(self._bins.reshape(-1, 2).max(axis=1), (0, _MOST_BINS // 2))
+        while self._count + len(loudest) > self._width * _MAX_BINS:
+            self._bins = np.pad(self._bins.reshape(-1, 2).max(axis=1), (0, _MAX_BINS // 2))
             self._width *= 2
         first, filled = divmod(self._count, self._width)
         starts = np.arange(-filled, len(loudest), self._width).clip(0)

@@ -2,12 +2,12 @@
 
 from chirpforge.arrays import Reals
 from chirpforge.design.bank import Chain
-from chirpforge.design.network import Network
-from chirpforge.design.paper import paper_chain
-from chirpforge.design.rates import ladder_for
-from chirpforge.design.recombine import GroupedChain
-from chirpforge.design.score import Scorer
-from chirpforge.design.target import Targets
+from chirpforge.design.fitting.paper import paper_chain
+from chirpforge.design.interpolation.recombine import GroupedChain
+from chirpforge.design.rates import rate_plan_for
+from chirpforge.design.response.network import Network
+from chirpforge.design.response.score import Scorer
+from chirpforge.design.response.target import Targets
 from chirpforge.physics.waveform import Template
 from chirpforge.reproduction.edges import metric_ratio
 from chirpforge.reproduction.published import MASS, SAMPLE_RATE
@@ -28,9 +28,9 @@ _GRID_ROOM = 0.1  # of A: the grid holds chirps this much longer
 
 def built_match(setting: Setting) -> float:
     """Through the resamplers too, and the worst over phase and arrival sample."""
-    ladder = ladder_for(SAMPLE_RATE, _OUTPUT_RATE, setting.published.f_min)
-    chain = paper_chain(setting.target, ladder, setting.published.curve)
-    return Scorer(setting.target, ladder)(chain).match()
+    rate_plan = rate_plan_for(SAMPLE_RATE, _OUTPUT_RATE, setting.published.f_min)
+    chain = paper_chain(setting.target, rate_plan, setting.published.curve)
+    return Scorer(setting.target, rate_plan)(chain).match()
 
 
 def built_ratio(setting: Setting, edges: Reals, fine_guess: float) -> float | None:

@@ -22,7 +22,7 @@ from chirpforge.reproduction.setting import duration, parameter
 
 _TOLERANCE = 0.05  # many figures are printed to two digits
 _FILTER_TOLERANCE = 0.01
-_LEAST_RATIO = {"iligo": 24.0}
+_MIN_RATIO = {"iligo": 24.0}
 _COST_ROUNDING = 0.005  # MFLOPS, in the table of IIR costs by octave
 _SPAN = parameter(MASS_RANGE[0]) - parameter(MASS_RANGE[1])
 
@@ -166,7 +166,7 @@ def _spacings(result: Recomputed) -> Iterator[_Row]:
     yield _Row("spacing of exact templates", paper.waveform_spacing, result.waveform.spacing)
     yield _Row("fine spacing", paper.fine_spacing, fine)
     yield _Row("coarse spacing", paper.coarse_spacing, result.coarse.spacing)
-    ratio, least = paper.coarse_spacing / paper.fine_spacing, _LEAST_RATIO.get(paper.curve)
+    ratio, least = paper.coarse_spacing / paper.fine_spacing, _MIN_RATIO.get(paper.curve)
     limits, note = (least, None) if least else None, _for_et(result, notes.ET_EDGES)
     yield _Row("ratio with filters", ratio, result.coarse.spacing / fine, limits=limits)
     best = result.coarse_at_best_edges.spacing / fine

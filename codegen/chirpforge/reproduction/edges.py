@@ -6,8 +6,8 @@ from itertools import pairwise
 import numpy as np
 
 from chirpforge.arrays import Reals
-from chirpforge.design import bands
-from chirpforge.physics.metric import newtonian_metric
+from chirpforge.design.interpolation import bands
+from chirpforge.physics.banks.metric import newtonian_metric
 from chirpforge.physics.noise import Detector
 
 _POINTS = 1024

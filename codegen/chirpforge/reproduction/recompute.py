@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from chirpforge.arrays import Complexes, Reals
-from chirpforge.physics.metric import newtonian_metric
+from chirpforge.physics.banks.metric import newtonian_metric
 from chirpforge.physics.noise import Detector
 from chirpforge.reproduction.built import built_match, built_ratio
 from chirpforge.reproduction.costs import Octaves, octaves

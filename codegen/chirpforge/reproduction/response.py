@@ -11,7 +11,7 @@ from scipy import linalg, optimize
 
 from chirpforge.arrays import Complexes, Reals
 from chirpforge.design.bank import Chain
-from chirpforge.design.target import Target
+from chirpforge.design.response.target import Target
 
 _FILTERS, _BLOCK = 8, 4096  # filters and frequencies at once, so that the work stays in the cache
 _ROW = 64

@@ -6,16 +6,16 @@ import numpy as np
 
 from chirpforge.arrays import Reals
 from chirpforge.design.bank import Chain
-from chirpforge.design.paper import paper_chain
-from chirpforge.design.rates import Ladder
-from chirpforge.design.target import Piece, Target, make_target
-from chirpforge.design.whitener import Whitener, design_whitener
-from chirpforge.physics.metric import chirp_parameter
+from chirpforge.design.fitting.paper import paper_chain
+from chirpforge.design.rates import RatePlan
+from chirpforge.design.response.target import Piece, Target, make_target
+from chirpforge.design.whitening.whitener import Whitener, design_whitener
+from chirpforge.physics.banks.metric import chirp_parameter
 from chirpforge.physics.noise import Detector, named_curve
 from chirpforge.physics.waveform import NEWTONIAN, Template
 from chirpforge.reproduction.published import F_MAX, MASS, SAMPLE_RATE, Published
 
-SINGLE_RATE = Ladder(SAMPLE_RATE, output_level=0, levels=1)
+SINGLE_RATE = RatePlan(SAMPLE_RATE, output_level=0, levels=1)
 _LATENCY = SAMPLE_RATE * 20 // 1000  # a spec's default, in samples
 
 

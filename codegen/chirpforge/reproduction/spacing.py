@@ -13,7 +13,7 @@ from chirpforge.errors import CheckError
 from chirpforge.reproduction.published import BANK_MATCH
 from chirpforge.reproduction.response import Overlaps
 
-_MOST_DOUBLINGS = 4
+_MAX_DOUBLINGS = 4
 _PLOTTED = np.array([0.02, 0.05, 0.1, 0.2, 0.3, 0.45, 0.6, 0.8, 1.25, 1.5])  # of the spacing
 
 
@@ -34,7 +34,7 @@ def reach(match_at: Callable[[float], float], guess: float, *, plotted: bool = T
         return measured[offset] - BANK_MATCH
 
     def limit(side: int) -> float:
-        trials = (side * guess * 1.1 * 2.0**n for n in range(_MOST_DOUBLINGS))
+        trials = (side * guess * 1.1 * 2.0**n for n in range(_MAX_DOUBLINGS))
         beyond = next((offset for offset in trials if excess(offset) < 0), None)
         if beyond is None or excess(0) < 0:
             raise CheckError(f"the match does not fall through {BANK_MATCH} as A moves")

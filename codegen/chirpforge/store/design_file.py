@@ -5,9 +5,9 @@ from pathlib import Path
 
 import h5py
 
-from chirpforge.blueprint import Blueprint
+from chirpforge.design_record import Design
 from chirpforge.errors import InputError
-from chirpforge.io.records import DAMAGE
+from chirpforge.io.hdf5 import DAMAGE
 from chirpforge.store.layout import DESIGN
 from chirpforge.store.migrations import current_version, migrated
 from chirpforge.store.tree import read_tree, write_tree
@@ -15,15 +15,15 @@ from chirpforge.store.tree import read_tree, write_tree
 FILE_NAME = "design.h5"
 
 
-def design_bytes(blueprint: Blueprint) -> bytes:
+def design_bytes(design: Design) -> bytes:
     buffer = io.BytesIO()
     with h5py.File(buffer, "w") as file:
         file.attrs.update(format="chirpforge design", format_version=current_version())
-        write_tree(file, DESIGN.write(blueprint))
+        write_tree(file, DESIGN.write(design))
     return buffer.getvalue()
 
 
-def read_design(path: Path) -> Blueprint:
+def read_design(path: Path) -> Design:
     if not path.is_file():
         raise InputError(f"{path.parent} is not a build folder: it has no {path.name}")
     try:
@@ -34,11 +34,11 @@ def read_design(path: Path) -> Blueprint:
                     f"{path} has format version {version}, and this Chirpforge reads up to "
                     f"{current_version()}: upgrade Chirpforge"
                 )
-            blueprint: Blueprint = DESIGN.read(migrated(read_tree(file), version))
+            design: Design = DESIGN.read(migrated(read_tree(file), version))
     except KeyError as error:
         raise InputError(
             f"{path} is damaged, or is not a Chirpforge design: it lacks {error}"
         ) from None
     except DAMAGE as error:
         raise InputError(f"{path} is damaged, or is not a Chirpforge design: {error}") from None
-    return blueprint
+    return design

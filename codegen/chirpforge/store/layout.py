@@ -6,14 +6,14 @@ Adding, removing or redefining a stored name needs a new version, in `migrations
 
 import numpy as np
 
-from chirpforge.blueprint import Blueprint, Figures
 from chirpforge.design.bank import Chain, FilterBank, Recombination, Terms
-from chirpforge.design.rates import Ladder
-from chirpforge.design.whitener import Gate, Whitener
+from chirpforge.design.rates import RatePlan
+from chirpforge.design.whitening.whitener import Gate, Whitener
+from chirpforge.design_record import Design, TemplateMetrics
 from chirpforge.fixed.conditioning import Conditioning
 from chirpforge.fixed.core import Core, Rate, Recombiner, TermWords, Widths
 from chirpforge.fixed.triggering import Triggering
-from chirpforge.physics.coverage import Coverage
+from chirpforge.physics.banks.coverage import Coverage
 from chirpforge.physics.noise import Detector, NoiseCurve
 from chirpforge.physics.waveform import Template
 from chirpforge.spec import Spec
@@ -90,7 +90,7 @@ _WHITENER = record(
     gate=("gate", _GATE),
 )
 _RATE_PLAN = record(
-    Ladder,
+    RatePlan,
     sample_rate=("sample_rate", INTEGER),
     output_level=("output_level", INTEGER),
     levels=("levels", INTEGER),
@@ -115,7 +115,7 @@ _RECOMBINATION = record(
 )
 _FILTER_BANK = record(
     FilterBank,
-    ladder=("ladder", _RATE_PLAN),
+    rate_plan=("ladder", _RATE_PLAN),
     latency=("latency", INTEGER),
     chains=("chains", numbered(_CHAIN)),
     recombination=("recombination", optional(_RECOMBINATION)),
@@ -133,8 +133,8 @@ _WIDTHS = record(
 )
 _RATE = record(
     Rate,
-    sample_fraction=("sample_fraction", INTEGER),
-    state_fraction=("state_fraction", INTEGER),
+    sample_frac_bits=("sample_fraction", INTEGER),
+    state_frac_bits=("state_fraction", INTEGER),
     weight_zeros=("weight_zeros", INTEGER),
     group=("group", ARRAY),
     delay=("delay", ARRAY),
@@ -148,8 +148,8 @@ _TERM_WORDS = record(
 )
 _RECOMBINER = record(
     Recombiner,
-    group_fraction=("group_fraction", INTEGER),
-    weight_fraction=("weight_fraction", INTEGER),
+    group_frac_bits=("group_fraction", INTEGER),
+    weight_frac_bits=("weight_fraction", INTEGER),
     chain=("chain", ARRAY),
     terms=("terms", numbered(_TERM_WORDS)),
 )
@@ -170,22 +170,22 @@ _CONDITIONING = record(
     passed_bits=("passed_bits", INTEGER),
     taps=("taps", ARRAY),
     tap_bits=("tap_bits", INTEGER),
-    tap_fraction=("tap_fraction", INTEGER),
+    tap_frac_bits=("tap_fraction", INTEGER),
     gain=("gain", INTEGER),
-    gain_fraction=("gain_fraction", INTEGER),
+    gain_frac_bits=("gain_fraction", INTEGER),
     settle=("settle", INTEGER),
     gate=("gate", _GATE),
     added_noise=("added_noise", REAL),
 )
 _CORE = record(
     Core,
-    ladder=("ladder", _RATE_PLAN),
+    rate_plan=("ladder", _RATE_PLAN),
     chains=("chains", INTEGER),
     widths=("widths", _WIDTHS),
     taps=("taps", INTEGERS),
-    tap_fraction=("tap_fraction", INTEGER),
-    weight_fraction=("weight_fraction", INTEGER),
-    snr_fraction=("snr_fraction", INTEGER),
+    tap_frac_bits=("tap_fraction", INTEGER),
+    weight_frac_bits=("weight_fraction", INTEGER),
+    snr_frac_bits=("snr_fraction", INTEGER),
     rates=("rates", numbered(_RATE)),
     recombiner=("recombiner", optional(_RECOMBINER)),
     triggering=("triggering", _TRIGGERING),
@@ -194,7 +194,7 @@ _CORE = record(
 
 # What was measured, and the whole.
 _METRICS = record(
-    Figures,
+    TemplateMetrics,
     match_float=("match_float", ARRAY),
     match_fixed=("match_fixed", ARRAY),
     latency_share=("latency_share", ARRAY),
@@ -209,13 +209,13 @@ _COVERAGE = record(
     match=("match", ARRAY),
 )
 DESIGN = record(
-    Blueprint,
+    Design,
     spec=("spec", _SPEC),
     detector=("detector", _DETECTOR),
     whitener=("whitener", _WHITENER),
     templates=("templates", _TEMPLATES),
     bank=("bank", _FILTER_BANK),
     core=("core", _CORE),
-    figures=("figures", _METRICS),
+    metrics=("figures", _METRICS),
     coverage=("coverage", optional(_COVERAGE)),
 )

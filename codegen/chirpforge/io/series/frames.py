@@ -15,7 +15,7 @@ from chirpforge.errors import InputError
 from chirpforge.io.channels import Channel, detector_of
 from chirpforge.io.series.base import CHUNK, Series, rate_of
 
-MOST_FRAME_SAMPLES = 2**28
+MAX_FRAME_SAMPLES = 2**28
 _TYPES = {lal.D_TYPE_CODE: "REAL8", lal.S_TYPE_CODE: "REAL4"}
 _CHECKSUM_FLAG = 39  # the byte of the header that says whether the file has checksums
 
@@ -34,10 +34,10 @@ def frame_series(path: Path, channel: Channel) -> list[Series]:
         series = []
         for frame in range(lalframe.FrFileQueryNFrame(file)):
             length = lalframe.FrFileQueryChanVectorLength(file, name, frame)
-            if length > MOST_FRAME_SAMPLES:
+            if length > MAX_FRAME_SAMPLES:
                 raise InputError(
                     f"{path} has a frame of {length:,} samples, and the limit is "
-                    f"{MOST_FRAME_SAMPLES:,}: split it"
+                    f"{MAX_FRAME_SAMPLES:,}: split it"
                 )
             about = getattr(lalframe, f"FrFileRead{kind}TimeSeriesMetadata")(file, name, frame)
             start, rate = Fraction(about.epoch.ns(), 10**9), rate_of(path, about.deltaT)

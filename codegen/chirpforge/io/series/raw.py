@@ -13,7 +13,7 @@ from chirpforge.io.kinds import form_of
 
 RawType = Literal["float64", "float32"]
 NAME = "standard input"
-_MOST_BYTES = 2**20
+_MAX_BYTES = 2**20
 
 
 def check_raw(kind: str) -> None:
@@ -26,7 +26,7 @@ def check_raw(kind: str) -> None:
 def raw_chunks(kind: RawType) -> Iterator[Reals]:
     """Whatever has arrived, at once."""
     sample, data, first = np.dtype(kind).newbyteorder("<"), b"", True
-    while more := os.read(sys.stdin.fileno(), _MOST_BYTES):
+    while more := os.read(sys.stdin.fileno(), _MAX_BYTES):
         if first and (form := form_of(more)):
             raise InputError(f"{NAME} holds {form}, but takes only raw samples: name the file")
         first = False

@@ -12,15 +12,15 @@ from chirpforge.arrays import Reals
 from chirpforge.errors import InputError
 from chirpforge.io.channels import Channel, detector_of
 from chirpforge.io.series.base import Series, rate_of, timing_of
-from chirpforge.io.tables import Table
+from chirpforge.io.tables import TextTable
 from chirpforge.io.text import plain_number_text
 
-_LEAST_STEPS = 16  # even ones, that noise would not take by chance
+_MIN_STEPS = 16  # even ones, that noise would not take by chance
 _NUMBER = r"(-?[0-9]{1,18}(?:[.,][0-9]{1,18})?)"
 
 
 def text_series(path: Path, channel: Channel) -> list[Series]:
-    table = Table(path, least_columns=1)
+    table = TextTable(path, least_columns=1)
     if table.columns == 1:
         return [_under_header(table, channel)]
     names, axis = table.names, table.axis(r"t|times?|gps.*")
@@ -30,7 +30,7 @@ def text_series(path: Path, channel: Channel) -> list[Series]:
     return [Series(path, *timing, detector_of(name), partial(_column, table, names.index(name)))]
 
 
-def _under_header(table: Table, channel: Channel) -> Series:
+def _under_header(table: TextTable, channel: Channel) -> Series:
     # A spreadsheet may have parted the header's words, and quoted them.
     path, header = table.path, plain_number_text("\n".join(table.titles))
     header = re.sub(r"(?:[^\S\n]|[;|\"]|(?<!\d),|,(?!\d))+", " ", header)
@@ -51,11 +51,11 @@ def _under_header(table: Table, channel: Channel) -> Series:
         )
     with np.errstate(all="ignore"):
         steps = np.diff(next(_column(table, 0)))
-        if len(steps) > _LEAST_STEPS and 0 < steps.max() < 1.5 * steps.min():
+        if len(steps) > _MIN_STEPS and 0 < steps.max() < 1.5 * steps.min():
             raise InputError(f"{path} has only a column of times, and no strain")
     start = number("starting GPS {}")
     return Series(path, start, rate, length, detector, partial(_column, table, 0))
 
 
-def _column(table: Table, column: int) -> Iterator[Reals]:
+def _column(table: TextTable, column: int) -> Iterator[Reals]:
     return (rows.values[:, column] for rows in table.chunks())

@@ -1,0 +1,97 @@
+"""The templates that a spec lists, or its bank file does, all checked before any long work."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from chirpforge.errors import InputError
+from chirpforge.io.banks import UNSUPPORTED, read_bank
+from chirpforge.physics.banks.region import mass_region
+from chirpforge.physics.custom import CUSTOM, CustomWaveform
+from chirpforge.physics.waveform import Template, find_waveform_name, phasing
+from chirpforge.spec import Spec, TemplateEntry, template_problem, unknown_waveform
+
+_MAX_LISTED = 20
+_PYCBC_NAMES = {"spatmplt": "TaylorF2"}  # its own fast version of that approximant
+
+
+def listed_templates(spec: Spec, folder: Path) -> tuple[Template, ...]:
+    """Nothing, for a bank that is to be placed. A bank file's path is relative to `folder`."""
+    bank = spec.bank
+    if isinstance(source := bank.source, CustomWaveform):
+        source.check_portable()
+    if bank.mass_range:
+        region = mass_region(bank.mass_range, bank.chirp_mass_range)
+        corners = region.light_corner, region.heavy_corner
+        _try_waveforms(spec, [("bank.mass_range", Template(bank.source, *m)) for m in corners])
+        return ()
+    if bank.file is None:
+        named = [(f"bank.templates[{i}]", bank.template(e)) for i, e in enumerate(bank.templates)]
+    else:
+        named = _file_templates(spec, folder / bank.file)
+    _try_waveforms(spec, named)
+    return tuple(template for _, template in named)
+
+
+def _file_templates(spec: Spec, path: Path) -> list[tuple[str, Template]]:
+    named, problems = [], []
+    for row in read_bank(path):
+        try:
+            named.append((f"{path}, {row.place}", _template(spec, row.values)))
+        except InputError as error:
+            problems.append(f"  {row.place}: {error}")
+    if problems:
+        count = "a row" if len(problems) == 1 else f"{len(problems)} rows"
+        more = [f"  and {len(problems) - _MAX_LISTED} more"] * (len(problems) > _MAX_LISTED)
+        title = f"{path} has {count} that cannot be designed (the first row is row 0):"
+        raise InputError("\n".join([title, *problems[:_MAX_LISTED], *more]))
+    return named
+
+
+def _template(spec: Spec, values: dict[str, Any]) -> Template:
+    for name in UNSUPPORTED:
+        if values.get(name):
+            raise InputError(f"{name} is {values[name]}, and templates have only aligned spins")
+    try:
+        entry = TemplateEntry(
+            **{k: v for k, v in values.items() if k in TemplateEntry.model_fields}
+        )
+    except ValidationError as error:
+        detail = error.errors()[0]
+        wrong = f"{detail['msg'].removeprefix('Input ')}, not {detail['input']!r}"
+        cause = "is missing" if detail["type"] == "missing" else wrong
+        raise InputError(f"{detail['loc'][0]} {cause}") from None
+    waveform = None
+    own = str(values.get("approximant") or "").strip()
+    if own and not (own == CUSTOM and callable(spec.bank.waveform)):
+        waveform = _PYCBC_NAMES.get(own.lower()) or find_waveform_name(own)
+        if waveform is None:
+            raise InputError(unknown_waveform(own))
+    template = spec.bank.template(entry, waveform)
+    if problem := template_problem(template, spec):
+        raise InputError(f"{template} {problem}")
+    return template
+
+
+def _try_waveforms(spec: Spec, named: list[tuple[str, Template]]) -> None:
+    """A user's function on all, and each approximant on its shortest with and without spin."""
+    f_low, f_high = spec.detector.band
+    quickest: dict[tuple[str, bool], tuple[str, Template]] = {}
+    trials = []
+    for name, template in sorted(named, key=lambda pair: -pair[1].duration_bound(f_low)):
+        if isinstance(template.waveform, CustomWaveform):
+            trials.append((name, template))
+        else:
+            quickest[template.waveform, bool(template.spin1z or template.spin2z)] = name, template
+    for name, template in [*trials, *quickest.values()]:
+        start = template.start(f_low)
+        try:
+            if isinstance(template.waveform, CustomWaveform):
+                seconds = template.duration_bound(f_low)
+                template.waveform.check(template.parameters, (start, f_high), seconds)
+            else:
+                phasing(template, np.geomspace(start, f_high, 8), f_low)
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None

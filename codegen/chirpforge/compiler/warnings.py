@@ -1,0 +1,64 @@
+"""Warnings about a design that meets its spec, but may not be what the user expects."""
+
+import math
+from collections.abc import Sequence
+
+from chirpforge.design.bank import FilterBank
+from chirpforge.design.context import DesignContext
+from chirpforge.design.response.score import Score
+from chirpforge.physics.waveform import Template
+from chirpforge.progress import log
+
+_PEAK_TOLERANCE = 0.003  # seconds
+_GOOD_SHARE = 0.99
+_HEAVIEST_INSPIRAL = 12  # total solar masses; a rule of thumb for ground-based detectors
+_LONGER_LATENCIES_MS = (0, 20, 50, 100, 200, 500, 1000, 2000)
+
+
+def warn_of_latency(context: DesignContext, scores: Sequence[Score]) -> None:
+    index = min(range(len(scores)), key=lambda i: scores[i].latency_share)
+    share, latency_ms = scores[index].latency_share, context.spec.filters.latency_ms
+    if share >= _GOOD_SHARE:
+        return
+    arrival, options = context.target(index).ideal, []
+    for milliseconds in (ms for ms in _LONGER_LATENCIES_MS if ms > latency_ms):
+        later = arrival.by(milliseconds / 1000)
+        options.append(f"{later:.3f} at {milliseconds} ms")
+        if later >= _GOOD_SHARE:
+            break
+    log.warning(
+        "the latency share of template %d (%s) is %.3f: no filter can have more of its SNR by "
+        "%g ms. A longer filters.latency_ms would give %s",
+        *(index, context.templates[index], share, latency_ms),
+        ", ".join(options) or "little more",
+    )
+
+
+def warn_of_missing_merger(templates: Sequence[Template]) -> None:
+    template = min(templates, key=lambda own: own.final_frequency)
+    total = template.mass1 + template.mass2
+    if math.isfinite(template.final_frequency) and total > _HEAVIEST_INSPIRAL:
+        log.warning(
+            "%s stops at %.0f Hz, before the merger, so it misses SNR that a real signal has. For "
+            "binaries above %d solar masses, use a bank.waveform such as IMRPhenomD",
+            *(template, template.final_frequency, _HEAVIEST_INSPIRAL),
+        )
+
+
+def warn_of_idle_tables(bank: FilterBank) -> None:
+    if bank.recombination and len(bank.chains) == bank.templates:
+        log.warning(
+            "no two templates are near enough to share a chain at this filters.match, so "
+            "filters.interpolate only adds cost"
+        )
+
+
+def warn_of_timing(context: DesignContext, scores: Sequence[Score]) -> None:
+    index = max(range(len(scores)), key=lambda i: abs(scores[i].peak_time))
+    if abs(offset := scores[index].peak_time) > _PEAK_TOLERANCE:
+        log.warning(
+            "the SNR of template %d (%s) has a broad peak, whose top lies %+.0f ms from "
+            "coalescence. Peak times will be off by that much, and may show more SNR than the "
+            "match says",
+            *(index, context.templates[index], 1000 * offset),
+        )

@@ -1,0 +1,140 @@
+"""What all the chains of one design share, and the design of one chain."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from chirpforge.design.bank import Chain
+from chirpforge.design.fitting.balance import Grouper
+from chirpforge.design.fitting.fit import fit_chain
+from chirpforge.design.fitting.paper import paper_chain
+from chirpforge.design.rates import RatePlan
+from chirpforge.design.response.score import Score, Scorer
+from chirpforge.design.response.target import Target, Targets
+from chirpforge.design.response.track import peak_amplitude
+from chirpforge.design.whitening.whitener import Whitener
+from chirpforge.errors import CheckError, InputError
+from chirpforge.physics.custom import CustomWaveform
+from chirpforge.physics.noise import Detector, find_curve_name
+from chirpforge.physics.waveform import Template
+from chirpforge.spec import Spec
+
+_MIN_SHARE = 1e-2
+
+
+@dataclass(frozen=True)
+class TemplateResult:
+    """What the float filters make of one template."""
+
+    score: Score
+    peak_amplitude: float
+
+
+@dataclass(frozen=True)
+class OwnChain:
+    chain: Chain
+    outcome: TemplateResult
+
+
+@dataclass(frozen=True)
+class DesignContext:
+    spec: Spec
+    detector: Detector
+    whitener: Whitener
+    rate_plan: RatePlan
+    latency: int  # input samples
+    templates: Mapping[int, Template]  # by their numbers in the bank
+
+    def subset(self, indices: Iterable[int]) -> "DesignContext":
+        """What a job needs, so that its size does not grow with the bank."""
+        bank = self.spec.bank.model_copy(update={"templates": self.spec.bank.templates[:1]})
+        templates = {int(index): self.templates[index] for index in indices}
+        return replace(self, spec=self.spec.model_copy(update={"bank": bank}), templates=templates)
+
+    def fingerprint(self) -> tuple[Any, ...]:
+        """All that a chain depends on. The templates' numbers are no part of it."""
+        band = self.detector.f_low, self.detector.f_high
+        templates = [
+            replace(t, waveform=t.waveform.fingerprint(t.parameters, (t.start(band[0]), band[1])))
+            if isinstance(t.waveform, CustomWaveform)
+            else t
+            for t in self.templates.values()
+        ]
+        settings = self.spec.filters, self.spec.detector.psd
+        return settings, self.detector, self.whitener, self.rate_plan, self.latency, templates
+
+    @property
+    def least_match(self) -> float:
+        """What a template's own chain must reach. The paper's recipe takes no target."""
+        return self.spec.filters.match if self.spec.filters.method == "fit" else -math.inf
+
+    def key(self, index: int) -> str:
+        """A template as the user would look for it."""
+        if self.spec.bank.file:
+            return f"row {index} of {self.spec.bank.file}"
+        return f"bank.templates[{index}]" if self.spec.bank.templates else f"template {index}"
+
+    def targets(self, indices: Iterable[int]) -> Targets:
+        """One grid for these templates."""
+        templates = [self.templates[index] for index in indices]
+        f_lower = min(template.f_lower for template in templates)
+        from_the_lowest = (replace(template, f_lower=f_lower) for template in templates)
+        longest = max(from_the_lowest, key=lambda t: t.duration_bound(self.detector.f_low))
+        return Targets(longest, self.detector, self.whitener, self.latency)
+
+    def target(self, index: int, targets: Targets | None = None) -> Target:
+        template = self.templates[index]
+        try:
+            target = (targets or self.targets([index]))(template)
+        except InputError as error:
+            raise InputError(f"{self.key(index)}: {error}") from None
+        if target.latency_share < _MIN_SHARE:
+            raise InputError(
+                f"filters.latency_ms: under {_MIN_SHARE:.0%} of the SNR of {self.key(index)} "
+                f"({template}) has arrived by {self.spec.filters.latency_ms:g} ms"
+            )
+        return target
+
+    def design_chain(
+        self, index: int, goal: float, grouper: Grouper | None = None
+    ) -> tuple[Chain, TemplateResult]:
+        """A normalised chain that aims for `goal`, and reaches at least `least_match`."""
+        target = self.target(index)
+        scorer = Scorer(target, self.rate_plan)
+        if self.spec.filters.method == "paper":
+            chain = paper_chain(
+                target, self.rate_plan, find_curve_name(self.spec.detector.psd or "")
+            )
+            score = scorer(chain)
+        else:
+            chain, score = fit_chain(target, self.rate_plan, scorer, min(1.0, goal), grouper)
+        if score.match() < self.least_match:
+            cause = _shortfall(len(chain), score, target)
+            raise CheckError(f"{self.out_of_reach(index, score.match())} {cause}")
+        return chain.scaled(score.normalisation), TemplateResult(score, peak_amplitude(target))
+
+    def out_of_reach(self, index: int, best: float) -> str:
+        return (
+            f"filters.match = {self.spec.filters.match:g} is out of reach for {self.key(index)} "
+            f"({self.templates[index]}): the best match found is {best:.5f}."
+        )
+
+
+def own_chain(context: DesignContext, goal: float) -> OwnChain:
+    """The job for a problem with one template."""
+    (index,) = context.templates
+    return OwnChain(*context.design_chain(index, goal))
+
+
+def _shortfall(filters: int, score: Score, target: Target) -> str:
+    whitener, resampling = 1 - target.whitener_limit(), score.resampling_loss
+    causes = {
+        "The causal whitener limits it, as its high-pass delays part of the signal: raise "
+        "filters.latency_ms.": whitener,
+        f"Resampling limits it: it loses up to {resampling:.2g}.": resampling,
+        f"The number of filters limits it: the search gave up at {filters}.": (
+            1 - score.match() - whitener - resampling
+        ),
+    }
+    return f"{max(causes, key=lambda text: causes[text])} Or lower filters.match."

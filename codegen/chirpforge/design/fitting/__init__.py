@@ -1,0 +1,1 @@
+"""Private. Fits a chain of one-pole filters to one template."""

@@ -1,0 +1,1 @@
+"""Private. Makes a whole bank of templates from a few chains."""

@@ -1,0 +1,1 @@
+"""Private. Computes how a chain of filters responds to a template, and scores the match."""

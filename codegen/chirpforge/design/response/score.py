@@ -1,0 +1,127 @@
+"""The SNR that a chain returns for its template, through the real whitener and resamplers.
+
+The multirate network varies with time, periodically. Its mean response is an ordinary filter, and
+the rest appears as images, which depend on the sample at which the signal arrives.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.signal import fftconvolve
+
+from chirpforge.arrays import Complexes
+from chirpforge.design.bank import Chain
+from chirpforge.design.rates import RatePlan
+from chirpforge.design.response.grid import merge
+from chirpforge.design.response.network import Network, Response
+from chirpforge.design.response.target import Target
+
+_PEAK_WINDOW = 0.005  # seconds either side of coalescence in which the peak is sought
+_PEAK_OVERSAMPLING = 8
+_PHASES = 32
+
+
+@dataclass(frozen=True)
+class Score:
+    """A chain's response to its template at an optimal SNR of 1, and to noise."""
+
+    peak: complex  # the mean over arrival samples
+    worst: float  # the least modulus over arrival sample and phase
+    mirror: complex  # what negative frequencies add at phase 0, as a part of the peak
+    sampled: float  # the modulus half an output sample from the peak, on the worse side
+    peak_time: float  # of the highest SNR, from coalescence, even if that is outside the window
+    noise: float  # mean |SNR|^2
+    latency_share: float
+    sigmasq: float  # of the part of the signal that has arrived
+
+    def match(self, added_noise: float = 0.0) -> float:
+        return self.worst * math.sqrt(2 / (self.noise + added_noise)) / self.latency_share
+
+    @property
+    def normalisation(self) -> complex:
+        """The factor on the weights that gives a mean |SNR|^2 of 2, and the signal's own phase."""
+        return math.sqrt(2 / self.noise) * abs(self.peak) / self.peak
+
+    @property
+    def resampling_loss(self) -> float:
+        """The part of the SNR that the worst arrival sample and phase lose."""
+        return 1 - self.worst / abs(self.peak)
+
+    @property
+    def output_rate_loss(self) -> float:
+        """The most that is lost by reading the peak at an output sample."""
+        return 1 - self.sampled / abs(self.peak)
+
+
+class Scorer:
+    """Scores chains against one target."""
+
+    def __init__(self, target: Target, rate_plan: RatePlan) -> None:
+        self._target = target
+        self._network = Network([piece.band for piece in target.pieces], rate_plan)
+
+    def __call__(self, chain: Chain) -> Score:
+        levels = np.unique(chain.level).tolist()
+        responses = {level: self._network.response(chain.at_level(level)) for level in levels}
+        return score(self._network, responses, self._target, self._target.latency_share)
+
+
+def score(
+    network: Network, responses: Mapping[int, Response], target: Target, latency_share: float
+) -> Score:
+    """The score of filters with these responses, by level."""
+    rate_plan, band, rate = network.rate_plan, network.merged, network.rate_plan.sample_rate
+    # Merging is true only near t = 0, so the peak is brought there first.
+    arriving = [p.whitened * p.band.delay(-target.latency, rate) for p in target.pieces]
+    signals = {
+        level: merge(network.bands, [r * signal for r, signal in zip(rows, arriving, strict=True)])
+        for level, rows in responses.items()
+    }
+    mean = sum(signal[0] * network.merged_gain(level) for level, signal in signals.items())
+    offset, peak, sampled = _find_peak(network, np.asarray(mean))
+
+    arrivals = rate_plan.interpolation_factor(max(signals))
+    centring = np.exp(2j * np.pi * band.frequency * offset)
+    parts = [_by_arrival(network, k, signal * centring, arrivals) for k, signal in signals.items()]
+    direct, mirrored = np.sum(parts, axis=0)
+    # Images and the mirrored part ripple in time, so each case has its own highest sample.
+    turns = np.exp(2j * np.pi * np.arange(_PHASES) / _PHASES)[:, None, None]
+    worst = float(np.abs(direct + turns * mirrored.conj()).max(axis=2).min())
+    anywhere = np.abs(band.integrate(np.asarray(mean), rate, -rate, 2 * rate + 1))
+    peak_time = int(np.argmax(anywhere)) / rate - 1
+    mirror = complex(mirrored[:, mirrored.shape[1] // 2].mean().conjugate()) / abs(peak)
+    noise = network.noise(responses, [piece.noise for piece in target.pieces])
+    sigmasq = target.sigmasq * latency_share**2
+    return Score(peak, worst, mirror, sampled, peak_time, noise, latency_share, sigmasq)
+
+
+def _find_peak(network: Network, spectrum: Complexes) -> tuple[float, complex, float]:
+    """The peak's time and value, and the modulus half an output sample away."""
+    rate = _PEAK_OVERSAMPLING * network.rate_plan.sample_rate
+    window, half = math.ceil(_PEAK_WINDOW * rate), rate // network.rate_plan.output_rate // 2
+    series = network.merged.integrate(spectrum, rate, -window - half, 2 * (window + half) + 1)
+    best = half + int(np.argmax(np.abs(series[half:-half])))
+    sampled = min(abs(series[best - half]), abs(series[best + half]))
+    return (best - half - window) / rate, complex(series[best]), float(sampled)
+
+
+def _by_arrival(network: Network, level: int, spectra: Complexes, arrivals: int) -> Complexes:
+    """One level's output around the peak, for each arrival sample in the network's period.
+
+    Shaped (direct and mirrored, arrivals, output samples).
+    """
+    rate_plan = network.rate_plan
+    taps, step = rate_plan.interpolation_taps(level), rate_plan.interpolation_factor(level)
+    window = math.floor(_PEAK_WINDOW * rate_plan.output_rate)
+    reach = len(taps) // 2 + window
+    times = np.arange(-reach, reach + 1) - rate_plan.interpolator_delay(level)
+    # The level has a sample only every `step` outputs.
+    present = (times + np.arange(step)[:, None]) % step == 0
+    series = [
+        network.merged.integrate(s, rate_plan.output_rate, -reach, len(times)) for s in spectra
+    ]
+    spread = np.array(series)[:, None] * present
+    result = fftconvolve(spread, taps[None, None], "valid", axes=2)
+    return np.tile(result, (1, arrivals // step, 1)).astype(np.complex128)

@@ -1,0 +1,1 @@
+"""Private. Designs the causal filters that make a detector's noise white."""

@@ -1,0 +1,65 @@
+"""A finished design: all that `design.h5` stores."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from chirpforge.arrays import Reals
+from chirpforge.design.bank import FilterBank
+from chirpforge.design.context import TemplateResult
+from chirpforge.design.response.target import Target, make_target
+from chirpforge.design.whitening.whitener import Whitener
+from chirpforge.fixed.core import Core
+from chirpforge.physics.banks.coverage import Coverage
+from chirpforge.physics.custom import CUSTOM
+from chirpforge.physics.noise import Detector
+from chirpforge.physics.waveform import NEWTONIAN, Template
+from chirpforge.spec import Spec
+
+
+@dataclass(frozen=True)
+class TemplateMetrics:
+    """One value for each template."""
+
+    match_float: Reals
+    match_fixed: Reals
+    latency_share: Reals
+    output_rate_loss: Reals
+    peak_amplitude: Reals  # the largest whitened sample at an SNR of 1, or a bound on it
+    sigmasq: Reals  # the square of the SNR that has arrived by the latency, at 1 Mpc
+
+
+def metrics_of(outcomes: Sequence[TemplateResult], fixed_matches: Reals) -> TemplateMetrics:
+    scores = [outcome.score for outcome in outcomes]
+    return TemplateMetrics(
+        match_float=np.array([score.match() for score in scores]),
+        match_fixed=fixed_matches,
+        latency_share=np.array([score.latency_share for score in scores]),
+        output_rate_loss=np.array([score.output_rate_loss for score in scores]),
+        peak_amplitude=np.array([outcome.peak_amplitude for outcome in outcomes]),
+        sigmasq=np.array([score.sigmasq for score in scores]),
+    )
+
+
+@dataclass(frozen=True)
+class Design:
+    spec: Spec
+    detector: Detector
+    whitener: Whitener
+    templates: tuple[Template, ...]
+    bank: FilterBank
+    core: Core
+    metrics: TemplateMetrics
+    coverage: Coverage | None  # of a bank that was placed over a mass range
+
+    @property
+    def latency_seconds(self) -> float:
+        return self.bank.latency / self.detector.sample_rate
+
+    def target(self, template: int) -> Target:
+        """A user's function is not stored, so a Newtonian chirp then stands in for it."""
+        binary = self.templates[template]
+        if str(binary.waveform) == CUSTOM:
+            binary = replace(binary, waveform=NEWTONIAN)
+        return make_target(binary, self.detector, self.whitener, self.bank.latency)

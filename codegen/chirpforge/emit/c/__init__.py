@@ -1,0 +1,1 @@
+"""Private. Generates the C: the plain engine and the vector engines."""

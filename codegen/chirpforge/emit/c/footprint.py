@@ -1,0 +1,55 @@
+"""The memory that the plain C takes."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from chirpforge.emit.c.plain import c_phase_taps, c_rings, c_types
+from chirpforge.fixed.core import Core
+from chirpforge_hdl.config import DECIMATOR_RING, INTERPOLATOR_RING
+from chirpforge_hdl.front_end import QUEUED_TRIGGERS
+
+_CODE_BYTES, _CONDITIONER_BYTES = 5120, 1024  # allowances, for GCC -O2 on a Cortex-M4
+_LEVEL_BYTES = 32 + 24  # its entries in the tables of levels and rings
+_FIXED_STATE_BYTES = 40 + 56 + 24 * QUEUED_TRIGGERS  # the status and the searcher
+
+
+@dataclass(frozen=True)
+class Footprint:
+    """Of the plain C on a 32-bit microcontroller."""
+
+    flash_bytes: int
+    ram_bytes: int  # the state, and one row of SNR
+
+
+def footprint(core: Core) -> Footprint:
+    """By the declarations in the headers, with Arm's alignment."""
+    rings, levels, templates = c_rings(core), core.rate_plan.levels, core.templates
+    types = {name: np.dtype(own.removesuffix("_t")) for name, own in c_types(core, rings).items()}
+    size = {name: own.itemsize for name, own in types.items()}
+    groups = sum(ring.groups for ring in rings)
+
+    def record(*members: str) -> int:
+        return np.dtype([("", types[member]) for member in members], align=True).itemsize
+
+    tables = core.filters * record("pole", "pole", "weight", "weight", "delay")
+    tables += core.chains * groups * (size["filter_number"] + size["offset"])
+    tables += 2 * (core.triggering.rows.size + c_phase_taps(core).size) + _LEVEL_BYTES * levels
+    if core.recombiner:
+        tables += templates * (size["chain"] + groups * record("offset", "term", "term"))
+    state: list[tuple[Any, int]] = [("u8", _FIXED_STATE_BYTES // 8)]
+    if words := core.conditioning:
+        taps = len(words.taps)
+        tables += _CONDITIONER_BYTES + 4 * taps
+        state += [("u8", 1 + 2 * len(words.dampings) + -(-(5 + taps) // 2))]
+    slow_words = (levels - 1 - core.rate_plan.output_level) * INTERPOLATOR_RING * templates
+    state += [
+        ("u4", levels),
+        (types["sample"], levels * DECIMATOR_RING + sum(rate.depth for rate in core.rates)),
+        (types["state"], 2 * core.filters),
+        ("u4", levels),
+        (types["snr"], 2 * (sum(ring.size for ring in rings) + slow_words)),
+    ]
+    state_bytes = np.dtype([("", kind, (count,)) for kind, count in state], align=True).itemsize
+    return Footprint(_CODE_BYTES + tables, state_bytes + 8 * templates)

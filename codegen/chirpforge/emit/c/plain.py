@@ -1,0 +1,182 @@
+"""The c/ folder."""
+
+from dataclasses import dataclass
+from itertools import accumulate, pairwise
+
+import numpy as np
+
+from chirpforge.arrays import Integers
+from chirpforge.design.bank import FilterBank
+from chirpforge.emit.c.vector import vector_files, vector_sources
+from chirpforge.emit.render import render
+from chirpforge.emit.summary import CoreSummary
+from chirpforge.errors import CheckError
+from chirpforge.fixed.core import Core
+from chirpforge.hardware.front_end import phase_tap_table, triggers_shape
+from chirpforge_hdl.config import DECIMATOR_RING, INTERPOLATOR_RING
+from chirpforge_hdl.front_end import QUEUED_TRIGGERS
+
+
+@dataclass(frozen=True)
+class _Level:
+    rate: int
+    first_word: int
+    depth: int
+    first_group: int
+    decimator_gain: int
+    state_bits: int
+    sum_gain: int
+
+
+@dataclass(frozen=True)
+class _Group:
+    rate: int
+    chain: int
+    number: int
+    rows: list[list[int]]
+
+
+@dataclass(frozen=True)
+class _Ring:
+    """One level's stored sums, and the terms that read them."""
+
+    rate: int
+    first_word: int
+    size: int
+    groups: int  # in each chain
+    first_term: int
+    phases: int
+    lags: int
+    group_offsets: list[int]
+    terms: Integers  # (templates, groups, 3): the offset, and the weight's two parts; or empty
+
+
+def c_sources(name: str, core: Core) -> list[str]:
+    parts = ["core", *["conditioner"] * bool(core.conditioning), "triggers", "tables"]
+    return ["main.c", *(f"{name}_{part}.c" for part in parts)]
+
+
+def c_files(summary: CoreSummary, core: Core, bank: FilterBank) -> dict[str, str]:
+    """`bank` is what `core` was rounded from."""
+    groups, rings = _groups(core), c_rings(core)
+    values = {
+        "summary": summary,
+        "core": core,
+        "levels": _levels(core),
+        "groups": groups,
+        "first_filters": list(accumulate((len(group.rows) for group in groups), initial=0)),
+        "rings": rings,
+        "paired_taps": _paired_taps(core.taps),
+        "slow_levels": core.rate_plan.levels - 1 - core.rate_plan.output_level,
+        "decimator_ring": DECIMATOR_RING,
+        "interpolator_ring": INTERPOLATOR_RING,
+        "types": c_types(core, rings),
+        "shape": triggers_shape(core),
+        "phase_taps": c_phase_taps(core),
+        "queued": QUEUED_TRIGGERS,
+        "gate_level": core.conditioning
+        and core.conditioning.gate_word(core.widths.input_bits, core.input_frac_bits),
+        "sources": c_sources(summary.name, core)[1:],
+        "vector_sources": vector_sources(summary.name, core),
+    }
+    prefixed = [
+        source.removeprefix(f"{summary.name}_") for source in c_sources(summary.name, core)[1:]
+    ]
+    prefixed += ["core.h", "arithmetic.h", "tables.h"]
+    return {
+        **{f"{summary.name}_{file}": render(f"c/{file}", **values) for file in prefixed},
+        **{
+            file: render(f"c/{file}", **values) for file in ["main.c", "Makefile", "CMakeLists.txt"]
+        },
+        **vector_files(summary, core, bank),
+    }
+
+
+def c_phase_taps(core: Core) -> Integers:
+    return phase_tap_table(core)[:, : core.rate_plan.lags(core.rate_plan.levels - 1)]
+
+
+def _levels(core: Core) -> list[_Level]:
+    rate_plan, levels = core.rate_plan, []
+    first_word = first_group = 0
+    for level, rate in enumerate(core.rates):
+        decimator_gain = 2 ** core.decimator_gain(level) if level + 1 < rate_plan.levels else 0
+        scales = decimator_gain, core.widths.state_bits[level], 2 ** core.sum_shift(level)
+        levels.append(_Level(rate_plan.rate(level), first_word, rate.depth, first_group, *scales))
+        first_word += rate.depth
+        first_group += core.chains * core.groups(level)
+    return levels
+
+
+def _groups(core: Core) -> list[_Group]:
+    groups = []
+    for level, rate in enumerate(core.rates):
+        rows, count = np.column_stack([rate.pole, rate.weight, rate.delay]), core.groups(level)
+        edges = np.searchsorted(rate.group, np.arange(core.chains * count + 1))
+        groups += [
+            _Group(core.rate_plan.rate(level), *divmod(group, count), rows[start:stop].tolist())
+            for group, (start, stop) in enumerate(pairwise(edges))
+        ]
+    return groups
+
+
+def c_rings(core: Core) -> list[_Ring]:
+    rings, first_word, first_term = [], 0, 0
+    for level in range(core.rate_plan.levels):
+        depths, groups = core.group_depths(level), core.groups(level)
+        offsets, terms = np.cumsum(depths) - depths, np.zeros((0, groups, 3), np.int64)
+        if recombiner := core.recombiner:
+            own = recombiner.terms[level]
+            read = offsets.reshape(core.chains, groups)[recombiner.chain] + own.shift
+            terms = np.dstack([read, own.weight])
+        ring = _Ring(
+            rate=core.rate_plan.rate(level),
+            first_word=first_word,
+            size=int(depths.sum()),
+            groups=groups,
+            first_term=first_term,
+            phases=core.rate_plan.interpolation_factor(level),
+            lags=core.rate_plan.lags(level),
+            group_offsets=offsets.tolist(),
+            terms=terms,
+        )
+        rings.append(ring)
+        first_word += ring.size
+        first_term += len(terms) * groups
+    return rings
+
+
+def _paired_taps(taps: tuple[int, ...]) -> tuple[int, ...]:
+    """The taps before the middle one that are not zero."""
+    middle = len(taps) // 2
+    assert taps == taps[::-1]
+    assert middle % 2 == 1
+    assert not any(taps[1:middle:2])
+    return taps[:middle:2]
+
+
+def c_types(core: Core, rings: list[_Ring]) -> dict[str, str]:
+    widths = core.widths
+    return {
+        "sample": _signed_type(widths.input_bits),
+        "pole": _signed_type(max(widths.pole_bits)),
+        "weight": _signed_type(core.weight_bits),
+        "state": _signed_type(max(widths.state_bits)),
+        "snr": _signed_type(widths.snr_bits),
+        "term": _signed_type(widths.term_bits),
+        "chain": _index_type(core.chains - 1),
+        "delay": _index_type(max(rate.depth for rate in core.rates) - 1),
+        "filter_number": _index_type(core.filters),
+        "offset": _index_type(max((ring.size - 1 for ring in rings), default=0)),
+    }
+
+
+def _index_type(largest: int) -> str:
+    return "u" + _signed_type(largest.bit_length())
+
+
+def _signed_type(bits: int) -> str:
+    for size in (8, 16, 32):
+        if bits <= size:
+            return f"int{size}_t"
+    raise CheckError(f"this design needs a word of {bits} bits, and the C's limit is 32")

@@ -1,0 +1,66 @@
+"""The c/vector/ folder."""
+
+import numpy as np
+
+from chirpforge.arrays import Reals
+from chirpforge.design.bank import Chain, FilterBank
+from chirpforge.emit.render import render
+from chirpforge.emit.summary import CoreSummary
+from chirpforge.fixed.core import Core
+from chirpforge.model.conditioner import LARGEST_SAMPLE
+
+_SOURCES = "vector", "layout", "packing", "intake", "filters", "templates", "search", "float_tables"
+_HEADERS = "vector", "engine", "lanes"
+_EXACT_BITS = 52  # a double holds such an integer and a half
+_BLOCKS_A_SECOND, _MIN_BLOCK = 16, 64
+
+
+def vector_sources(name: str, core: Core) -> list[str]:
+    """By path within c/. The engines also take the plain C's tables and conditioner."""
+    shared = ["tables", *["conditioner"] * bool(core.conditioning)]
+    return [f"vector/{name}_{part}.c" for part in _SOURCES] + [f"{name}_{s}.c" for s in shared]
+
+
+def vector_files(summary: CoreSummary, core: Core, bank: FilterBank) -> dict[str, str]:
+    whitener = core.conditioning and core.conditioning.whitener(summary.sample_rate)
+    floats = {"filters": _lines(_filters(core, bank), 4)}
+    if bank.recombination:
+        weights = np.concatenate([terms.weight.ravel() for terms in bank.recombination.terms])
+        floats["terms"] = _lines(weights.view(np.float64), 6)
+    if whitener:
+        floats["taps"] = _lines(whitener.taps[1:] / whitener.taps[0], 6)
+    values = {
+        "summary": summary,
+        "core": core,
+        "whitener": whitener,
+        "floats": floats,
+        "largest": f"{LARGEST_SAMPLE:g}",
+        "block": max(summary.sample_rate // _BLOCKS_A_SECOND, _MIN_BLOCK, summary.decimation),
+        "widest": _widest_sum(core),
+        "in_doubles": _widest_sum(core) <= _EXACT_BITS,
+    }
+    files = [f"{name}.c" for name in _SOURCES] + [f"{name}.h" for name in _HEADERS]
+    return {f"vector/{summary.name}_{file}": render(f"c/vector/{file}", **values) for file in files}
+
+
+def _widest_sum(core: Core) -> int:
+    gain = max(map(core.decimator_gain, range(core.rate_plan.levels - 1)), default=0)
+    decimation = core.widths.input_bits + core.tap_frac_bits + 1 + gain
+    energy = 2 * core.widths.snr_bits + 3  # of chi-squared's five residuals
+    return max(core.update_bits, core.combine_bits, decimation, energy)
+
+
+def _filters(core: Core, bank: FilterBank) -> Reals:
+    """In the core's order: by level, then chain, then group."""
+    filters = Chain.joined(bank.chains)
+    chain = np.repeat(np.arange(len(bank.chains)), [len(own) for own in bank.chains])
+    filters = filters.select(np.lexsort((filters.group, chain, filters.level)))
+    assert np.array_equal(filters.delay, np.concatenate([rate.delay for rate in core.rates]))
+    return np.column_stack([filters.pole, filters.weight]).view(np.float64).ravel()
+
+
+def _lines(values: Reals, per_line: int) -> str:
+    """Nine digits give back any float32."""
+    texts = [f"{value:.8e}f," for value in values.astype(np.float32).tolist()]
+    starts = range(0, len(texts), per_line)
+    return "\n".join("    " + " ".join(texts[at : at + per_line]) for at in starts)

@@ -1,0 +1,65 @@
+"""What the generated files tell their readers about a design. New tables change none of it."""
+
+from dataclasses import dataclass
+
+from chirpforge.design_record import Design
+from chirpforge.fixed.triggering import chisq_frac_bits
+
+
+@dataclass(frozen=True)
+class Level:
+    number: int
+    rate: int
+    filters: int
+    depth: int
+    sample_frac_bits: int
+    state_frac_bits: int
+
+
+@dataclass(frozen=True)
+class CoreSummary:
+    name: str
+    templates: int
+    chains: int
+    filters: int
+    sample_rate: int
+    output_rate: int
+    decimation: int  # input samples to an output sample
+    latency: int  # input samples
+    latency_ms: float
+    strain_scale: float | None  # None for a core that takes whitened samples
+    threshold: float
+    window_ms: float
+    chisq_frac_bits: int
+    input_bits: int
+    input_frac_bits: int
+    snr_bits: int
+    snr_frac_bits: int
+    levels: tuple[Level, ...]
+
+
+def summary_of(design: Design) -> CoreSummary:
+    core, rate_plan = design.core, design.core.rate_plan
+    return CoreSummary(
+        name=design.spec.name,
+        templates=core.templates,
+        chains=core.chains,
+        filters=core.filters,
+        sample_rate=rate_plan.sample_rate,
+        output_rate=rate_plan.output_rate,
+        decimation=1 << rate_plan.output_level,
+        latency=design.bank.latency,
+        latency_ms=1000 * design.latency_seconds,
+        strain_scale=core.conditioning.strain_scale if core.conditioning else None,
+        threshold=core.triggering.threshold * 2.0**-core.snr_frac_bits,
+        window_ms=1000 * core.triggering.window / rate_plan.output_rate,
+        chisq_frac_bits=chisq_frac_bits(core.snr_frac_bits),
+        input_bits=core.widths.input_bits,
+        input_frac_bits=core.input_frac_bits,
+        snr_bits=core.widths.snr_bits,
+        snr_frac_bits=core.snr_frac_bits,
+        levels=tuple(
+            Level(k, rate_plan.rate(k), len(r), r.depth, r.sample_frac_bits, r.state_frac_bits)
+            for k, r in enumerate(core.rates)
+        ),
+    )

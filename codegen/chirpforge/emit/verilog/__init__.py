@@ -1,0 +1,1 @@
+"""Private. Generates the Verilog, by converting the MyHDL stages."""

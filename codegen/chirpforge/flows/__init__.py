@@ -1,1 +1,0 @@
-"""Private. Whole jobs: designing, compiling, simulating and filtering."""

@@ -1,0 +1,215 @@
+"""Laying a core out in lanes, slots and tables."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from chirpforge.arrays import Integers, Reals
+from chirpforge.errors import CheckError
+from chirpforge.fixed.core import Core, Recombiner
+from chirpforge.fixed.storage import cheapest_lengths, memory_cost, segments
+from chirpforge.hardware.front_end import (
+    LANE_TAPS,
+    conditioner_shape,
+    front_end_words,
+    triggers_shape,
+)
+from chirpforge_hdl.config import CoreConfig, Segment, table_names
+from chirpforge_hdl.lib.words import BANK_WORDS, bank_names, index_bits, memory_depth
+
+_MAX_LANES = 64
+
+
+@dataclass(frozen=True)
+class Memory:
+    bits: int
+    words: tuple[int, ...]  # unsigned
+
+
+@dataclass(frozen=True)
+class Hardware:
+    config: CoreConfig
+    tables: dict[str, Memory]
+    min_clock_mhz: float
+
+
+def lay_out(core: Core, clock_mhz: float) -> Hardware:
+    config = fewest_lanes(core, clock_mhz)
+    return Hardware(config, _tables(core, config), _min_clock_mhz(core, config))
+
+
+def fewest_lanes(core: Core, clock_mhz: float) -> CoreConfig:
+    """With which each period's samples are finished before the next period."""
+    least = np.inf
+    for lanes in range(1, _MAX_LANES + 1):
+        filters = _parameters(core, lanes)
+        for lane_taps in LANE_TAPS:
+            config = replace(filters, conditioner=conditioner_shape(core, lane_taps))
+            least = min(least, _min_clock_mhz(core, config))
+            if least <= clock_mhz:
+                return config
+    raise CheckError(
+        f"core.clock_mhz = {clock_mhz:g} cannot keep up with the input, with any number of lanes "
+        f"up to {_MAX_LANES}: the least clock that can is {least:.6g} MHz"
+    )
+
+
+def bits_per_filter(core: Core, config: CoreConfig) -> float:
+    """The mean that is stored, for pole, weight, delay and state."""
+    used = by_lane(core, config, [np.ones(len(rate), np.int64) for rate in core.rates])
+    total = sum(bits * used[:, s.first_slot : s.stop].sum() for s, bits in config.filter_memories)
+    return float(total / core.filters)
+
+
+def _min_clock_mhz(core: Core, config: CoreConfig) -> float:
+    return config.worst_cycles * core.rate_plan.sample_rate / config.period / 1e6
+
+
+def _group_slots(core: Core, level: int, lanes: int) -> Integers:
+    """For each of a level's sums. An empty group still takes a slot, which gives its zero sum."""
+    sizes = np.bincount(core.rates[level].group, minlength=core.chains * core.groups(level))
+    slots: Integers = np.maximum(1, -(-sizes // lanes))
+    return slots
+
+
+def _by_group(core: Core, values: Integers) -> Integers:
+    """A level's sums in the hardware's order, which is group, then chain."""
+    return values.reshape(core.chains, -1).T.ravel()
+
+
+def _first_slots(core: Core, config: CoreConfig, level: int) -> Integers:
+    """For each of a level's sums."""
+    slots = _by_group(core, _group_slots(core, level, config.lanes))
+    starts = sum(config.slots[:level]) + np.cumsum(slots) - slots
+    return starts.reshape(-1, core.chains).T.ravel()
+
+
+def sum_offsets(core: Core, level: int) -> Integers:
+    """How far behind the head of its level's ring each sum's newest value is."""
+    depths = core.group_depths(level)
+    return np.cumsum(depths) - depths
+
+
+def _segments(
+    slots: Sequence[int], bits: Sequence[int], zeros: Sequence[int] | None = None
+) -> tuple[Segment, ...]:
+    runs = [(run.start, sum(slots[run])) for run in segments(bits)]
+    return tuple(
+        Segment(level, sum(slots[:level]), count, bits[level], zeros[level] if zeros else 0)
+        for level, count in runs
+    )
+
+
+def _delay_bits(core: Core, slots: Sequence[int]) -> tuple[int, ...]:
+    needed = [index_bits(rate.depth) for rate in core.rates]
+    choices = np.unique(needed)
+
+    def cost(run: slice) -> Reals:
+        return np.where(choices >= max(needed[run]), memory_cost(sum(slots[run]), choices), np.inf)
+
+    return cheapest_lengths(len(slots), choices, cost)
+
+
+def _parameters(core: Core, lanes: int) -> CoreConfig:
+    widths, levels = core.widths, range(core.rate_plan.levels)
+    terms = core.recombiner.terms if core.recombiner else ()
+    slots = tuple(max(1, int(_group_slots(core, level, lanes).sum())) for level in levels)
+    pole_zeros = [max(widths.pole_bits) - bits for bits in widths.pole_bits]
+    return CoreConfig(
+        templates=core.templates,
+        chains=core.chains,
+        lanes=lanes,
+        output_level=core.rate_plan.output_level,
+        slots=slots,
+        groups=tuple(map(core.groups, levels)),
+        depths=tuple(rate.depth for rate in core.rates),
+        input_bits=widths.input_bits,
+        pole_segments=_segments(slots, widths.pole_bits, pole_zeros),
+        weight_segments=_segments(slots, widths.weight_bits, [r.weight_zeros for r in core.rates]),
+        delay_segments=_segments(slots, _delay_bits(core, slots)),
+        state_segments=_segments(slots, widths.state_bits),
+        snr_bits=widths.snr_bits,
+        update_bits=core.update_bits,
+        sum_bits=core.sum_bits,
+        combine_bits=core.combine_bits,
+        taps=core.taps,
+        tap_frac_bits=core.tap_frac_bits,
+        decimator_gains=tuple(core.decimator_gain(level) for level in levels[:-1]),
+        pole_shift=core.pole_shift,
+        weight_shift=core.weight_shift,
+        state_shift=core.state_shift,
+        sum_shifts=tuple(core.sum_shift(level) for level in levels),
+        snr_shift=core.snr_shift,
+        ring_sizes=tuple(int(core.group_depths(k).sum()) for k in levels),
+        shift_bits=index_bits(1 + max((int(t.shift.max(initial=0)) for t in terms), default=0)),
+        term_bits=widths.term_bits if core.recombiner else 0,
+        term_shift=core.term_shift if core.recombiner else 0,
+        conditioner=None,
+        triggers=triggers_shape(core),
+    )
+
+
+def by_lane(core: Core, config: CoreConfig, values: Sequence[Integers]) -> Integers:
+    """Each level's values, one for each filter, rearranged as (lanes, slots).
+
+    A group's filters fill its slots lane by lane. Places left over hold zeros.
+    """
+    places = np.zeros(memory_depth(config.slot_count) * config.lanes, np.int64)
+    for level, (rate, own) in enumerate(zip(core.rates, values, strict=True)):
+        first_slots = _first_slots(core, config, level)
+        within = np.arange(len(rate)) - np.searchsorted(rate.group, rate.group)
+        places[first_slots[rate.group] * config.lanes + within] = own
+    return places.reshape(-1, config.lanes).T
+
+
+def _tables(core: Core, config: CoreConfig) -> dict[str, Memory]:
+    tables = {}
+    for table, split, values in [
+        ("poles", config.pole_segments, [rate.pole for rate in core.rates]),
+        ("weights", config.weight_segments, [rate.weight for rate in core.rates]),
+        ("delays", config.delay_segments, [rate.delay[:, None] for rate in core.rates]),
+    ]:
+        parts = [by_lane(core, config, part) for part in zip(*(v.T for v in values), strict=True)]
+        for lane, words in enumerate(np.stack(parts, axis=-1)):
+            for name, segment in zip(table_names(table, lane, split), split, strict=True):
+                own = words[segment.first_slot : segment.stop] >> segment.zeros
+                tables[name] = _memory(len(parts) * segment.bits, _packed(own, segment.bits))
+    last_slots = [
+        _first_slots(core, config, level) + _group_slots(core, level, config.lanes) - 1
+        for level in range(config.levels)
+    ]
+    ends = np.bincount(np.concatenate(last_slots), minlength=config.slot_count)
+    tables["group_ends"] = _memory(1, ends)
+    offsets = [_by_group(core, sum_offsets(core, level)) for level in range(config.levels)]
+    tables["sum_offsets"] = _memory(config.offset_bits, np.concatenate(offsets))
+    for name, signed in front_end_words(core, config).items():
+        _, bits = config.tables[name]
+        tables[name] = _memory(bits, _packed(signed[:, None], bits))
+    return tables | (_term_tables(core, core.recombiner, config) if core.recombiner else {})
+
+
+def _term_tables(core: Core, recombiner: Recombiner, config: CoreConfig) -> dict[str, Memory]:
+    """Terms are in order of group, then template."""
+    ages = np.hstack([terms.shift for terms in recombiner.terms])
+    weights = np.hstack([_packed(terms.weight, config.term_bits) for terms in recombiner.terms])
+    return {
+        "chains": _memory(index_bits(core.chains), recombiner.chain),
+        "term_ages": _memory(config.shift_bits, ages.T.ravel()),
+        **{
+            name: _memory(2 * config.term_bits, weights.T.ravel()[n * BANK_WORDS :][:BANK_WORDS])
+            for n, name in enumerate(bank_names("term_weights", config.terms))
+        },
+    }
+
+
+def _memory(bits: int, words: Integers) -> Memory:
+    padded = np.pad(words, (0, memory_depth(len(words)) - len(words)))
+    return Memory(bits, tuple(padded.tolist()))
+
+
+def _packed(parts: Integers, bits: int) -> Integers:
+    """The last axis in one word, with its first entry lowest."""
+    unsigned = parts & ((1 << bits) - 1)
+    words: Integers = np.sum(unsigned << bits * np.arange(parts.shape[-1]), axis=-1)
+    return words

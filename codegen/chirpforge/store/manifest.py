@@ -1,0 +1,209 @@
+"""Replacing a build folder's files all together or not at all, and sparing everyone else's.
+
+A manifest lists the files that the last build wrote. The files that a new build replaces are first
+moved aside, under a journal. A journal left behind means an unfinished build, which is undone.
+"""
+
+import contextlib
+import fcntl
+import hashlib
+import json
+import os
+import shutil
+from collections.abc import Callable, Iterable, Iterator
+from itertools import count
+from pathlib import Path, PurePosixPath
+
+from chirpforge.errors import InputError
+from chirpforge.io.atomic import replacing
+from chirpforge.progress import log
+
+MANIFEST = ".chirpforge-manifest.json"
+_WORK = ".chirpforge-work"
+_JOURNAL = "journal.json"
+
+
+def check_writable(folder: Path, names: Iterable[str]) -> None:
+    """Refuse if writing these would destroy anything that no build wrote."""
+    existing = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    if not existing.is_dir() or not os.access(existing, os.W_OK | os.X_OK):
+        raise InputError(
+            f"cannot build in {folder}: {existing} is not a folder that can be written"
+        )
+    ours = {MANIFEST, *_read_manifest(folder)}
+    in_the_way = set()
+    for name in names:
+        path = folder / name
+        if os.path.lexists(path) and (name not in ours or path.is_dir()):
+            in_the_way.add(name)
+        for parent in PurePosixPath(name).parents[:-1]:
+            if os.path.lexists(folder / parent) and not (folder / parent).is_dir():
+                in_the_way.add(str(parent))
+    if in_the_way:
+        listed = ", ".join(sorted(in_the_way)[:5]) + (" and more" if len(in_the_way) > 5 else "")
+        raise InputError(
+            f"{folder} holds {listed}, which no build wrote and this one would replace: "
+            "move that away, or choose another folder"
+        )
+
+
+def install(folder: Path, files: dict[str, bytes], outdated: Iterable[str] = ()) -> None:
+    """A generated file that has since been edited is kept, under a name ending in .edited.
+
+    Of the last build's files in the top folder, only those that are `outdated` or replaced go.
+    """
+    folder.mkdir(parents=True, exist_ok=True)
+    with _locked(folder):
+        _undo(folder)
+        check_writable(folder, files)
+        before = _read_manifest(folder)
+        # Old files in the top folder, such as the demo's spec, may be this build's source.
+        unclaimed = sorted(before.keys() - {*files, *outdated})
+        staying = {name: before.pop(name) for name in unclaimed if "/" not in name}
+        manifest = staying | {name: _digest(data) for name, data in sorted(files.items())}
+        edited = _edited(folder, before, manifest)
+        spared = {_spare_name(folder, name): data for name, data in edited.items()}
+        try:
+            text = json.dumps(manifest, indent=1) + "\n"
+            _swap(folder, files | spared | {MANIFEST: text.encode()}, before)
+        finally:
+            _undo(folder)
+    for name in spared:
+        log.warning("a generated file had been edited, and is kept as %s", folder / name)
+
+
+def recover(folder: Path) -> None:
+    """Bring back the earlier build, if a later one was killed while it was being put in place."""
+    if (folder / _WORK / _JOURNAL).exists():
+        with _locked(folder):
+            _undo(folder)
+
+
+def amend(path: Path, change: Callable[[bytes], bytes | None]) -> bool:
+    """Rewrite a generated file, so that the next build does not take it for an edited one.
+
+    Tells whether `change` gave new contents. A file that the user has edited is refused.
+    """
+    folder, name = _listed_in(path)
+    with _locked(folder):
+        _undo(folder)
+        manifest, old = _read_manifest(folder), path.read_bytes()
+        if (new := change(old)) is None:
+            return False
+        files = {name: new}
+        if name in manifest:
+            if manifest[name] != _digest(old):
+                raise InputError("it has been edited")
+            text = json.dumps(manifest | {name: _digest(new)}, indent=1) + "\n"
+            files[MANIFEST] = text.encode()
+        try:
+            _swap(folder, files, [])
+        finally:
+            _undo(folder)
+    return True
+
+
+def edited_within(path: Path) -> list[str]:
+    """The generated files in this folder of a build that have since been changed or removed."""
+    folder, prefix = _listed_in(path)
+    return [
+        name.removeprefix(f"{prefix}/")
+        for name, digest in _read_manifest(folder).items()
+        if name.startswith(f"{prefix}/")
+        and not ((folder / name).is_file() and _digest((folder / name).read_bytes()) == digest)
+    ]
+
+
+def _listed_in(path: Path) -> tuple[Path, str]:
+    """The folder whose manifest covers this, and its name there. Split cores share a manifest."""
+    own = path.parent.resolve()
+    if not (own / MANIFEST).exists():
+        name = f"{own.name}/{path.name}"
+        if any(f"{listed}/".startswith(f"{name}/") for listed in _read_manifest(own.parent)):
+            return own.parent, name
+    return own, path.name
+
+
+def _swap(folder: Path, files: dict[str, bytes], before: Iterable[str]) -> None:
+    work = folder / _WORK
+    for name, data in files.items():
+        (work / "new" / name).parent.mkdir(parents=True, exist_ok=True)
+        (work / "new" / name).write_bytes(data)
+    with replacing(work / _JOURNAL) as journal:
+        journal.write_text(json.dumps([name for name in files if not (folder / name).exists()]))
+    for name in sorted({*before, *files}):
+        if (folder / name).is_file():
+            _move(folder / name, work / "old" / name)
+        if name in files:
+            _move(work / "new" / name, folder / name)
+    (work / _JOURNAL).unlink()
+    _remove_emptied(folder, before)
+
+
+def _undo(folder: Path) -> None:
+    work = folder / _WORK
+    if (work / _JOURNAL).exists():
+        added = _read_names(work / _JOURNAL)
+        for name in added:
+            (folder / name).unlink(missing_ok=True)
+        for path in sorted((work / "old").rglob("*")):
+            if not path.is_dir():
+                _move(path, folder / path.relative_to(work / "old"))
+        (work / _JOURNAL).unlink()
+        _remove_emptied(folder, added)
+    shutil.rmtree(work, ignore_errors=True)
+
+
+def _move(source: Path, destination: Path) -> None:
+    destination.parent.mkdir(parents=True, exist_ok=True)
+    source.replace(destination)
+
+
+def _remove_emptied(folder: Path, names: Iterable[str]) -> None:
+    parents = {parent for name in names for parent in PurePosixPath(name).parents[:-1]}
+    for parent in sorted(parents, reverse=True):
+        with contextlib.suppress(OSError):
+            (folder / parent).rmdir()
+
+
+def _edited(folder: Path, before: dict[str, str], after: dict[str, str]) -> dict[str, bytes]:
+    present = {name: (folder / name).read_bytes() for name in before if (folder / name).is_file()}
+    return {
+        n: data for n, data in present.items() if _digest(data) not in (before[n], after.get(n))
+    }
+
+
+def _spare_name(folder: Path, name: str) -> str:
+    names = (f"{name}.edited{number or ''}" for number in count())
+    return next(spare for spare in names if not os.path.lexists(folder / spare))
+
+
+def _read_manifest(folder: Path) -> dict[str, str]:
+    return _read_names(folder / MANIFEST) if (folder / MANIFEST).exists() else {}
+
+
+def _read_names(path: Path) -> dict[str, str]:
+    """Names with their digests. A name that leads out of the folder is never acted on."""
+    try:
+        listed = json.loads(path.read_bytes())
+        names = dict(listed) if isinstance(listed, dict) else dict.fromkeys(listed, "")
+        if any(Path(name).is_absolute() or ".." in Path(name).parts for name in names):
+            raise ValueError("it names a file outside the folder")
+    except (ValueError, TypeError) as error:
+        raise InputError(f"{path} is damaged ({error}): build into another folder") from None
+    return names
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
+
+
+@contextlib.contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    handle = os.open(folder, os.O_RDONLY)
+    try:
+        with contextlib.suppress(OSError):  # some network file systems cannot lock a folder
+            fcntl.flock(handle, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(handle)

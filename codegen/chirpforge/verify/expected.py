@@ -1,0 +1,121 @@
+"""What the two models make of a test input."""
+
+import copy
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from chirpforge.arrays import Complexes, Integers, Reals
+from chirpforge.design_record import Design
+from chirpforge.fixed.core import INVALID, Core
+from chirpforge.fixed.error import error_budget
+from chirpforge.fixed.triggering import threshold_word
+from chirpforge.model.clustering import Candidate
+from chirpforge.model.integer import IntegerModel, Memories
+from chirpforge.model.integer_conditioner import ConditionerState, IntegerConditioner
+from chirpforge.model.reference import FloatModel
+from chirpforge.verify.stimuli import Case, Start, referenced_templates
+
+_FLOAT_BLOCK = 2**15  # samples of lead-in that the float model takes at once
+
+
+@dataclass(frozen=True)
+class Answer:
+    start: Memories | None  # None for a core that has just been reset
+    conditioner_start: ConditionerState | None
+    words: Integers  # (samples, templates, 2)
+    saturates: bool
+    threshold: int
+    triggers: list[Candidate]  # with samples counted from the case's first
+    invalid_samples: int
+    gated_samples: int
+    reference: Complexes  # (samples, referenced templates), from the same whitened words
+    bounds: Reals  # one for each referenced template
+
+
+@dataclass(frozen=True)
+class _Models:
+    conditioner: IntegerConditioner | None
+    integer: IntegerModel
+    reference: FloatModel
+    lead_in: Reals  # whitened
+
+
+def past_values(core: Core, past: list[Integers]) -> list[Reals]:
+    return [
+        np.ldexp(words.astype(np.float64), -rate.sample_frac_bits)
+        for words, rate in zip(past, core.rates, strict=False)
+    ]
+
+
+def negated(design: Design) -> Design:
+    """Other tables for the same hardware."""
+    bank, core = design.bank, design.core
+    rates = tuple(replace(rate, weight=-rate.weight) for rate in core.rates)
+    chains = tuple(chain.scaled(-1) for chain in bank.chains)
+    return replace(design, bank=replace(bank, chains=chains), core=replace(core, rates=rates))
+
+
+class Examiner:
+    """Runs both models on cases. Cases that share a start share the work of its lead-in."""
+
+    def __init__(self, design: Design) -> None:
+        self._core = core = design.core
+        templates = referenced_templates(core)
+        self._bank = design.bank.subset(templates)
+        self._budgets = [error_budget(design.bank, core, t) for t in templates.tolist()]
+        self._started: dict[Start, _Models] = {}
+
+    def answer(self, case: Case) -> Answer:
+        core, start = self._core, case.start
+        if start not in self._started:
+            self._started[start] = self._models_after(start)
+        before = self._started[start]
+        models = copy.deepcopy(before)
+        conditioner, model = models.conditioner, models.integer
+        threshold = core.triggering.threshold
+        if case.threshold is not None:
+            threshold = threshold_word(case.threshold, core.widths.snr_bits, core.snr_frac_bits)
+        model.restart_search(threshold)
+        model.overflows = 0  # the core's flag starts clear
+        whitened, invalid = case.words, int(np.count_nonzero(case.words == INVALID))
+        if conditioner:
+            conditioner.overflows = conditioner.invalid_samples = conditioner.gated_samples = 0
+            conditioner.gate_level *= case.gating
+            whitened, invalid = conditioner.process(case.words), conditioner.invalid_samples
+        words = model.process(whitened)
+        reference = models.reference.process(self._values(whitened))
+        samples = np.append(models.lead_in, self._values(whitened))
+        energy = float(np.sum(samples**2))
+        if case.noisy:  # whatever is not noise shows as excess power, or as a peak of SNR
+            excess = max(0.0, energy - np.count_nonzero(samples))
+            signal = math.sqrt(excess) + float(np.abs(reference).max())
+        else:
+            past = past_values(core, start.past)
+            signal = math.sqrt(energy + sum(np.sum(v**2) * 2**k for k, v in enumerate(past)))
+        return Answer(
+            start=before.integer.memories() if start.past else None,
+            conditioner_start=before.conditioner.state if before.conditioner else None,
+            words=words,
+            saturates=model.overflows > 0 or bool(conditioner and conditioner.overflows),
+            threshold=threshold,
+            triggers=[replace(t, sample=t.sample - len(start.lead_in)) for t in model.triggers],
+            invalid_samples=invalid,
+            gated_samples=conditioner.gated_samples if conditioner else 0,
+            reference=reference.T,
+            bounds=np.array([budget.bound(signal, noisy=case.noisy) for budget in self._budgets]),
+        )
+
+    def _models_after(self, start: Start) -> _Models:
+        conditioner = IntegerConditioner(self._core) if self._core.conditioning else None
+        whitened = conditioner.process(start.lead_in) if conditioner else start.lead_in
+        model, values = IntegerModel(self._core, start.past), self._values(whitened)
+        model.advance(whitened)
+        float_model = FloatModel(self._bank, past_values(self._core, start.past))
+        for first in range(0, len(values), _FLOAT_BLOCK):
+            float_model.advance(values[first : first + _FLOAT_BLOCK])
+        return _Models(conditioner, model, float_model, values)
+
+    def _values(self, words: Integers) -> Reals:
+        return np.where(words == INVALID, 0, words) * 2.0**-self._core.input_frac_bits

@@ -1,0 +1,1 @@
+"""The first stages, which queue the input, whiten it and gate its glitches."""

@@ -1,0 +1,1 @@
+"""The AXI4-Lite port, with its registers and counters."""

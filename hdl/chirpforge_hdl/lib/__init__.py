@@ -1,0 +1,1 @@
+"""Arithmetic circuits and memories that several stages share."""

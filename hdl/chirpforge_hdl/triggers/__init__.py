@@ -1,0 +1,1 @@
+"""The last stages, which find peaks in the SNR, test them and queue them as triggers."""

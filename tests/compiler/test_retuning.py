@@ -1,0 +1,125 @@
+import json
+import shutil
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import chirpforge
+from chirpforge.hardware.layout import lay_out
+from chirpforge.model.conditioner import strain_words
+from chirpforge.store.build_folder import load_build
+from chirpforge.verify.bench_vectors import stimulus
+from chirpforge.verify.expected import Examiner
+from chirpforge.verify.stimuli import Case
+from chirpforge_sim import vectors
+from support import (
+    command,
+    contents,
+    design_psd,
+    noise,
+    recovered_shares,
+    small_spec,
+    template_rows,
+    write_strain,
+)
+
+
+def drifted_psd(frequency):
+    """Louder, much more so at low frequency, and with a new bump."""
+    f = frequency.clip(8)
+    return design_psd(f) * 2 * (1 + (50 / f) ** 4 + 5 * np.exp(-(((f - 120) / 15) ** 2)))
+
+
+@pytest.fixture(scope="module")
+def curve(tmp_path_factory):
+    path, frequency = tmp_path_factory.mktemp("curve") / "psd.txt", np.geomspace(8, 512, 999)
+    np.savetxt(path, np.column_stack([frequency, drifted_psd(frequency)]))
+    return path
+
+
+@pytest.fixture(scope="module", params=["strain", "whitened"])
+def retuned(request, curve, tmp_path_factory):
+    """The old folder, the new one and the result."""
+    old, new = tmp_path_factory.mktemp("old"), tmp_path_factory.mktemp("new")
+    if request.param == "strain":
+        chirpforge.build(
+            small_spec(
+                core={"input": "strain"}, detector={"f_high": 300.0}, filters={"output_rate": 1024}
+            ),
+            old,
+        )
+    else:
+        old, _ = request.getfixturevalue("interpolated_build")
+    return old, new, chirpforge.retune(old, psd=curve, output=new)
+
+
+def test_only_the_tables_change(retuned):
+    old, new = (contents(folder / "rtl") for folder in retuned[:2])
+    changed = {name for name in old if old[name] != new[name]}
+    assert old.keys() == new.keys()
+    assert {name.rpartition(".")[2] for name in changed} == {"hex"}
+
+
+def test_the_new_tables_reach_the_match_that_is_reported(retuned, tmp_path):
+    old, new, result = retuned
+    assert result.match_before + 0.02 < result.match.fixed > 0.93
+    row, phases = template_rows(new)[1], [0, 0.8, 1.6, 2.4]
+    shares = recovered_shares(new, 1, drifted_psd, (30, 300), 1024, 16, phases, tmp_path)
+    reported = float(row["match_fixed"]) * float(row["latency_share"])
+    assert min(shares) == pytest.approx(reported, abs=0.004)
+    path = write_strain(tmp_path / "noise.hdf5", noise(drifted_psd, 1024, 200), 1024)
+    runs = (chirpforge.run(f, path, engine="c", keep_snr=True, templates=[1]) for f in (old, new))
+    before, after = (np.mean(np.abs(run.snr[:, 8000:]) ** 2) for run in runs)
+    assert before > 4
+    assert after == pytest.approx(2, rel=0.04)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("retuned", ["strain"], indirect=True)
+def test_the_reload_file_retunes_the_old_verilog(retuned, tmp_path):
+    old, new, result = retuned
+    design, folder = load_build(new), shutil.copytree(old, tmp_path / "old")
+    hardware = lay_out(design.core, 50)
+    count = hardware.config.triggers.settle + 1000
+    words, _ = strain_words(noise(drifted_psd, 1024, 8)[:count], design.core)
+    case = Case("reload", words, noisy=False, threshold=3, reloaded=True)
+    check = stimulus(design.core, hardware, case, Examiner(design).answer(case))
+    assert {0, 1} <= set(check.triggers[:, -1])
+    writes = np.vstack([np.fromfile(result.reload, "<u4").reshape(-1, 2), check.writes[-1]])
+    bench = vectors.load(folder / "sim/vectors.npz")
+    stimuli = [replace(check, writes=writes, reloads=False)]
+    vectors.save(replace(bench, stimuli=stimuli), folder / "sim/vectors.npz")
+    line = [sys.executable, folder / "sim/run.py"]
+    assert "pass  reload" in subprocess.check_output(line, text=True)
+
+
+def test_the_command_works_in_place_and_loses_nothing_on_the_same_noise(build_copy, design):
+    result = command("retune", build_copy, "--psd", "aLIGOZeroDetHighPower", "--json")
+    report = json.loads(result.stdout)
+    assert report["match_before"] == pytest.approx(design.metrics.match_fixed.min(), abs=1e-9)
+    assert report["match"]["fixed"] > report["match_before"] - 1e-4
+    assert load_build(build_copy).metrics.match_fixed.min() == report["match"]["fixed"]
+
+
+def test_bad_noise_leaves_the_build_whole(build_copy, curve, tmp_path):
+    before = contents(build_copy)
+    for options, message in [
+        ({}, "exactly one"),
+        ({"psd": curve, "asd": curve}, "exactly one"),
+        ({"asd": curve}, "PSD"),
+        ({"strain": tmp_path / "absent"}, "names no file"),
+        ({"psd": curve, "column": 1}, "column"),
+    ]:
+        with pytest.raises(chirpforge.InputError, match=message):
+            chirpforge.retune(build_copy, **options)
+    assert contents(build_copy) == before
+
+
+@pytest.mark.parametrize("retuned", ["strain"], indirect=True)
+def test_noise_beyond_the_hardwares_range_is_refused(retuned, curve, tmp_path):
+    np.savetxt(tmp_path / "quiet.txt", np.loadtxt(curve) * [1, 1e-4])
+    with pytest.raises(chirpforge.CheckError, match=r"too quiet.*build again"):
+        chirpforge.retune(retuned[0], psd=tmp_path / "quiet.txt", output=tmp_path / "new")

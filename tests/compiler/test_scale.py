@@ -1,0 +1,209 @@
+"""Interrupted builds, other numbers of workers, and banks too large for one device."""
+
+import json
+import os
+import re
+import signal
+import socket
+import subprocess
+import time
+
+import distributed
+import numpy as np
+import pytest
+
+import chirpforge
+from chirpforge import parallel
+from chirpforge import resource_limits as room
+from chirpforge.api.build import write_build
+from chirpforge.compiler import designer as designing
+from chirpforge.compiler.checkpoint import FOLDER, resumable
+from chirpforge.compiler.inputs import load_spec
+from chirpforge.hardware import resources as fitting
+from chirpforge.store.build_folder import load_build
+from support import EXECUTABLE, command, contents, spec_with, template_rows, write_spec
+
+COUNT = 24
+BINARIES = [{"mass1": 6 + n / 2, "mass2": 5.0} for n in range(COUNT)]
+SPEC = spec_with({"waveform": "IMRPhenomD", "templates": BINARIES})
+
+
+@pytest.fixture(scope="module")
+def on_one_core(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("one")
+    spec, environment = write_spec(folder / "spec.toml", SPEC), {"LOKY_MAX_CPU_COUNT": "1"}
+    assert not command("build", spec, "-o", folder / "out", env=os.environ | environment).returncode
+    return folder / "out"
+
+
+def started(folder, *options):
+    """A build that has finished a few chains, in a process group of its own."""
+    process = subprocess.Popen(
+        [
+            EXECUTABLE,
+            "build",
+            write_spec(folder / "spec.toml", SPEC),
+            "-o",
+            folder / "out",
+            *options,
+        ],
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    while process.poll() is None and len(finished(folder)) < 4:
+        time.sleep(0.01)
+    return process
+
+
+def finished(folder):
+    return list((folder / "out" / FOLDER).glob("[!.]*.h5"))
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+def test_an_interrupted_build_resumes_to_the_same_result(tmp_path, on_one_core, stop):
+    with started(tmp_path) as process:
+        os.killpg(process.pid, stop)
+        assert "Traceback" not in process.stderr.read()
+    assert process.returncode == (130 if stop == signal.SIGINT else -stop)
+    damaged, *whole = finished(tmp_path)
+    damaged.write_bytes(damaged.read_bytes()[:900])
+    result = command("build", tmp_path / "spec.toml", "-o", tmp_path / "out")
+    assert f"resuming: {len(whole)} of {COUNT} chains" in result.stderr
+    assert contents(tmp_path / "out") == contents(on_one_core)
+
+
+@pytest.mark.parametrize(
+    ("change", "redone"),
+    [
+        ({}, 0),
+        ({"bank": {"waveform": "IMRPhenomD", "templates": BINARIES[-1:-4:-1]}}, 1),
+        ({"filters": SPEC["filters"] | {"latency_ms": 25}}, 2),
+        ({"detector": SPEC["detector"] | {"psd": "aligo"}}, 2),
+    ],
+)
+def test_only_chains_that_still_apply_are_reused(tmp_path, change, redone):
+    spec, jobs_run = spec_with({"waveform": "IMRPhenomD", "templates": BINARIES[-2:]}), []
+
+    def counting(function, jobs):
+        jobs_run.append(len(jobs))
+        return parallel.on_all_cores(function, jobs)
+
+    with resumable(counting, tmp_path) as workers:
+        for each in (spec, spec | change):
+            designing.compile_design(*load_spec(each), chain_workers=workers)
+    assert jobs_run == [2, redone]
+
+
+def test_an_interpolated_bank_resumes(tmp_path, interpolated_build):
+    stored = load_build(interpolated_build[0])
+    arguments, jobs_run = (stored.spec, stored.detector, ()), []
+
+    def counting(function, jobs):
+        jobs_run.extend(jobs)
+        return parallel.on_all_cores(function, jobs)
+
+    with resumable(counting, tmp_path) as workers:
+        designing.compile_design(*arguments, chain_workers=workers)
+        jobs_run.clear()
+        again = designing.compile_design(*arguments, chain_workers=workers)
+    assert jobs_run == []
+    np.testing.assert_array_equal(again.metrics.match_fixed, stored.metrics.match_fixed)
+
+
+@pytest.fixture
+def cluster():
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with distributed.LocalCluster(n_workers=2, **options) as running:
+        yield running
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_same_result(tmp_path, on_one_core, cluster):
+    with started(tmp_path, "--scheduler", cluster.scheduler_address) as process:
+        victim = cluster.workers[0]
+        assert cluster.scheduler.workers[victim.worker_address].processing
+        os.kill(victim.pid, signal.SIGKILL)
+        assert "Traceback" not in process.stderr.read()
+    assert process.returncode == 0
+    assert contents(tmp_path / "out") == contents(on_one_core)
+
+
+def test_a_lost_scheduler_is_reported_and_its_chains_are_kept(tmp_path, cluster):
+    with started(tmp_path, "--scheduler", cluster.scheduler_address) as process:
+        while len(finished(tmp_path)) < 5:
+            time.sleep(0.01)
+        cluster.close()
+        errors = process.stderr.read()
+    assert "Traceback" not in errors, errors
+    assert process.returncode == 1
+    assert "scheduler was lost" in errors
+    assert len(finished(tmp_path)) >= 5
+
+
+@pytest.mark.parametrize(
+    ("scheme", "listening"), [("tcp", False), ("tcp", True), ("tls", True), ("http", True)]
+)
+def test_a_scheduler_that_does_not_answer_is_named(tmp_path, monkeypatch, scheme, listening):
+    monkeypatch.setattr(parallel, "_CONNECT_SECONDS", 0.3)
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        if listening:
+            silent.listen()
+        address = f"{scheme}://127.0.0.1:{silent.getsockname()[1]}"
+        with pytest.raises(chirpforge.InputError, match=f"cannot reach .*{re.escape(address)}"):
+            chirpforge.build(SPEC, tmp_path, scheduler=address)
+
+
+def test_a_bank_beyond_the_machines_memory_is_refused_at_once(tmp_path, monkeypatch):
+    monkeypatch.setattr(room, "_memory", lambda: 50_000)
+    with pytest.raises(chirpforge.InputError, match="build the bank in parts"):
+        chirpforge.build(SPEC, tmp_path)
+
+
+def with_core(design, **settings):
+    core = design.spec.core.model_copy(update=settings)
+    return type(design)(**vars(design) | {"spec": design.spec.model_copy(update={"core": core})})
+
+
+@pytest.mark.parametrize(
+    ("kind", "simulated"),
+    [("memory", False), ("clock", False), pytest.param("clock", True, marks=pytest.mark.long)],
+)
+def test_split_cores_fit_and_give_the_whole_banks_snr(
+    tmp_path, on_one_core, interpolated_build, small_strain, kind, simulated, monkeypatch, caplog
+):
+    whole = on_one_core if kind == "memory" else interpolated_build[0]
+    design = with_core(load_build(whole), split=True)
+    unsplit = write_build(design, tmp_path, {})
+    assert unsplit.cores == 1
+    if kind == "memory":
+        monkeypatch.setitem(fitting.DEVICES, "ecp5-85", fitting.Resources(6, 156))
+        write_build(with_core(design, split=False), tmp_path, {})
+        assert "core.split = true" in caplog.text
+        caplog.clear()
+    else:
+        design = with_core(design, clock_mhz=unsplit.min_clock_mhz / 2)
+    built = write_build(design, tmp_path, {})
+    assert "block RAMs" not in caplog.text
+    assert built.cores == len(list(tmp_path.glob("core*"))) > 1
+    assert built.min_clock_mhz <= design.spec.core.clock_mhz
+    assert (built.templates, built.match) == (unsplit.templates, unsplit.match)
+
+    def snr(folder):
+        return chirpforge.run(folder, small_strain, engine="c", keep_snr=True).snr
+
+    parts = [snr(tmp_path / f"core{n}") for n in range(built.cores)]
+    rows = template_rows(tmp_path)
+    gathered = [parts[int(row["core"])][int(row["template_in_core"])] for row in rows]
+    np.testing.assert_array_equal(gathered, snr(whole))
+    assert not simulated or chirpforge.simulate(tmp_path / "core1").passed
+    assert "split into cores" in json.loads(command("sim", tmp_path, "--json").stdout)["error"]
+
+    write_build(load_build(whole), tmp_path, {})
+    assert not list(tmp_path.glob("core*/rtl"))
+
+
+def test_a_split_that_cannot_help_says_why(tmp_path, design):
+    with pytest.raises(chirpforge.CheckError, match="alone, template 0 is too slow"):
+        write_build(with_core(design, split=True, clock_mhz=0.01), tmp_path, {})
