@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from chirpforge.api.arguments import public
-from chirpforge.compiler.build_files import TOP_FILES, bank_tables, project_files
+from chirpforge.compiler.build_files import bank_tables, project_files
 from chirpforge.compiler.checkpoint import resumable
 from chirpforge.compiler.designer import compile_design
 from chirpforge.compiler.inputs import SpecSource, load_spec
@@ -23,8 +23,14 @@ from chirpforge.paths import PathLike
 from chirpforge.progress import log
 from chirpforge.report import page
 from chirpforge.report.slots import design_key
-from chirpforge.store.design_file import FILE_NAME, design_bytes
-from chirpforge.store.manifest import check_writable, install, recover
+from chirpforge.store.build_folder import (
+    DESIGN_FILE,
+    REPORT_FILE,
+    check_destination,
+    core_folder_name,
+    install_build,
+)
+from chirpforge.store.design_file import design_bytes
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,8 +93,7 @@ def build(spec: SpecSource, output: PathLike, *, scheduler: str | None = None) -
     """
     checked, detector, listed = load_spec(spec)
     folder = Path(output)
-    recover(folder)
-    check_writable(folder, [FILE_NAME, "templates.csv", page.FILE_NAME])
+    check_destination(folder)
     with workers_at(scheduler) as workers, resumable(workers, folder) as chain_workers:
         log.info("designing %s", checked.name)
         return write_build(
@@ -101,7 +106,9 @@ def write_build(design: Design, folder: Path, extras: dict[str, bytes]) -> Build
     split = shares(design) if settings.split else []
     cores, files = {"": design}, {}
     if len(split) > 1:
-        cores = {f"core{n}/": part(design, templates) for n, templates in enumerate(split)}
+        cores = {
+            f"{core_folder_name(n)}/": part(design, templates) for n, templates in enumerate(split)
+        }
         files = bank_tables(design, split)
     built, uses = [], []
     for prefix, own in cores.items():
@@ -109,15 +116,15 @@ def write_build(design: Design, folder: Path, extras: dict[str, bytes]) -> Build
         if cause := excess(hardware.config, settings.device):
             log.warning("the core %s. With core.split = true it becomes several", cause)
         log.info("generating %s", folder / prefix)
-        contents = project_files(own, hardware) | {FILE_NAME: design_bytes(own)}
-        uses.append(page.core_use(own, hardware, prefix[:-1], design_key(contents[FILE_NAME])))
-        contents[page.FILE_NAME] = page.page(own, uses[-1:])
+        contents = project_files(own, hardware) | {DESIGN_FILE: design_bytes(own)}
+        uses.append(page.core_use(own, hardware, prefix[:-1], design_key(contents[DESIGN_FILE])))
+        contents[REPORT_FILE] = page.page(own, uses[-1:])
         files |= {prefix + name: data for name, data in contents.items()}
         built.append((own, hardware))
     if len(cores) > 1:
-        files[page.FILE_NAME] = page.page(design, uses)
-    install(folder, files | extras, [FILE_NAME, *TOP_FILES])
-    log.info("the report is %s", folder / page.FILE_NAME)
+        files[REPORT_FILE] = page.page(design, uses)
+    install_build(folder, files | extras)
+    log.info("the report is %s", folder / REPORT_FILE)
     return _summary(design, built)
 
 

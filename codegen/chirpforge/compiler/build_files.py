@@ -14,15 +14,13 @@ from chirpforge.emit.control import control_files
 from chirpforge.emit.csv_table import csv_text
 from chirpforge.emit.render import render
 from chirpforge.emit.summary import CoreSummary, summary_of
-from chirpforge.emit.synthesis import CORE_FILE, synthesis_files
+from chirpforge.emit.synthesis import synthesis_files
 from chirpforge.emit.verilog.modules import table_file, verilog_files
 from chirpforge.hardware.layout import Hardware
 from chirpforge.model.conditioner import LARGEST_SAMPLE
 from chirpforge.verify.bench_vectors import bench_vectors
 from chirpforge_hdl.nets import PORTS
 from chirpforge_sim import vectors
-
-TOP_FILES = "templates.csv", "coverage.csv", "whitener.json", CORE_FILE
 
 
 def project_files(design: Design, hardware: Hardware) -> dict[str, bytes]:

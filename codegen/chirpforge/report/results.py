@@ -7,9 +7,8 @@ from pathlib import Path
 from chirpforge.design_record import Design
 from chirpforge.errors import InputError
 from chirpforge.progress import log
-from chirpforge.report.page import FILE_NAME
 from chirpforge.report.slots import chains_key, design_key, filled, result_parts
-from chirpforge.store import design_file
+from chirpforge.store.build_folder import DESIGN_FILE, REPORT_FILE, RTL_FOLDER, split_parent
 from chirpforge.store.manifest import amend, edited_within
 
 
@@ -24,22 +23,22 @@ class Subject:
     @classmethod
     def of(cls, folder: Path) -> "Subject":
         try:
-            edited = edited_within(folder / "rtl")
+            edited = edited_within(folder / RTL_FOLDER)
         except (OSError, InputError):  # the same fault will keep the results off the page
             edited = []
-        return cls(folder, design_key((folder / design_file.FILE_NAME).read_bytes()), edited)
+        return cls(folder, design_key((folder / DESIGN_FILE).read_bytes()), edited)
 
     def report(self, job: str, **values: object) -> None:
         parts = result_parts(job, edited=self.edited, **values)
-        _join(self.folder / FILE_NAME, self.key, parts)
-        own = self.folder.resolve()
-        if own.name.startswith("core") and not (own.parent / design_file.FILE_NAME).exists():
-            _join(own.parent / FILE_NAME, f"{own.name}/{self.key}", parts, expected=False)
+        _join(self.folder / REPORT_FILE, self.key, parts)
+        if parent := split_parent(self.folder):
+            key = f"{self.folder.resolve().name}/{self.key}"
+            _join(parent / REPORT_FILE, key, parts, expected=False)
 
 
 def report_sweep(folder: Path, design: Design, rows: Sequence[Mapping[str, float]]) -> None:
     parts = result_parts("sweep", points=rows, max_loss=design.spec.fixed.max_loss)
-    _join(folder / FILE_NAME, chains_key(design), parts)
+    _join(folder / REPORT_FILE, chains_key(design), parts)
 
 
 def _join(path: Path, key: str, parts: Mapping[str, str], *, expected: bool = True) -> None:

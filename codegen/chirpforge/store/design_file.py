@@ -24,8 +24,6 @@ def design_bytes(design: Design) -> bytes:
 
 
 def read_design(path: Path) -> Design:
-    if not path.is_file():
-        raise InputError(f"{path.parent} is not a build folder: it has no {path.name}")
     try:
         with h5py.File(path) as file:
             version = int(file.attrs["format_version"])
