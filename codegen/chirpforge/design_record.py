@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from chirpforge.arrays import Reals
+from chirpforge.arrays import Integers, Reals
 from chirpforge.design.bank import FilterBank
 from chirpforge.design.context import TemplateResult
 from chirpforge.design.response.target import Target, make_target
@@ -56,6 +56,26 @@ class Design:
     @property
     def latency_seconds(self) -> float:
         return self.bank.latency / self.detector.sample_rate
+
+    def subset(self, templates: Integers, *, all_chains: bool = False) -> "Design":
+        """Return the design of just these templates, with the same words and metrics."""
+        bank, core = self.bank, self.core
+        if all_chains and (floats := bank.recombination) and (words := core.recombiner):
+            chain = floats.chain[templates]
+            terms = tuple(type(t)(t.shift[templates], t.weight[templates]) for t in floats.terms)
+            rounded = tuple(type(t)(t.shift[templates], t.weight[templates]) for t in words.terms)
+            bank = replace(bank, recombination=replace(floats, chain=chain, terms=terms))
+            core = replace(core, recombiner=replace(words, chain=chain, terms=rounded))
+        else:
+            bank, core = bank.subset(templates), core.subset(templates)
+        return replace(
+            self,
+            templates=tuple(self.templates[index] for index in templates),
+            bank=bank,
+            core=core,
+            metrics=TemplateMetrics(*(column[templates] for column in vars(self.metrics).values())),
+            coverage=None,
+        )
 
     def target(self, template: int) -> Target:
         """A user's function is not stored, so a Newtonian chirp then stands in for it."""
