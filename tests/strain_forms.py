@@ -1,4 +1,4 @@
-"""Strain written in each form that other programs save it in."""
+"""Writes strain in each format that other programs save it in."""
 
 import gzip
 
@@ -58,7 +58,7 @@ def timed_npy(path, samples, rate, start):
 
 
 def frames(path, samples, rate, start, channels=("H1:STRAIN",), count=2):
-    """The channels are 1, 2, ... times the samples."""
+    """Write `count` frames, in which the nth channel holds n times the samples."""
     file = lalframe.FrameUFrFileOpen(str(path), "w")
     kind = "REAL4" if samples.dtype == np.float32 else "REAL8"
     for number, part in enumerate(np.split(samples, count)):
@@ -71,7 +71,7 @@ def frames(path, samples, rate, start, channels=("H1:STRAIN",), count=2):
             series.data.data = gain * part
             getattr(lalframe, f"FrameAdd{kind}TimeSeriesProcData")(frame, series)
         lalframe.FrameUFrameHWrite(file, frame)
-    del file  # which closes it
+    del file  # Deleting the handle closes the file.
     return path
 
 

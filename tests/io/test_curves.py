@@ -147,7 +147,7 @@ def test_a_detector_is_chosen_from_several(tmp_path, write):
 
 @pytest.mark.parametrize("write", [ligolw_curves, pycbc_curves, text_curves])
 def test_a_curve_over_the_limit_is_refused(tmp_path, monkeypatch, write):
-    monkeypatch.setattr(curves, "MOST_POINTS", 999)
+    monkeypatch.setattr(curves, "MAX_POINTS", 999)
     write(tmp_path / "curve", {"H1": np.full(1000, 1e-46)})
     with pytest.raises(InputError, match="limit of 999 points"):
         noise_from("psd", tmp_path / "curve")

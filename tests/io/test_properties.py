@@ -1,4 +1,4 @@
-"""Whatever way a table is saved, it reads the same. Whatever damage it has, the error is ours."""
+"""A table reads the same however it was saved, and damage raises nothing but InputError."""
 
 import contextlib
 import gzip
@@ -94,7 +94,9 @@ def test_neither_cuts_nor_blocks_change_a_stream(path, cuts, size, factor):
     samples, rate = np.random.default_rng(0).normal(size=20_000), 64 * factor
     whole = open_strain(gwosc_hdf5(path, samples, rate, START), 64).read()
     pieces = zip([0, *sorted(cuts)], np.split(samples, sorted(cuts)), strict=True)
-    paths = [gwosc_hdf5(path.with_name(f"{n}"), own, rate, START + n / rate) for n, own in pieces]
+    paths = [
+        gwosc_hdf5(path.with_name(f"{n}"), piece, rate, START + n / rate) for n, piece in pieces
+    ]
     np.testing.assert_array_equal(np.concatenate([*open_strain(paths, 64).blocks(size)]), whole)
 
 

@@ -145,7 +145,7 @@ def test_what_a_file_does_not_state_is_never_assumed_in_silence(tmp_path, caplog
         ({"start": 1e12}, "does not lie within"),
     ],
 )
-def test_bad_statements(tmp_path, stated, message):
+def test_a_bad_given_rate_or_start_is_refused(tmp_path, stated, message):
     with pytest.raises(InputError, match=message):
         open_strain(gwosc_hdf5(tmp_path / "s", SAMPLES, 64, START), 64, **stated)
 
@@ -200,7 +200,7 @@ def test_decimation_neither_spreads_a_gap_nor_rings_at_its_edges(tmp_path):
 
 @pytest.mark.parametrize("size", [3, 250, 1001])
 def test_live_decimation_waits_only_for_its_look_ahead(size):
-    samples, taken, given = np.random.default_rng(0).normal(size=6001), [0], []
+    samples, taken, given = np.random.default_rng(0).normal(size=3001), [0], []
     samples[2001:2100] = samples[2400] = np.nan
 
     def arriving():
@@ -212,13 +212,13 @@ def test_live_decimation_waits_only_for_its_look_ahead(size):
     for block in decimated(arriving(), 4):
         given.append(block)
     whole = np.concatenate(list(decimated([samples], 4)))
-    assert np.isfinite(whole).sum() == 1474
+    assert np.isfinite(whole).sum() == 750 - 25 - 1  # The two gaps cost 25 samples and one.
     np.testing.assert_array_equal(np.concatenate(given), whole)
 
 
 @pytest.mark.parametrize("write", [gwosc_hdf5, gwosc_text, timed_npy, frames])
 def test_memory_does_not_grow_with_the_file(tmp_path, write):
-    def most_bytes(repeats):
+    def peak_bytes(repeats):
         options = {"count": repeats // 128} if write is frames else {}
         path = write(tmp_path / f"{repeats}", np.tile(SAMPLES, repeats), 64, START, **options)
         tracemalloc.start()
@@ -229,4 +229,4 @@ def test_memory_does_not_grow_with_the_file(tmp_path, write):
             tracemalloc.stop()
 
     repeats = 64 if write is gwosc_text else 512
-    assert most_bytes(4 * repeats) < most_bytes(repeats) + SAMPLES.nbytes * repeats
+    assert peak_bytes(4 * repeats) < peak_bytes(repeats) + SAMPLES.nbytes * repeats

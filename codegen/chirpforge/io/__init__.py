@@ -1,1 +1,10 @@
-"""Private. Reading and writing files."""
+"""Private. Reads the files that users bring, and writes a run's results.
+
+- `strain` turns strain files or standard input into one stream. `series/` has a reader for each
+  format, `channels` chooses among a file's channels, and `decimation` lowers the sample rate.
+- `banks` reads template banks and lists their columns. `bank_formats/` has a reader for each
+  format.
+- `curves` reads noise curves, and `spec_file` reads a spec's TOML.
+- `triggers` and `snr_file` write a run's output. `atomic` makes a file appear whole or not at all.
+- `kinds` detects a file's format. `text`, `tables`, `hdf5` and `ligolw` serve all the readers.
+"""

@@ -1,4 +1,4 @@
-"""Writing one file so that it appears whole or not at all."""
+"""Writes a file so that it appears whole or not at all."""
 
 import contextlib
 import os
@@ -9,13 +9,14 @@ from chirpforge.errors import InputError
 
 
 def check_file(path: Path) -> None:
+    """Raise InputError unless `path` could name an output file."""
     if not path.parent.is_dir() or (path.exists() and not path.is_file()):
         raise InputError(f"cannot write {path}: it must be a file in a folder that exists")
 
 
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A place to write one file, which takes the name `path` only once it is complete."""
+    """Yield a temporary path, and rename it to `path` if the block ends without an error."""
     check_file(path)
     partial = path.with_name(f".{os.getpid()}.{path.name}")
     try:

@@ -1,4 +1,4 @@
-"""Choosing one of the detectors or channels that a file holds."""
+"""Chooses one of the detectors or channels that a file holds."""
 
 import re
 from collections.abc import Sequence
@@ -12,22 +12,25 @@ _MAX_LISTED = 20
 
 
 def detector_of(name: str | None) -> str | None:
-    """H1, for names such as H1, h1:STRAIN and H1/psds/0."""
+    """Return the detector in a name, such as H1 for "h1:STRAIN" or "H1/psds/0", or else None."""
     found = re.search(r"(?:^|/)([A-Za-z][0-9])(?:$|[\W_])", name or "")
     return found[1].upper() if found else None
 
 
 @dataclass(frozen=True)
 class Channel:
-    name: str | None = None  # a whole name, or only a detector
-    usual: str | None = None  # without a name, what to prefer among several
+    """The channel that the user wants from a file."""
+
+    name: str | None = None  # a channel's full name, or only a detector such as H1
+    usual: str | None = None  # the channel to prefer among several, if `name` is None
 
     def choose(self, path: Path, names: Sequence[str]) -> str:
+        """Return the wanted one of `names`. Raise InputError if it is missing or ambiguous."""
         found = _matches(self.name, names) if self.name else list(names)
         if len(found) == 1:
             return found[0]
         if not found and len(names) == 1 and not detector_of(names[0]):
-            return names[0]  # the file does not say whose it is
+            return names[0]  # The only channel names no detector, so it may be the wanted one.
         if not found:
             raise InputError(f"{path} holds {_listed(names)}, and no channel {self.name!r}")
         likely = _matches(self.usual, found) if self.usual and not self.name else []
@@ -50,7 +53,7 @@ def _matches(wanted: str, names: Sequence[str]) -> list[str]:
         return whole
     detector = detector_of(wanted)
     same = [name for name in names if detector and detector_of(name) == detector]
-    # Where both name a channel, the detector alone is not enough.
+    # A shared detector is a match only if one of the two names is just that detector.
     return [name for name in same if detector in (wanted.upper(), name.upper())]
 
 

@@ -1,4 +1,7 @@
-"""Noise curves in files: text, LIGO_LW, and PyCBC's or GWpy's HDF5."""
+"""Reads a detector's noise curve from text, LIGO_LW XML, or PyCBC's or GWpy's HDF5.
+
+A curve is a power spectral density (PSD) or its square root, an amplitude spectral density (ASD).
+"""
 
 from pathlib import Path
 from typing import Any
@@ -20,7 +23,7 @@ MAX_POINTS = 2**24
 # Real detectors' ASDs lie in the first range and their PSDs in the second, with room to spare.
 _ASD_LIKE = (1e-27, 1e-16)
 _PSD_LIKE = (1e-54, 1e-32)
-_PYCBC_SCALE = "dynamic_range_factor"  # by which its pipeline multiplies strain
+_PYCBC_SCALE = "dynamic_range_factor"  # PyCBC's pipeline multiplies strain by this attribute.
 
 
 def read_curve(
@@ -31,7 +34,11 @@ def read_curve(
     *,
     amplitude: bool,
 ) -> NoiseCurve:
-    """`column` counts from 1, which is the frequency."""
+    """Read a curve that covers `band`, in Hz. The file holds an ASD if `amplitude`, or else a PSD.
+
+    `column` picks the noise from a text file's columns, counting from 1. `channel` picks a
+    detector.
+    """
     kind = kind_of(path)
     if kind is FileKind.TEXT:
         frequency, values = _text_curve(path, column, channel)
@@ -42,7 +49,7 @@ def read_curve(
     else:
         reader = _hdf5_curve if kind is FileKind.HDF5 else _ligolw_curve
         frequency, values = reader(path, Channel(channel))
-    frequency, values = _rising(path, frequency, values)
+    frequency, values = _in_rising_order(path, frequency, values)
     try:
         with np.errstate(over="ignore"):
             curve = usable_curve(frequency, values * np.abs(values) if amplitude else values, band)
@@ -59,7 +66,8 @@ def read_curve(
     return curve
 
 
-def _rising(path: Path, frequency: Reals, values: Reals) -> tuple[Reals, Reals]:
+def _in_rising_order(path: Path, frequency: Reals, values: Reals) -> tuple[Reals, Reals]:
+    """Reverse a curve whose frequencies fall, and refuse one whose frequencies are out of order."""
     if len(frequency) < 2:
         raise InputError(f"{path} has no table of frequencies and values")
     if np.count_nonzero(frequency[1:] < frequency[:-1]) > len(frequency) / 2 - 1 / 2:
@@ -79,8 +87,8 @@ def _check_size(path: Path, points: int) -> None:
 
 
 def _text_curve(path: Path, column: int | None, channel: str | None) -> tuple[Reals, Reals]:
-    table = TextTable(path, least_columns=2)
-    names, axis = table.names, table.axis(r"f|freq.*")
+    table = TextTable(path, min_columns=2)
+    names, axis = table.names, table.axis_column(r"f|freq.*")
     others = {name: n for n, name in enumerate(names, 1) if n != axis + 1}
     if column is None and (table.columns == 2 or (channel and not names[1].isdigit())):
         column = others[Channel(channel).choose(path, list(others))]
@@ -109,15 +117,15 @@ def _hdf5_curve(path: Path, channel: Channel) -> tuple[Reals, Reals]:
                 "as detector.strain in a spec, or as --strain"
             )
         dataset = found[channel.choose(path, list(found))]
-        hdf5.check_row(path, dataset)
+        hdf5.check_real_vector(path, dataset)
         _check_size(path, len(dataset))
         if "delta_f" in dataset.attrs:
-            first, step = 0.0, hdf5.number(path, dataset, "delta_f")
+            first, step = 0.0, hdf5.number_attribute(path, dataset, "delta_f")
         else:
-            first, step = (hdf5.number(path, dataset, name) for name in ("x0", "dx"))
+            first, step = (hdf5.number_attribute(path, dataset, name) for name in ("x0", "dx"))
         values = dataset[()].astype(np.float64)
         if _PYCBC_SCALE in file.attrs:
-            values /= hdf5.number(path, file, _PYCBC_SCALE) ** 2
+            values /= hdf5.number_attribute(path, file, _PYCBC_SCALE) ** 2
     return first + step * np.arange(len(values), dtype=np.float64), values
 
 

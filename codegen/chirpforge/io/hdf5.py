@@ -1,4 +1,4 @@
-"""Finding evenly spaced series in other programs' HDF5 files."""
+"""Finds datasets and attributes in HDF5 files that other programs wrote."""
 
 import contextlib
 import math
@@ -12,12 +12,13 @@ import numpy as np
 from chirpforge.errors import InputError
 from chirpforge.io.channels import detector_of
 
-# What reading a bad file raises.
+# h5py may raise any of these on a damaged file.
 DAMAGE = OSError, LookupError, ValueError, TypeError, RuntimeError, OverflowError, AttributeError
 
 
 @contextlib.contextmanager
 def opened(path: Path) -> Iterator[h5py.File]:
+    """Open a file for reading, and report any damage that the block meets as an InputError."""
     try:
         with h5py.File(path) as file:
             yield file
@@ -26,7 +27,10 @@ def opened(path: Path) -> Iterator[h5py.File]:
 
 
 def datasets(file: h5py.File, wanted: Callable[[h5py.Dataset], bool]) -> dict[str, h5py.Dataset]:
-    """By their path, or by GWpy's name for them where only that tells the detector."""
+    """Return the wanted datasets by name.
+
+    The name is the dataset's path, unless only GWpy's `channel` or `name` attribute has a detector.
+    """
     found: dict[str, h5py.Dataset] = {}
 
     def visit(place: str | bytes, item: Any) -> None:
@@ -38,12 +42,12 @@ def datasets(file: h5py.File, wanted: Callable[[h5py.Dataset], bool]) -> dict[st
     return found
 
 
-def check_row(path: Path, dataset: h5py.Dataset) -> None:
+def check_real_vector(path: Path, dataset: h5py.Dataset) -> None:
     if dataset.ndim != 1 or dataset.dtype.kind not in "fiu" or dataset.size == 0:
         raise InputError(f"{path}: {dataset.name} should be one row of real numbers, and not empty")
 
 
-def number(path: Path, holder: h5py.HLObject, name: str) -> float:
+def number_attribute(path: Path, holder: h5py.HLObject, name: str) -> float:
     try:
         value = float(np.asarray(holder.attrs[name]).item())
     except (KeyError, TypeError, ValueError):

@@ -1,4 +1,4 @@
-"""Loading LIGO_LW XML, plain or gzipped."""
+"""Loads LIGO_LW, the XML format of gravitational-wave pipelines, from a plain or gzipped file."""
 
 import xml.sax
 import zlib
@@ -10,6 +10,7 @@ from igwn_ligolw import utils as ligolw_utils
 
 from chirpforge.errors import InputError
 
+# The library may raise any of these on a damaged file.
 DAMAGE = (
     *(OSError, EOFError, ValueError, LookupError, AttributeError, TypeError, OverflowError),
     *(zlib.error, xml.sax.SAXException, ligolw.ElementError),
@@ -21,7 +22,10 @@ class _PlainTable(ligolw.Table):  # type: ignore[misc]
 
 
 class PlainHandler(ligolw.LIGOLWContentHandler):  # type: ignore[misc]
-    """Once `lsctables` is imported, the library's own refuses old files, with `ilwd:char` ids."""
+    """Parses tables without checking them against the library's schemas.
+
+    Once `lsctables` is imported, the default handler refuses old files with `ilwd:char` ids.
+    """
 
     def startTable(self, parent: Any, attrs: Any) -> Any:
         return _PlainTable(attrs)

@@ -1,4 +1,4 @@
-"""A spec's TOML file, with the likely cause where it is not valid."""
+"""Reads a spec's TOML file, and suggests the likely cause of a syntax error."""
 
 import re
 import tomllib
@@ -30,6 +30,6 @@ def read_spec_table(path: Path) -> dict[str, Any]:
     except ValueError as error:
         place = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1 if place else -1].strip()[:200]
-        hints = [hint for slip, hint in _HINTS.items() if re.search(slip, line.split("#")[0])]
+        hints = [hint for pattern, hint in _HINTS.items() if re.search(pattern, line.split("#")[0])]
         lines = [f"{path} is not valid TOML: {error}", *filter(None, [line]), *hints[:1]]
         raise InputError("\n  ".join(lines)) from None

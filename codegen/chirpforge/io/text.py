@@ -1,4 +1,4 @@
-"""Reading text files, however they were saved."""
+"""Reads text files in any common encoding, with any line endings, gzipped or not."""
 
 import codecs
 import io
@@ -10,7 +10,8 @@ from pathlib import Path
 from chirpforge.errors import InputError
 from chirpforge.io.kinds import unpacked
 
-_MARKS = [
+# Each pattern matches the first bytes of a file in that encoding.
+_ENCODINGS = [
     (re.escape(codecs.BOM_UTF32_LE), "utf-32"),
     (re.escape(codecs.BOM_UTF32_BE), "utf-32"),
     (re.escape(codecs.BOM_UTF16_LE), "utf-16"),
@@ -18,43 +19,45 @@ _MARKS = [
     (rb"([\t-~]\0){4}", "utf-16-le"),
     (rb"(\0[\t-~]){4}", "utf-16-be"),
 ]
-# A spreadsheet's error, such as #N/A, is a damaged cell. As a comment it would drop its row.
+# A spreadsheet's error, such as #N/A, is a bad cell. Read as a comment, it would hide its row.
 SPREADSHEET_ERROR = r"#(?:N/A|NV\b|[A-Z/0]+[!?](?=[\s,;|\"]|$)|#+[,;|\t])"
 COMMENT_MARK = rf"(?!{SPREADSHEET_ERROR})(?<!#)#"
-_PIECE = 2**18  # characters
-_LONGEST_LINE = 2**24
-_LONGEST_TEXT = 2**29  # of a file that is read whole
+_PIECE_CHARACTERS = 2**18
+_MAX_LINE_CHARACTERS = 2**24
+_MAX_FILE_CHARACTERS = 2**29  # for a file that is read whole
 
 
 def text_pieces(path: Path) -> Iterator[str]:
-    """Whole lines, many at a time, with every kind of line end made a newline.
+    """Yield the text in pieces of many whole lines, with each line ending turned into a newline.
 
-    The file may be gzipped. It is UTF-8, unless its first bytes say otherwise. Other bytes are
-    replaced, so titles may be in any code page, and a damaged number still fails as a number.
+    The text is UTF-8 unless its first bytes say otherwise. Undecodable bytes are replaced, so
+    titles may be in any code page, while a damaged number still fails to parse.
     """
     with unpacked(path) as file:
         head = file.read(8)
         file.seek(0)
-        encoding = next((name for mark, name in _MARKS if re.match(mark, head)), "utf-8-sig")
+        encoding = next((name for mark, name in _ENCODINGS if re.match(mark, head)), "utf-8-sig")
         with io.TextIOWrapper(file, encoding, "replace") as text:
-            while piece := text.read(_PIECE):
-                piece += text.readline(_LONGEST_LINE)
+            while piece := text.read(_PIECE_CHARACTERS):
+                piece += text.readline(_MAX_LINE_CHARACTERS)
                 if "\0" in piece:
                     raise InputError(
                         f"{path} is not a text file or of any other known form, or is damaged"
                     )
-                if len(piece) >= _PIECE + _LONGEST_LINE:
-                    raise InputError(f"{path} has a line of over {_LONGEST_LINE:,} characters")
+                if len(piece) >= _PIECE_CHARACTERS + _MAX_LINE_CHARACTERS:
+                    raise InputError(
+                        f"{path} has a line of over {_MAX_LINE_CHARACTERS:,} characters"
+                    )
                 yield piece
 
 
 def read_text(path: Path, *, strict: bool = True) -> str:
-    """If `strict`, no character may have been replaced."""
+    """Return a file's whole text. If `strict`, bytes that cannot be decoded are an error."""
     pieces, length = [], 0
     for piece in text_pieces(path):
         pieces.append(piece)
-        if (length := length + len(piece)) > _LONGEST_TEXT:
-            raise InputError(f"{path} is over the limit of {_LONGEST_TEXT:,} characters")
+        if (length := length + len(piece)) > _MAX_FILE_CHARACTERS:
+            raise InputError(f"{path} is over the limit of {_MAX_FILE_CHARACTERS:,} characters")
     text = "".join(pieces)
     if strict and (place := text.find("\N{REPLACEMENT CHARACTER}")) >= 0:
         line = text.count("\n", 0, place) + 1
@@ -63,5 +66,5 @@ def read_text(path: Path, *, strict: bool = True) -> str:
 
 
 def plain_number_text(text: str) -> str:
-    """With the digits, spaces and minus signs of word processors made plain."""
+    """Replace a word processor's digits, spaces and minus signs with their ASCII forms."""
     return unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")

@@ -1,1 +1,6 @@
-"""Private. A reader for each form of strain file. Each gives the `Series` that a file holds."""
+"""Private. Reads strain files as `Series`, which are stretches of evenly spaced samples.
+
+`base` defines `Series`. `hdf5`, `frames`, `npy` and `text` each read one format, and `readers`
+picks among them, so a new format is registered there. `joining` puts several series on one time
+axis. `raw` reads standard input, which has no known length and so gives no `Series`.
+"""

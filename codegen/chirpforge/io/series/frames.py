@@ -1,4 +1,4 @@
-"""Strain in frame files (.gwf). LALFrame reads a channel one whole frame at a time."""
+"""Reads strain from frame files (.gwf), the observatories' format, one whole frame at a time."""
 
 import contextlib
 from collections.abc import Iterator
@@ -21,7 +21,7 @@ _CHECKSUM_FLAG = 39  # the byte of the header that says whether the file has che
 
 
 def frame_series(path: Path, channel: Channel) -> list[Series]:
-    """One for each frame."""
+    """Return one series for each frame in the file."""
     with path.open("rb") as raw:
         has_checksums = any(raw.read(_CHECKSUM_FLAG + 1)[_CHECKSUM_FLAG:])
     with _opened(path) as file:
@@ -39,8 +39,8 @@ def frame_series(path: Path, channel: Channel) -> list[Series]:
                     f"{path} has a frame of {length:,} samples, and the limit is "
                     f"{MAX_FRAME_SAMPLES:,}: split it"
                 )
-            about = getattr(lalframe, f"FrFileRead{kind}TimeSeriesMetadata")(file, name, frame)
-            start, rate = Fraction(about.epoch.ns(), 10**9), rate_of(path, about.deltaT)
+            metadata = getattr(lalframe, f"FrFileRead{kind}TimeSeriesMetadata")(file, name, frame)
+            start, rate = Fraction(metadata.epoch.ns(), 10**9), rate_of(path, metadata.deltaT)
             chunks = partial(_chunks, path, name, kind, frame)
             series.append(Series(path, start, rate, length, detector_of(name), chunks))
     return series
@@ -49,7 +49,7 @@ def frame_series(path: Path, channel: Channel) -> list[Series]:
 @contextlib.contextmanager
 def _opened(path: Path) -> Iterator[Any]:
     level = lal.GetDebugLevel()
-    lal.ClobberDebugLevel(0)  # or LAL would print its own account of each error
+    lal.ClobberDebugLevel(0)  # Otherwise LAL prints each error as well as raising it.
     try:
         yield lalframe.FrFileOpenURL(str(path.absolute()))
     except RuntimeError as error:
@@ -61,6 +61,7 @@ def _opened(path: Path) -> Iterator[Any]:
 
 
 def _channels(path: Path) -> list[str]:
+    """Return the file's channel names, leaving out quality masks unless there is nothing else."""
     file = lalframe.FrameUFrFileOpen(str(path.absolute()), "r")
     contents = lalframe.FrameUFrTOCRead(file)
     names = [

@@ -1,4 +1,4 @@
-"""Strain in HDF5, as GWOSC, GWpy and PyCBC save it."""
+"""Reads strain from HDF5 as GWOSC (the open data centre), GWpy and PyCBC save it."""
 
 import io
 from collections.abc import Iterator
@@ -14,7 +14,7 @@ from chirpforge.io.channels import Channel, detector_of
 from chirpforge.io.series.base import CHUNK, Series, exact_time, rate_of
 
 _GWOSC_DATASET = "strain/Strain"
-# The attributes for the spacing and the start: GWOSC's, GWpy's and PyCBC's.
+# GWOSC, GWpy and PyCBC, in that order, use these attributes for the spacing and the start.
 _TIMING = {"Xspacing": "Xstart", "dx": "x0", "delta_t": "start_time"}
 
 
@@ -28,18 +28,18 @@ def hdf5_series(path: Path, channel: Channel) -> list[Series]:
             )
         name = channel.choose(path, list(found))
         dataset = found[name]
-        hdf5.check_row(path, dataset)
+        hdf5.check_real_vector(path, dataset)
         if (unit := hdf5.as_text(dataset.attrs.get("xunit"))) not in ("", "s"):
             raise InputError(f"{path} is not strain: the axis of {name} is in {unit}, not seconds")
         spacing = next((key for key in _TIMING if key in dataset.attrs), "Xspacing")
-        rate = rate_of(path, hdf5.number(path, dataset, spacing))
-        start = exact_time(hdf5.number(path, dataset, _TIMING[spacing]))
+        rate = rate_of(path, hdf5.number_attribute(path, dataset, spacing))
+        start = exact_time(hdf5.number_attribute(path, dataset, _TIMING[spacing]))
         chunks = partial(_chunks, path, dataset.name)
         return [Series(path, start, rate, len(dataset), detector_of(name), chunks)]
 
 
 def strain_bytes(strain: Reals, start: float, sample_rate: int) -> bytes:
-    """In GWOSC's layout."""
+    """Return the contents of an HDF5 file that holds this strain in GWOSC's layout."""
     buffer = io.BytesIO()
     with h5py.File(buffer, "w") as file:
         dataset = file.create_dataset(_GWOSC_DATASET, data=strain)
@@ -53,13 +53,14 @@ def _candidates(file: h5py.File) -> dict[str, h5py.Dataset]:
         named = isinstance(detector, h5py.Dataset) and detector.shape == ()
         return {hdf5.as_text(detector[()]) if named else _GWOSC_DATASET: dataset}
     found = hdf5.datasets(file, lambda dataset: any(key in dataset.attrs for key in _TIMING))
-    # Beside real numbers, integers are flags of data quality.
+    # In a file that has floating-point series, the integer ones are data-quality flags.
     return {name: data for name, data in found.items() if data.dtype.kind == "f"} or found
 
 
 def _chunks(path: Path, name: str) -> Iterator[Reals]:
     with hdf5.opened(path) as file:
         dataset = file[name]
-        size = max(CHUNK, *dataset.chunks or [0])  # or a stored chunk would be unpacked many times
+        # Smaller reads would decompress each stored chunk many times.
+        size = max(CHUNK, *dataset.chunks or [0])
         for first in range(0, len(dataset), size):
             yield dataset[first : first + size]

@@ -1,4 +1,4 @@
-"""Strain in .npy: a row of samples, or columns of times and samples, as PyCBC saves it."""
+"""Reads strain from .npy: either samples alone, or columns of times and samples as PyCBC saves."""
 
 import tokenize
 from collections.abc import Iterator
@@ -24,7 +24,7 @@ def npy_series(path: Path, channel: Channel) -> list[Series]:
 
 
 def _mapped(path: Path) -> Any:
-    """Rows by columns."""
+    """Return the file as a memory-mapped array of shape (rows, columns)."""
     try:
         array = np.load(path, mmap_mode="r", allow_pickle=False)
     except (ValueError, EOFError, SyntaxError, TypeError, tokenize.TokenError) as error:
@@ -39,5 +39,6 @@ def _mapped(path: Path) -> Any:
 
 
 def _column(path: Path, column: int) -> Iterator[Reals]:
-    for first in range(0, len(_mapped(path)), CHUNK):  # a map holds on to all that it has read
+    # Map the file afresh for each chunk, since a map keeps all that it has read in memory.
+    for first in range(0, len(_mapped(path)), CHUNK):
         yield np.array(_mapped(path)[first : first + CHUNK, column], np.float64)

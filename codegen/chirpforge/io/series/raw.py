@@ -1,4 +1,4 @@
-"""Raw samples on standard input."""
+"""Reads raw little-endian samples from standard input."""
 
 import os
 import sys
@@ -24,7 +24,7 @@ def check_raw(kind: str) -> None:
 
 
 def raw_chunks(kind: RawType) -> Iterator[Reals]:
-    """Whatever has arrived, at once."""
+    """Yield samples as soon as they arrive, without waiting to fill a block."""
     sample, data, first = np.dtype(kind).newbyteorder("<"), b"", True
     while more := os.read(sys.stdin.fileno(), _MAX_BYTES):
         if first and (form := form_of(more)):

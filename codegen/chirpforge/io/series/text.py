@@ -1,4 +1,4 @@
-"""Strain as text: one column under GWOSC's header or none, or columns with the times first."""
+"""Reads strain from text: one column, with or without GWOSC's header, or columns with times."""
 
 import re
 from collections.abc import Iterator
@@ -15,23 +15,24 @@ from chirpforge.io.series.base import Series, rate_of, timing_of
 from chirpforge.io.tables import TextTable
 from chirpforge.io.text import plain_number_text
 
-_MIN_STEPS = 16  # even ones, that noise would not take by chance
+_MIN_EVEN_STEPS = 16  # More even steps than this mark a column of times, and not noise.
 _NUMBER = r"(-?[0-9]{1,18}(?:[.,][0-9]{1,18})?)"
 
 
 def text_series(path: Path, channel: Channel) -> list[Series]:
-    table = TextTable(path, least_columns=1)
+    table = TextTable(path, min_columns=1)
     if table.columns == 1:
-        return [_under_header(table, channel)]
-    names, axis = table.names, table.axis(r"t|times?|gps.*")
+        return [_single_column(table, channel)]
+    names, axis = table.names, table.axis_column(r"t|times?|gps.*")
     name = channel.choose(path, names[:axis] + names[axis + 1 :])
     times = ((rows.lines, rows.values[:, axis]) for rows in table.chunks())
     timing = timing_of(path, times, "line")
     return [Series(path, *timing, detector_of(name), partial(_column, table, names.index(name)))]
 
 
-def _under_header(table: TextTable, channel: Channel) -> Series:
-    # A spreadsheet may have parted the header's words, and quoted them.
+def _single_column(table: TextTable, channel: Channel) -> Series:
+    """Return a lone column of samples, with whatever timing and detector its header states."""
+    # A spreadsheet may have split the header's words into cells, and quoted them.
     path, header = table.path, plain_number_text("\n".join(table.titles))
     header = re.sub(r"(?:[^\S\n]|[;|\"]|(?<!\d),|,(?!\d))+", " ", header)
 
@@ -51,7 +52,7 @@ def _under_header(table: TextTable, channel: Channel) -> Series:
         )
     with np.errstate(all="ignore"):
         steps = np.diff(next(_column(table, 0)))
-        if len(steps) > _MIN_STEPS and 0 < steps.max() < 1.5 * steps.min():
+        if len(steps) > _MIN_EVEN_STEPS and 0 < steps.max() < 1.5 * steps.min():
             raise InputError(f"{path} has only a column of times, and no strain")
     start = number("starting GPS {}")
     return Series(path, start, rate, length, detector, partial(_column, table, 0))
