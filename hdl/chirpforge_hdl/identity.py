@@ -8,10 +8,8 @@ fields are called. A new option adds its entry only in cores that use it.
 import zlib
 from typing import TYPE_CHECKING
 
-from .front_end import ConditionerConfig, TriggerConfig
-
 if TYPE_CHECKING:
-    from .config import CoreConfig, Segment
+    from .config import ConditionerConfig, CoreConfig, Segment, TriggerConfig
 
 _Value = int | str | tuple[int | str, ...]
 _UNUSED_BITS = 4  # MyHDL cannot convert a constant of 30 bits or more
@@ -65,7 +63,7 @@ def _segment(segment: "Segment") -> str:
     )
 
 
-def _conditioner(conditioner: ConditionerConfig) -> str:
+def _conditioner(conditioner: "ConditionerConfig") -> str:
     return _entries(
         "Conditioner",
         ("guard_bits", conditioner.guard_bits),
@@ -86,7 +84,7 @@ def _conditioner(conditioner: ConditionerConfig) -> str:
     )
 
 
-def _triggers(triggers: TriggerConfig) -> str:
+def _triggers(triggers: "TriggerConfig") -> str:
     return _entries(
         "Triggers",
         ("threshold", triggers.threshold),

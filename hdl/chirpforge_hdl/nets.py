@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 from myhdl import ResetSignal
 
-from .config import CoreConfig
+from .config import CHISQ_BITS, COUNTER_BITS, LAG_BITS, STRAIN_BITS, CoreConfig
 from .control.register_map import ADDRESS_BITS
-from .front_end import CHISQ_BITS, COUNTER_BITS, LAG_BITS, STRAIN_BITS
 from .lib.primitives import Wire, flag, signed, unsigned
 from .lib.words import LOAD_BITS, index_bits, whole_bytes
 

@@ -6,8 +6,8 @@ from chirpforge.arrays import Integers
 from chirpforge.emit.render import render
 from chirpforge.emit.summary import CoreSummary
 from chirpforge.hardware.layout import Hardware
+from chirpforge_hdl.config import QUEUED_TRIGGERS
 from chirpforge_hdl.control.register_map import OFFSETS, REGISTERS
-from chirpforge_hdl.front_end import QUEUED_TRIGGERS
 
 RELOAD_FILE = "reload.bin"
 
@@ -31,7 +31,7 @@ def control_files(summary: CoreSummary, hardware: Hardware) -> dict[str, bytes]:
 def reload_writes(hardware: Hardware) -> Integers:
     """Pairs of a register's offset and the value to write to it."""
     writes = [(OFFSETS["LOADING"], 1)]
-    for number, name in enumerate(hardware.config.tables):
+    for number, name in enumerate(hardware.totals.tables):
         memory = hardware.tables[name]
         writes.append((OFFSETS["TABLE_NUMBER"], number))
         for word in memory.words:

@@ -9,14 +9,11 @@ from chirpforge.arrays import Integers, Reals
 from chirpforge.errors import CheckError
 from chirpforge.fixed.core import Core, Recombiner
 from chirpforge.fixed.storage import cheapest_lengths, memory_cost, segments
-from chirpforge.hardware.front_end import (
-    LANE_TAPS,
-    conditioner_shape,
-    front_end_words,
-    triggers_shape,
-)
+from chirpforge.hardware.conditioner import LANE_TAPS, conditioner_config, conditioner_tables
+from chirpforge.hardware.triggers import trigger_config, trigger_tables
 from chirpforge_hdl.config import CoreConfig, Segment, table_names
 from chirpforge_hdl.lib.words import BANK_WORDS, bank_names, index_bits, memory_depth
+from chirpforge_hdl.totals import Totals, totals_of
 
 _MAX_LANES = 64
 
@@ -30,13 +27,14 @@ class Memory:
 @dataclass(frozen=True)
 class Hardware:
     config: CoreConfig
+    totals: Totals
     tables: dict[str, Memory]
     min_clock_mhz: float
 
 
 def lay_out(core: Core, clock_mhz: float) -> Hardware:
     config = fewest_lanes(core, clock_mhz)
-    return Hardware(config, _tables(core, config), _min_clock_mhz(core, config))
+    return Hardware(config, totals_of(config), _tables(core, config), _min_clock_mhz(core, config))
 
 
 def fewest_lanes(core: Core, clock_mhz: float) -> CoreConfig:
@@ -45,7 +43,7 @@ def fewest_lanes(core: Core, clock_mhz: float) -> CoreConfig:
     for lanes in range(1, _MAX_LANES + 1):
         filters = _parameters(core, lanes)
         for lane_taps in LANE_TAPS:
-            config = replace(filters, conditioner=conditioner_shape(core, lane_taps))
+            config = replace(filters, conditioner=conditioner_config(core, lane_taps))
             least = min(least, _min_clock_mhz(core, config))
             if least <= clock_mhz:
                 return config
@@ -146,7 +144,7 @@ def _parameters(core: Core, lanes: int) -> CoreConfig:
         term_bits=widths.term_bits if core.recombiner else 0,
         term_shift=core.term_shift if core.recombiner else 0,
         conditioner=None,
-        triggers=triggers_shape(core),
+        triggers=trigger_config(core),
     )
 
 
@@ -183,7 +181,7 @@ def _tables(core: Core, config: CoreConfig) -> dict[str, Memory]:
     tables["group_ends"] = _memory(1, ends)
     offsets = [_by_group(core, sum_offsets(core, level)) for level in range(config.levels)]
     tables["sum_offsets"] = _memory(config.offset_bits, np.concatenate(offsets))
-    for name, signed in front_end_words(core, config).items():
+    for name, signed in (trigger_tables(core) | conditioner_tables(core, config)).items():
         _, bits = config.tables[name]
         tables[name] = _memory(bits, _packed(signed[:, None], bits))
     return tables | (_term_tables(core, core.recombiner, config) if core.recombiner else {})

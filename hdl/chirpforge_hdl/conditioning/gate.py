@@ -2,8 +2,7 @@
 
 from myhdl import always, always_comb, always_seq, block
 
-from ..config import CoreConfig
-from ..front_end import GAIN_BITS, STRAIN_BITS
+from ..config import GAIN_BITS, STRAIN_BITS, CoreConfig
 from ..lib.memories import table_ram
 from ..lib.primitives import (
     Circuit,

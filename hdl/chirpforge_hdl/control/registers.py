@@ -2,8 +2,7 @@
 
 from myhdl import always, always_comb, always_seq, block, concat
 
-from ..config import CoreConfig
-from ..front_end import COUNTER_BITS
+from ..config import COUNTER_BITS, CoreConfig
 from ..lib.primitives import Circuit, Wire, flag, signed, unsigned
 from ..lib.words import LOAD_ADDRESS_BITS, LOAD_NUMBER_BITS, index_bits
 from .register_map import COUNTERS, NUMBERS

@@ -2,8 +2,7 @@
 
 from myhdl import always, always_comb, always_seq, block, concat
 
-from ..config import CoreConfig
-from ..front_end import LAG_BITS
+from ..config import LAG_BITS, CoreConfig
 from ..lib.memories import table_ram
 from ..lib.primitives import (
     Circuit,

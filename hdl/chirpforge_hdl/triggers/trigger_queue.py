@@ -2,8 +2,7 @@
 
 from myhdl import always_comb, always_seq, block
 
-from ..config import CoreConfig
-from ..front_end import QUEUED_TRIGGERS
+from ..config import QUEUED_TRIGGERS, CoreConfig
 from ..lib.memories import ram
 from ..lib.primitives import Circuit, Wire, flag, named, unsigned
 from ..lib.words import index_bits

@@ -1,0 +1,50 @@
+"""Lays out the conditioner, which turns strain into whitened samples."""
+
+import numpy as np
+
+from chirpforge.arrays import Integers
+from chirpforge.fixed.core import Core
+from chirpforge_hdl.config import ConditionerConfig, CoreConfig
+
+# The choices of predictor taps in a lane. The first fills a block RAM, and the rest are faster.
+LANE_TAPS = (1024, 512, 256, 128, 64, 32)
+
+
+def conditioner_config(core: Core, lane_taps: int) -> ConditionerConfig | None:
+    """Return the conditioner's sizes and constants, or None if the input is already whitened."""
+    if not (words := core.conditioning):
+        return None
+    lanes = -(-len(words.taps) // lane_taps)
+    dampings = words.dampings << words.guard_bits
+    coefficients = np.column_stack([dampings, words.frequencies, words.frequencies])
+    return ConditionerConfig(
+        guard_bits=words.guard_bits,
+        section_bits=words.section_bits,
+        coefficients=tuple(coefficients.ravel().tolist()),
+        coefficient_frac_bits=words.frequency_frac_bits,
+        passed_shift=words.passed_shift,
+        passed_bits=words.passed_bits,
+        lanes=lanes,
+        taps=-(-len(words.taps) // lanes),
+        tap_bits=words.tap_bits,
+        tap_frac_bits=words.tap_frac_bits,
+        gain_shift=words.gain_frac_bits - core.input_frac_bits,
+        gate_level=words.gate_word(core.widths.input_bits, core.input_frac_bits),
+        predicted=words.gate.predicted,
+        blanked=words.gate.blanked,
+        settle=words.settle,
+    )
+
+
+def conditioner_tables(core: Core, config: CoreConfig) -> dict[str, Integers]:
+    """Return the signed words of each of the conditioner's tables, by the table's name."""
+    if not (words := core.conditioning):
+        return {}
+    taps = {f"taps_{lane}": row for lane, row in enumerate(in_lanes(words.taps, config))}
+    return {"gain": np.array([words.gain])} | taps
+
+
+def in_lanes(values: Integers, config: CoreConfig) -> Integers:
+    """Arrange one value for each predictor tap as (lanes, taps), padded with zeros."""
+    lanes, taps = config.conditioning.lanes, config.conditioning.taps
+    return np.pad(values, (0, lanes * taps - len(values))).reshape(lanes, taps)
