@@ -2,18 +2,22 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
+# Each worker takes neighbouring tests, which share fixtures, and then helps the other to finish.
+# The tests start Python many times, so it must be free to keep its bytecode.
+PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 2 --dist worksteal
 
-.PHONY: demo test test-long test-banks test-embedded lint bench bench-design bench-speed tools clean
+.PHONY: demo test test-long test-banks test-embedded lint bench bench-design bench-speed tools \
+	test-tools clean
 
 demo: $(READY) tools
 	$(BIN)/chirpforge demo -o build/demo
 
-test: lint tools
-	$(BIN)/pytest -n 2 --dist loadfile
+test: lint test-tools
+	$(PYTEST)
 
-# Fresh installs from a wheel and from git, 1000 s injections, and many more random designs.
-test-long: $(READY) tools
-	$(BIN)/pytest -n 2 -m long
+# Fresh installs, routing, long runs of noise and signals, and many more random designs.
+test-long: $(READY) test-tools
+	$(PYTEST) -m long
 
 # Whole banks, one at a time since each uses every core. Prints their rows of docs/results.md.
 test-banks: $(READY) tools
@@ -22,7 +26,7 @@ test-banks: $(READY) tools
 # The C on a Cortex-M4 and on aarch64 under QEMU, with Clang, and through CMake.
 test-embedded: $(READY)
 	@sh scripts/install-tools.sh embedded
-	$(BIN)/pytest -n 2 -m embedded
+	$(PYTEST) -m embedded
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -42,7 +46,7 @@ bench-speed: $(READY) build/pycbc/.installed
 	$(BIN)/python benchmarks/speed.py build/speed build/pycbc/bin/python
 	$(BIN)/python benchmarks/microcontroller.py build/speed
 
-# Apart, since PyCBC holds numpy and scipy back.
+# PyCBC has an environment of its own, because it needs older versions of numpy and scipy.
 build/pycbc/.installed: | tools
 	$(PYTHON) -m venv build/pycbc
 	build/pycbc/bin/python -m pip install --quiet pycbc==2.11.0
@@ -50,6 +54,9 @@ build/pycbc/.installed: | tools
 
 tools:
 	@sh scripts/install-tools.sh
+
+test-tools: tools
+	@sh scripts/install-tools.sh ccache
 
 $(READY): pyproject.toml | tools
 	$(PYTHON) -m venv $(VENV)

@@ -1,12 +1,13 @@
 #!/bin/sh
 # Installs the system packages that pip cannot, where apt may be used without a password.
-# The arguments `embedded` and `fftw` add those that only some make targets need.
+# The arguments `ccache`, `embedded` and `fftw` add those that only some make targets need.
 set -u
 
 missing=""
 wanted="g++:g++ cc:gcc perl:perl iverilog:iverilog yosys:yosys" # program:package
 for extra in "$@"; do
     case "$extra" in
+    ccache) wanted="$wanted ccache:ccache" ;;
     embedded)
         wanted="$wanted arm-none-eabi-gcc:gcc-arm-none-eabi qemu-system-arm:qemu-system-arm"
         wanted="$wanted aarch64-linux-gnu-gcc:gcc-aarch64-linux-gnu qemu-aarch64:qemu-user"
@@ -34,6 +35,8 @@ if command -v apt-get >/dev/null && $as_root true 2>/dev/null; then
 fi
 
 echo "Please install these packages:$missing (on Debian: sudo apt-get install$missing)" >&2
-# The demo needs neither of these. Tests say if they lack Icarus, and can take Yosys from the extra.
-case "$missing" in " iverilog" | " yosys" | " iverilog yosys") exit 0 ;; esac
-exit 1
+# The demo needs none of these three. Tests say if they lack Icarus, can take Yosys from the `synth`
+# extra, and are only slower without ccache.
+for package in $missing; do
+    case "$package" in iverilog | yosys | ccache) ;; *) exit 1 ;; esac
+done

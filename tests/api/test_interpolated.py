@@ -2,6 +2,7 @@
 
 import csv
 import logging
+import shutil
 
 import numpy as np
 import pytest
@@ -75,9 +76,10 @@ def test_the_stored_tables_have_the_reported_match(interpolated_build):
 
 
 @pytest.mark.parametrize("simulator", ["verilator", pytest.param("icarus", marks=pytest.mark.long)])
-def test_the_bench_passes(interpolated_build, simulator):
+def test_the_bench_passes(interpolated_build, simulator, tmp_path):
     need(simulator)
-    result = chirpforge.simulate(interpolated_build[0], simulator=simulator)
+    folder = shutil.copytree(interpolated_build[0], tmp_path / "build")
+    result = chirpforge.simulate(folder, simulator=simulator)
     assert [check for check in result.checks if not check.passed] == []
 
 

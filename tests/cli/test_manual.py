@@ -14,10 +14,12 @@ from support import GW170817_H1, GW170817_L1, ROOT, command, data, triggers_in
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def follow(page, folder, skipped=()):
-    """Gives each command's result, by its name."""
-    results = {}
-    for line in re.findall(r"(?m)^chirpforge .*", page.read_text()):
+def follow(page, folder, skipped):
+    """Run a page's commands on its first spec, and return each result by the command's name."""
+    text, results = page.read_text(), {}
+    if spec := re.search(r"(?s)```toml(.*?)```", text):
+        (folder / "search.toml").write_text(spec[1])
+    for line in re.findall(r"(?m)^chirpforge .*", text):
         name, *arguments = shlex.split(line, comments=True)[1:]
         if name not in skipped:
             results[name] = command(name, *arguments, cwd=folder)
@@ -25,16 +27,18 @@ def follow(page, folder, skipped=()):
     return results
 
 
-def test_the_readme_finds_gw170817(tmp_path):
+@pytest.mark.usefixtures("optimised_simulator")
+@pytest.mark.parametrize("skipped", [("sim",), pytest.param((), marks=pytest.mark.long)])
+def test_the_readme_finds_gw170817(tmp_path, skipped):
     shutil.copy(data(GW170817_H1), tmp_path)
-    assert "at GPS 1187008882.44" in follow(PAGES[0], tmp_path)["run"].stdout
+    assert "at GPS 1187008882.44" in follow(PAGES[0], tmp_path, skipped)["run"].stdout
 
 
+@pytest.mark.usefixtures("optimised_simulator")
 @pytest.mark.parametrize("skipped", [("sim", "synth"), pytest.param((), marks=pytest.mark.long)])
 def test_the_tutorial(tmp_path, skipped):
     page = ROOT / "docs/tutorial.md"
     shutil.copy(data(GW170817_L1), tmp_path)
-    (tmp_path / "search.toml").write_text(page.read_text().split("```toml")[1].split("```")[0])
     results, found = follow(page, tmp_path, skipped), triggers_in(tmp_path / "found.csv")
     assert "the gate" in results["run"].stderr
     assert found["time"] == pytest.approx([1187008882.44], abs=0.005)

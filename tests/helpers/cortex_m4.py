@@ -7,13 +7,13 @@ import numpy as np
 
 from generated_c import write_c
 
-_FILES = Path(__file__).parent / "embedded"
+_FILES = Path(__file__).parents[1] / "embedded"
 _FLAGS = "-O2 -mcpu=cortex-m4 -mthumb -Werror"
-_INSTRUCTIONS_A_TICK = 40  # with -icount, each takes 1 ns, and the board's clock is 25 MHz
+_INSTRUCTIONS_PER_TICK = 40  # With -icount each takes 1 ns, and the board's clock is 25 MHz.
 
 
 def build_firmware(design, folder):
-    """Gives the library's bytes of flash, and the size of its state. No C library is linked."""
+    """Link without a C library. Return the bytes of flash and of state that the core takes."""
     write_c(design, folder)
     tools = ["CC=arm-none-eabi-gcc", "AR=arm-none-eabi-ar", f"CFLAGS={_FLAGS}"]
     subprocess.run(["make", "--silent", "libsmall.a", *tools], cwd=folder, check=True)
@@ -31,7 +31,7 @@ def build_firmware(design, folder):
 
 
 def run_firmware(folder, words):
-    """The SNR words, the triggers, the flag, the gated samples, and the instructions taken."""
+    """Return the SNR words, triggers, saturation flag, gated samples and instruction count."""
     words.astype("<i4").tofile(folder / "in.bin")
     line = "qemu-system-arm -M mps2-an386 -nic none -display none -monitor none -serial none"
     line += " -semihosting -icount shift=0 -kernel firmware.elf"
@@ -39,4 +39,4 @@ def run_firmware(folder, words):
     saturated, gated, ticks = np.fromfile(folder / "counts.bin", "<i8").tolist()
     triggers = np.fromfile(folder / "triggers.bin", "<i8").reshape(-1, 5).tolist()
     snr = np.fromfile(folder / "snr.bin", "<i4")
-    return snr, triggers, saturated, gated, _INSTRUCTIONS_A_TICK * ticks
+    return snr, triggers, saturated, gated, _INSTRUCTIONS_PER_TICK * ticks

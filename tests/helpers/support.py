@@ -1,4 +1,7 @@
-"""What tests share. Signals and noise come from LAL and numpy, never from the code under test."""
+"""Specs, signals, noise and small tools that many tests use.
+
+Signals and noise come from LAL and numpy, never from the code under test.
+"""
 
 import csv
 import json
@@ -15,8 +18,9 @@ import numpy as np
 import pytest
 
 import chirpforge
+from forked_command import run_forked
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 EXECUTABLE = Path(sys.executable).with_name("chirpforge")
 GW170817_H1 = "strain/H-H1_GWOSC_4KHZ_R1-1187008867-32.hdf5"
 GW170817_L1 = "strain/L-L1_GWOSC_4KHZ_R1-1187008867-32.hdf5"
@@ -28,12 +32,14 @@ START = 1_000_000_000
 
 
 def skip(reason):
+    """Skip the test, or fail it in CI, where every tool and file must be present."""
     if os.environ.get("CI"):
         pytest.fail(f"nothing may be skipped in CI: {reason}")
     pytest.skip(reason)
 
 
 def data(name):
+    """Return the path of a public data file, or skip the test if it is absent."""
     path = Path(os.environ.get("CHIRPFORGE_DATA", "no-data")).absolute() / name
     if not path.exists():
         skip(f"set CHIRPFORGE_DATA to a folder with {name}; docs/architecture.md says where it is")
@@ -41,12 +47,13 @@ def data(name):
 
 
 def need(simulator):
+    """Skip the test if this simulator is not installed."""
     if simulator == "icarus" and not shutil.which("iverilog"):
         skip("install the package iverilog")
 
 
 def small_spec(**sections):
-    """Two short chirps at a low rate, which build in a few seconds."""
+    """Return a spec of two short chirps at a low rate, with `sections` merged into it."""
     spec = {
         "name": "small",
         "detector": {"psd": "aLIGOZeroDetHighPower", "sample_rate": 1024, "f_low": 30.0},
@@ -62,16 +69,16 @@ def small_spec(**sections):
 
 
 def interpolated_spec(**sections):
-    """A few dozen chirps of some seconds, placed over a mass range."""
+    """Return a spec of a few dozen chirps that last some seconds and share chains."""
     spec = small_spec(**sections)
     spec["bank"] = sections.get("bank", {"waveform": "TaylorF2", "mass_range": [4.0, 4.5]})
-    spec["detector"]["f_high"] = 300.0  # within what `peak_between_samples` can read at this rate
+    spec["detector"]["f_high"] = 300.0  # `peak_between_samples` can read this band at this rate.
     spec["filters"]["interpolate"] = True
     return spec
 
 
 def spec_with(bank, **sections):
-    """The small spec, with this whole [bank] section."""
+    """Return the small spec with its whole [bank] section replaced."""
     return small_spec(**sections) | {"bank": bank}
 
 
@@ -88,8 +95,16 @@ def write_spec(path, spec):
 
 
 def command(*arguments, **options):
-    line = [EXECUTABLE, *map(str, arguments)]
-    result = subprocess.run(line, capture_output=True, text=True, **options)
+    """Run the `chirpforge` command, and check that it prints no traceback.
+
+    `options` are those of `subprocess.run`. Any but `cwd` needs the installed executable, which
+    starts more slowly.
+    """
+    words = list(map(str, arguments))
+    if options.keys() <= {"cwd"}:
+        result = run_forked(words, **options)
+    else:
+        result = subprocess.run([EXECUTABLE, *words], capture_output=True, text=True, **options)
     assert "Traceback" not in result.stderr
     return result
 
@@ -102,29 +117,33 @@ def write_strain(path, strain, rate, start=START):
 
 
 def contents(folder):
+    """Return the bytes of every file under a folder, by relative path."""
     return {str(p.relative_to(folder)): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
 
 
 def design_psd(frequency):
+    """Return LAL's noise spectrum for Advanced LIGO at its design sensitivity."""
     return np.array([lalsimulation.SimNoisePSDaLIGOZeroDetHighPower(f) for f in frequency.clip(8)])
 
 
 def initial_psd(frequency):
+    """Return the analytic fit to initial LIGO's noise spectrum."""
     x = frequency.clip(1) / 150
     return 9e-46 * ((4.49 * x) ** -56 + 0.16 * x**-4.52 + 0.52 + 0.32 * x**2)
 
 
 def advanced_psd(frequency):
+    """Return the analytic fit to Advanced LIGO's noise spectrum."""
     x = frequency.clip(1) / 215
     return 1e-49 * (x**-4.14 - 5 * x**-2 + 111 * (1 - x**2 + x**4 / 2) / (1 + x**2 / 2))
 
 
 def lal_waveform(approximant, masses, seconds, band, options=None):
-    """The plus polarisation at multiples of 1 / `seconds` Hz."""
+    """Return the plus polarisation at multiples of 1 / `seconds` Hz."""
     reference, sign = band[0], 1
-    if approximant == "newtonian":  # LAL's inspiral, cut down to its leading order
+    if approximant == "newtonian":  # Cut LAL's inspiral down to its leading order.
         approximant, options = "TaylorF2", lal.CreateDict()
-        reference, sign = 0, -1  # the paper's phase is zero at coalescence, where LAL's is pi
+        reference, sign = 0, -1  # The paper's phase is zero at coalescence, where LAL's is pi.
         lalsimulation.SimInspiralWaveformParamsInsertPNPhaseOrder(options, 0)
     plus, _ = lalsimulation.SimInspiralChooseFDWaveform(
         *(masses["mass1"] * lal.MSUN_SI, masses["mass2"] * lal.MSUN_SI),
@@ -138,9 +157,9 @@ def lal_waveform(approximant, masses, seconds, band, options=None):
 
 
 def injections(approximant, masses, psd, band, rate, seconds, events):
-    """Noise-free strain, for events given as (optimal SNR, time, phase)."""
+    """Return noise-free strain for events given as (optimal SNR, time, phase)."""
     frequency = np.arange(seconds * rate // 2 + 1) / seconds
-    if approximant == "TaylorF2":  # up to the last stable orbit
+    if approximant == "TaylorF2":  # It ends at the last stable orbit.
         band = band[0], min(band[1], 4397.17 / (masses["mass1"] + masses["mass2"]))
     inside = (frequency >= band[0]) & (frequency <= band[1])
     values = lal_waveform(approximant, masses, seconds, band)[: len(frequency)]
@@ -155,13 +174,13 @@ def template_rows(folder):
 
 
 def triggers_in(path):
-    """By column."""
+    """Return the columns of a CSV trigger file, by name."""
     names, *rows = csv.reader(path.read_text().splitlines())
     return dict(zip(names, np.array(rows, float).reshape(-1, len(names)).T, strict=True))
 
 
 def recovered_shares(folder, template, psd, band, rate, gap, phases, scratch):
-    """The part of its SNR that the C returns for one of a build's templates, at each phase.
+    """Inject one of a build's templates at each phase, and return the shares of SNR recovered.
 
     The injections are `gap` seconds apart, and arrive at different places between samples.
     """
@@ -183,6 +202,7 @@ def recovered_shares(folder, template, psd, band, rate, gap, phases, scratch):
 
 
 def noise(psd, rate, seconds, seed=0):
+    """Return Gaussian noise whose one-sided spectrum is the function `psd`."""
     white = np.fft.rfft(np.random.default_rng(seed).normal(size=seconds * rate))
     coarse = np.arange(8 * rate + 1) / 16
     level = np.interp(np.arange(len(white)) / seconds, coarse, psd(coarse))
@@ -190,7 +210,7 @@ def noise(psd, rate, seconds, seed=0):
 
 
 def peak_between_samples(snr):
-    """By Fourier interpolation, for a band from -1/4 to 3/4 of the sample rate."""
+    """Return the peak of |SNR| by Fourier interpolation, over -1/4 to 3/4 of the sample rate."""
     reach, factor = 256, 32
     top = int(np.argmax(np.abs(snr)))
     piece = snr[top - reach : top + reach] * np.hanning(2 * reach + 1)[:-1]

@@ -22,7 +22,7 @@ def heading(*cells):
 
 
 def timed_build(spec, folder):
-    """Builds into `folder / "out"`: the report, and all processes' CPU seconds and peak MB."""
+    """Build into `folder / "out"`. Return the report, and the total CPU seconds and peak MB."""
     command = [EXECUTABLE, "build", write_spec(folder / "spec.toml", spec), "--json"]
     seconds, peak = {}, 0
     with tempfile.TemporaryFile() as report:
