@@ -1,6 +1,7 @@
 """Reading and writing design.h5. Files of every released format version can be read."""
 
 import io
+import operator
 from pathlib import Path
 
 import h5py
@@ -26,7 +27,7 @@ def design_bytes(design: Design) -> bytes:
 def read_design(path: Path) -> Design:
     try:
         with h5py.File(path) as file:
-            version = int(file.attrs["format_version"])
+            version = operator.index(file.attrs["format_version"])
             if version > current_version():
                 raise InputError(
                     f"{path} has format version {version}, and this Chirpforge reads up to "

@@ -1,0 +1,174 @@
+"""Whole build folders that the release made must give the results that the release recorded."""
+
+import io
+import json
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+
+import chirpforge
+from chirpforge.store.build_folder import load_build
+from chirpforge.store.design_file import design_bytes
+from release_record import FIXTURES, SPECS, ran, retuned, streamed, unpack
+from support import contents, need, template_rows
+
+
+@dataclass(frozen=True)
+class Released:
+    folder: Path
+    strain: Path
+    expected: dict
+
+
+@pytest.fixture
+def released(kind, tmp_path):
+    unpack(kind, tmp_path)
+    expected = json.loads((FIXTURES / f"{kind}.json").read_text())
+    return Released(tmp_path / "build", tmp_path / "strain.npy", expected)
+
+
+def cases(choices, quick):
+    """Pair each kind of build with each choice. Only the `quick` pairs run under `make test`."""
+    return [
+        pytest.param(kind, choice, marks=() if (kind, choice) in quick else pytest.mark.long)
+        for kind in SPECS
+        for choice in choices
+    ]
+
+
+def assert_same_triggers(found, expected):
+    """New fields may be added. A modulus or a phase may differ by the C library's rounding."""
+    assert len(found) == len(expected) > 1
+    for trigger, recorded in zip(found, expected, strict=True):
+        for name, value in recorded.items():
+            if name in ("snr", "phase"):
+                assert float(trigger[name]) == pytest.approx(float(value), rel=1e-14, abs=0)
+            else:
+                assert trigger[name] == value, name
+
+
+def failures(result):
+    assert result.checks
+    return [check for check in result.checks if not check.passed]
+
+
+def stored_items(file):
+    items = {}
+
+    def note(name, item):
+        items.update({f"{name}@{key}": str(value) for key, value in item.attrs.items()})
+        if isinstance(item, h5py.Dataset):
+            items[name] = np.asarray(item[()]).tolist()
+
+    with h5py.File(file) as opened:
+        opened.visititems(note)
+    return items
+
+
+@pytest.mark.parametrize("kind", SPECS)
+def test_the_design_is_read_whole(released):
+    rewritten = io.BytesIO(design_bytes(load_build(released.folder)))
+    assert stored_items(rewritten) == stored_items(released.folder / "design.h5")
+
+
+@pytest.mark.parametrize(
+    ("kind", "engine"),
+    cases(
+        ["fixed", "c-plain", "c", "verilog"],
+        quick=[
+            *((kind, engine) for kind in SPECS for engine in ("fixed", "c-plain")),
+            ("interpolated", "c"),
+        ],
+    ),
+)
+def test_run_gives_the_same_words_and_triggers(released, engine, tmp_path):
+    before = contents(released.folder)
+    found, expected = (
+        ran(released.folder, released.strain, engine, tmp_path),
+        released.expected["run"],
+    )
+    assert (found["words"], found["t0"]) == (expected["words"], expected["t0"])
+    assert_same_triggers(found["triggers"], expected["triggers"])
+    columns = list(expected["triggers"][0])
+    assert list(found["triggers"][0])[: len(columns)] == columns
+    assert contents(released.folder) == before
+
+
+@pytest.mark.parametrize(
+    ("kind", "engine"),
+    cases(
+        ["fixed", "c"],
+        quick=[("separate", "fixed"), ("interpolated", "fixed"), ("interpolated", "c")],
+    ),
+)
+def test_a_stream_gives_the_same_words_and_triggers(released, engine):
+    found, expected = (
+        streamed(released.folder, released.strain, engine),
+        released.expected["stream"],
+    )
+    assert found["words"] == expected["words"]
+    assert found["attributes"].items() >= expected["attributes"].items()
+    assert_same_triggers(found["triggers"], expected["triggers"])
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("kind", SPECS)
+def test_the_old_vector_c_finds_the_loudest_trigger_in_floats(released):
+    found = streamed(released.folder, released.strain, "c-float")["triggers"]
+    loudest, recorded = (
+        max(triggers, key=lambda trigger: trigger["snr"])
+        for triggers in (found, released.expected["stream"]["triggers"])
+    )
+    assert (loudest["template"], loudest["sample"]) == (recorded["template"], recorded["sample"])
+    # A match loss of 1e-4 is a rounding error of 1.4% of the noise, which is about 1 in SNR.
+    assert loudest["snr"] == pytest.approx(recorded["snr"], abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("kind", "simulator"), cases(["verilator", "icarus"], quick=[("separate", "verilator")])
+)
+def test_the_old_verilog_passes_todays_bench(released, simulator):
+    """Among other things, the bench compares the old core's IDENTITY with today's."""
+    need(simulator)
+    result = chirpforge.simulate(released.folder, simulator=simulator, seconds=1)
+    assert failures(result) == []
+    assert f"{len(result.checks)} checks pass" in (released.folder / "report.html").read_text()
+
+
+@pytest.mark.parametrize("kind", SPECS)
+def test_retune_gives_the_same_tables_for_the_same_core(released, tmp_path):
+    output = tmp_path / "retuned"
+    found = retuned(released.folder, released.strain, output)
+    assert found == released.expected["retune"]
+    assert found["identity"] == released.expected["identity"]
+    assert found["words"] != released.expected["run"]["words"]
+    # The copies of Chirpforge's Python packages are private, and so may be rearranged.
+    private = "myhdl/old_blocks/", "sim/chirpforge_sim/"
+    public = {name for name in contents(released.folder) if not name.startswith(private)}
+    assert sorted(public - contents(output).keys()) == []
+    columns = list(template_rows(released.folder)[0])
+    assert list(template_rows(output)[0])[: len(columns)] == columns
+
+
+@pytest.mark.parametrize("kind", ["separate"])
+def test_retune_replaces_an_old_build_in_place(released, tmp_path):
+    """The old manifest must be understood, or else old files would be refused or left behind."""
+    assert retuned(released.folder, released.strain, released.folder) == released.expected["retune"]
+    chirpforge.retune(released.folder, psd="aligo", output=tmp_path / "fresh")
+    assert contents(released.folder).keys() == contents(tmp_path / "fresh").keys()
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("kind", SPECS)
+def test_the_old_verilog_takes_retuned_tables(released, tmp_path):
+    output = tmp_path / "retuned"
+    retuned(released.folder, released.strain, output)
+    for source in (output / "rtl").glob("*.v"):
+        source.unlink()
+    for source in (released.folder / "rtl").glob("*.v"):
+        shutil.copy(source, output / "rtl")
+    assert failures(chirpforge.simulate(output, seconds=1)) == []
