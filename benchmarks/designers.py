@@ -1,4 +1,7 @@
-"""Filters against match, for the fit, the paper's recipe and LALInspiral. Draws a plot."""
+"""Compares the filters that the fit, the paper's recipe and LALInspiral need for a given match.
+
+Usage: designers.py PICTURE. It prints a Markdown table, and saves a plot as PICTURE.
+"""
 
 import sys
 from pathlib import Path
@@ -17,6 +20,7 @@ from measuring import heading, row
 from support import lal_waveform
 
 RATE = 4096
+# Each case is a waveform, the mass of each star, a noise curve and f_low in Hz.
 CASES = [
     ("newtonian", 1.4, "iligo", 40),
     ("newtonian", 1.4, "aligo", 20),
@@ -24,9 +28,9 @@ CASES = [
     ("IMRPhenomD", 10.0, "aLIGOZeroDetHighPower", 20),
 ]
 MATCHES = 0.95, 0.97, 0.98, 0.99, 0.995
-EPSILONS = np.geomspace(0.005, 0.16, 11)  # its usual 0.04 is among them
+EPSILONS = np.geomspace(0.005, 0.16, 11)  # LALInspiral's usual 0.04 is among these.
 MAX_FILTERS = 1500
-ALPHA, BETA, PADDING = 0.99, 0.25, 1.3
+ALPHA, BETA, PADDING = 0.99, 0.25, 1.3  # These are LALInspiral's other parameters.
 
 
 def spec_for(case, **filters):
@@ -35,13 +39,17 @@ def spec_for(case, **filters):
     return {"detector": {"psd": curve, "f_low": f_low}, "bank": bank, "filters": filters}
 
 
-def ours(case, **filters):
+def chirpforge_chain(case, **filters):
+    """Return the number of filters in Chirpforge's design, and its match in fixed point."""
     design = compile_design(*load_spec(spec_for(case, **filters)))
     return design.core.filters, design.metrics.match_fixed[0]
 
 
 def whitened(case):
-    """LAL's waveform over the ASD, with its end a second before that of the period."""
+    """Return LAL's whitened spectrum, its bins in the band, and its period in seconds.
+
+    The signal ends one second before the end of the period.
+    """
     _, detector, (template,) = load_spec(spec_for(case))
     seconds = 2 ** int(np.ceil(np.log2(2 * template.duration_bound(detector.f_low) + 4)))
     band = detector.f_low, min(detector.f_high, template.cutoff_frequency)
@@ -53,8 +61,8 @@ def whitened(case):
     return spectrum / np.linalg.norm(spectrum), bins, seconds
 
 
-def descriptions(spectrum, bins, seconds):
-    """Amplitude and phase in time: exact, and by stationary phase, which is smoother."""
+def amplitudes_and_phases(spectrum, bins, seconds):
+    """Yield the amplitude and phase in time: first exactly, then smoothed by stationary phase."""
     phase = np.unwrap(np.angle(spectrum[bins]))
     time = (-np.gradient(phase) / (2 * np.pi) * seconds) % seconds
     signal = fft.ifft(spectrum)
@@ -72,12 +80,16 @@ def descriptions(spectrum, bins, seconds):
 
 
 def lalinspiral_chain(amplitude, phase, epsilon, spectrum):
-    """Filters and match, in floating point at the full rate, and at the best time and phase."""
+    """Return the number of filters in LALInspiral's chain, and its match.
+
+    The match is in floating point, at the full rate, and at the best time and phase.
+    """
     vectors = [lal.CreateREAL8Vector(len(phase)) for _ in range(2)]
     vectors[0].data, vectors[1].data = amplitude, phase
     made = lalinspiral.InspiralGenerateIIRSet(*vectors, epsilon, ALPHA, BETA, PADDING)
     poles, weights, delays = (vector.data for vector in made)
-    if len(poles) > MAX_FILTERS:  # ripples in the exact phase can make it place tens of thousands
+    # Ripples in the exact phase can make LALInspiral place tens of thousands of filters.
+    if len(poles) > MAX_FILTERS:
         return len(poles), 0.0
     response = np.zeros(len(spectrum), complex)
     for pole, weight, delay in zip(poles, weights, delays, strict=True):
@@ -89,11 +101,11 @@ def lalinspiral_chain(amplitude, phase, epsilon, spectrum):
 
 
 def lalinspiral_front(case):
-    """The chains that no shorter one beats."""
+    """Return (filters, match) for each of LALInspiral's chains that no shorter one beats."""
     spectrum, bins, seconds = whitened(case)
     chains = sorted(
         lalinspiral_chain(*description, epsilon, spectrum)
-        for description in descriptions(spectrum, bins, seconds)
+        for description in amplitudes_and_phases(spectrum, bins, seconds)
         for epsilon in EPSILONS
     )
     chains = np.array(chains)
@@ -101,6 +113,7 @@ def lalinspiral_front(case):
 
 
 def filters_for(front, match):
+    """Interpolate the filters that LALInspiral needs for `match`, or describe its best chain."""
     if match > front[-1, 1]:
         return f"best {front[-1, 1]:.4f}, with {front[-1, 0]:.0f}"
     return round(
@@ -114,8 +127,8 @@ def main(picture):
     )
     figure = Figure(figsize=(9, 6.5), layout="constrained")
     for case, axes in zip(CASES, figure.subplots(2, 2, sharey=True).flat, strict=True):
-        fits = {match: ours(case, match=match) for match in MATCHES}
-        theirs, paper = lalinspiral_front(case), ours(case, method="paper")
+        fits = {match: chirpforge_chain(case, match=match) for match in MATCHES}
+        theirs, paper = lalinspiral_front(case), chirpforge_chain(case, method="paper")
         names = f"{case[0]} {case[1]:g} + {case[1]:g}", f"{case[2]} from {case[3]} Hz"
         counts = [n for match in (0.97, 0.99) for n in (fits[match][0], filters_for(theirs, match))]
         row(*names, *counts, f"{paper[0]} ({paper[1]:.4f})")

@@ -1,6 +1,7 @@
-"""Times PyCBC's matched filter on one core, and prints real-time templates as JSON.
+"""Times PyCBC's matched filter on one core, and prints how many templates run in real time.
 
-It runs in PyCBC's own environment. The longest template's seconds are its argument.
+Usage: fft_filter.py SECONDS, where SECONDS is the longest template's duration. It runs in PyCBC's
+separate environment, and prints JSON.
 
 PyCBC is given every advantage: its templates and overwhitened data are ready in memory, its FFTs
 are planned by measurement, and the best length of segment is taken. Only pycbc_inspiral's loop is
@@ -22,7 +23,8 @@ from pycbc.types import Array, zeros
 RATE, F_LOW, TEMPLATES = 2048, 30, 4
 
 
-def seconds_a_template(seconds, valid):
+def seconds_per_template(seconds, valid):
+    """Return the median time to filter a segment of `seconds`, whose last `valid` are searched."""
     size, random = seconds * RATE, np.random.default_rng(0)
     band = slice(F_LOW * seconds, size // 2)
     data, *templates = (
@@ -44,8 +46,11 @@ def seconds_a_template(seconds, valid):
 
 
 def best(lengths, stride):
-    """`stride` gives the seconds of SNR that a segment adds."""
-    return max((stride(n) / seconds_a_template(n, stride(n)), n) for n in lengths)
+    """Return the most templates that run in real time, and the segment length that gives them.
+
+    `stride` maps a segment's length to the seconds of new SNR that it yields.
+    """
+    return max((stride(n) / seconds_per_template(n, stride(n)), n) for n in lengths)
 
 
 if __name__ == "__main__":

@@ -32,6 +32,7 @@ EVENTS = [
 
 
 def chains(folder):
+    """Print the size, match and build cost of single chains."""
     heading(
         *("Preset", "Method", "Filters", "Match", "Rounding loss", "Bits a filter"),
         *("MFLOPS", "Memory, kbit", "Build, CPU s", "Build, MB"),
@@ -50,6 +51,7 @@ def chains(folder):
 
 
 def design_times(folder):
+    """Print how the time to design grows with the bank, and with a measured noise curve."""
     binaries = [{"mass1": 1.2 + 0.004 * n, "mass2": 1.4} for n in range(100)]
     spec = tomllib.loads(chirpforge.preset_spec("bns"))
     heading("Templates", "Build, CPU s", "Build, MB")
@@ -68,6 +70,7 @@ def design_times(folder):
 
 
 def events(folder):
+    """Print the SNR and time that are recovered for real events."""
     heading("Event", "Detector", "Filters", "Match", "Latency share", "SNR", "GPS time")
     for preset, file, kind in EVENTS:
         spec = tomllib.loads(chirpforge.preset_spec(preset))

@@ -1,6 +1,6 @@
-"""Counts the plain C's instructions on an emulated Cortex-M4: microcontroller.py FOLDER.
+"""Counts the plain C's instructions on an emulated Cortex-M4, and finds how many templates fit.
 
-FOLDER is that of speed.py.
+Usage: microcontroller.py FOLDER. The banks in FOLDER are shared with speed.py.
 """
 
 import bisect
@@ -19,41 +19,45 @@ from chirpforge.model.conditioner import strain_words
 from chirpforge.store.build_folder import load_build
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
-from benchmarks.speed import banks
+from speed import banks
 
 from cortex_m4 import build_firmware, run_firmware
 from measuring import heading, row
 from support import advanced_psd, noise
 
-# An STM32F407, with an allowance of 1.5 cycles for each instruction.
+# These are an STM32F407's bytes, and its instructions a second at 1.5 cycles each.
 FLASH, RAM, INSTRUCTIONS = 2**20, 128 * 2**10, 168e6 / 1.5
 
 
-def instructions_a_second(design, folder):
+def instructions_per_second(design, folder):
     design = replace(design, spec=design.spec.model_copy(update={"name": "small"}))
     build_firmware(design, folder)
     words, _ = strain_words(noise(lambda f: advanced_psd(f.clip(15)), 4096, 2), design.core)
     return run_firmware(folder, words)[-1] / 2
 
 
-def for_each_update(design, folder):
-    """From the difference that a second copy of every filter makes."""
+def instructions_per_update(design, folder):
+    """Return the instructions that one filter takes for one sample.
+
+    They are measured from the difference that a second copy of every filter makes.
+    """
     one = part(design, np.array([0]))
     (chain,) = one.bank.chains
     bank = replace(one.bank, chains=(Chain.joined([chain.scaled(0.5)] * 2),))
     rates = quantise(bank, one.core.widths, 1).rates
     two = replace(one, bank=bank, core=replace(one.core, rates=rates))
-    extra = instructions_a_second(two, folder) - instructions_a_second(one, folder)
+    extra = instructions_per_second(two, folder) - instructions_per_second(one, folder)
     return extra / np.sum(4096 >> chain.level)
 
 
-def most_templates(design, folder):
+def max_templates(design, folder):
+    """Return the most templates that fit, with their flash, RAM and instructions a second."""
     order = np.concatenate(design.bank.families())
 
     def needs(count):
-        own = part(design, np.sort(order[:count]))
-        sizes = footprint(own.core)
-        return sizes.flash_bytes, sizes.ram_bytes, instructions_a_second(own, folder)
+        subset = part(design, np.sort(order[:count]))
+        sizes = footprint(subset.core)
+        return sizes.flash_bytes, sizes.ram_bytes, instructions_per_second(subset, folder)
 
     def too_large(count):
         return bool(np.any(np.greater(needs(count), (FLASH, RAM, INSTRUCTIONS))))
@@ -65,9 +69,9 @@ def most_templates(design, folder):
 if __name__ == "__main__":
     folders = banks(Path(sys.argv[1]))
     with tempfile.TemporaryDirectory() as scratch:
-        count = for_each_update(load_build(folders[1]), Path(scratch))
+        count = instructions_per_update(load_build(folders[1]), Path(scratch))
         print(f"\n{count:.0f} instructions for each filter update")
         heading("Bank", "Templates", "Flash, kB", "RAM, kB", "Million instructions a second")
         for folder in folders:
-            count, *needs = most_templates(load_build(folder), Path(scratch))
+            count, *needs = max_templates(load_build(folder), Path(scratch))
             row(folder.name, count, *map(round, np.divide(needs, [1e3, 1e3, 1e6])))

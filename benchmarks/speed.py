@@ -1,6 +1,7 @@
-"""Times the generated C beside PyCBC, in one run: speed.py FOLDER PYTHON_WITH_PYCBC.
+"""Times the generated C beside PyCBC in one run, and prints Markdown tables.
 
-The two banks are built in FOLDER unless they are there, and the plot goes there too.
+Usage: speed.py FOLDER PYTHON_WITH_PYCBC. Two banks are built in FOLDER unless they are already
+there, and the plot is saved there too.
 """
 
 import itertools
@@ -26,12 +27,12 @@ from measuring import heading, row  # noqa: E402
 from support import EXECUTABLE, advanced_psd, noise, template_rows  # noqa: E402
 
 RATE, SECONDS, ROUNDS, THREAD_ROUNDS = 4096, 128, 3, 12
-BLOCKS = 1 / 256, 1 / 64, 1 / 16, 1 / 4, 1
+BLOCKS = 1 / 256, 1 / 64, 1 / 16, 1 / 4, 1  # seconds
 ENGINES = "c-float", "c"
 
 
 def banks(folder):
-    """The interpolated one, and every twelfth of its templates with a chain of its own."""
+    """Return the folders of an interpolated bank, and of a twelfth of it with separate chains."""
     spec = tomllib.loads(chirpforge.preset_spec("bank-bns"))
     spec["core"]["input"] = "strain"
     shared, separate = folder / "interpolated", folder / "separate"
@@ -39,14 +40,17 @@ def banks(folder):
         chirpforge.build(spec, shared)
     if not separate.exists():
         rows = template_rows(shared)[::12]
-        masses = [{key: float(own[key]) for key in ("mass1", "mass2")} for own in rows]
+        masses = [{key: float(template[key]) for key in ("mass1", "mass2")} for template in rows]
         spec["bank"], spec["filters"]["interpolate"] = {"templates": masses}, False
         chirpforge.build(spec, separate)
     return shared, separate
 
 
 def block_times(stream, strain, block):
-    """The strain is periodic. Threads take a moment to settle on cores, so rounds are long."""
+    """Return the seconds that each push of `block` seconds takes, repeating the strain as needed.
+
+    Threads take a moment to settle on cores, so the block size that is reported runs for longer.
+    """
     times, stop = [], time.perf_counter() + (3 if block == 1 / 16 else 0.5)
     for samples in itertools.cycle(strain.reshape(-1, round(block * RATE))):
         if (start := time.perf_counter()) > stop:
@@ -56,7 +60,10 @@ def block_times(stream, strain, block):
 
 
 def engine_times(cases, strain, rounds):
-    """Each round's seconds for each block. Cases take turns, so that drift falls on all alike."""
+    """Return each case's block times, round by round.
+
+    The cases take turns, so that drift in the machine's speed affects them all alike.
+    """
     times = {case: [] for case in cases}
     for _ in range(rounds):
         for folder, engine, threads, block in cases:
@@ -67,17 +74,21 @@ def engine_times(cases, strain, rounds):
 
 
 def two_threads(folder, strain):
+    """Print what each engine gains from a second thread."""
     heading("Engine", "One thread, ms", "Two, ms", "Gain", "Least in a round", "Most")
     for engine in ENGINES:
         cases = [(folder, engine, threads, 1 / 16) for threads in (1, 2)]
         times = engine_times(cases, strain, THREAD_ROUNDS)
-        one, two = (1e3 * np.array([np.mean(own) for own in times[case]]) for case in cases)
+        one, two = (1e3 * np.array([np.mean(seconds) for seconds in times[case]]) for case in cases)
         gains = one.mean() / two.mean(), min(one / two), max(one / two)
         row(engine, f"{one.mean():.3f}", f"{two.mean():.3f}", *(f"{gain:.2f}" for gain in gains))
 
 
 def pycbc(python, folder):
-    longest = max(own.newtonian_time(np.array([30.0]))[0] for own in load_build(folder).templates)
+    """Return the figures from fft_filter.py, and the longest template's duration in seconds."""
+    longest = max(
+        template.newtonian_time(np.array([30.0]))[0] for template in load_build(folder).templates
+    )
     line = [python, HERE / "fft_filter.py", str(longest)]
     environment = {k: v for k, v in os.environ.items() if k != "PYTHONPATH"}
     output = subprocess.check_output(line, env=environment | {"OMP_NUM_THREADS": "1"})
@@ -85,21 +96,23 @@ def pycbc(python, folder):
 
 
 def kernel(folder, scratch):
+    """Print the resonator kernel's speed as a share of the processor's peak."""
     sources = [HERE / "kernels.c", *vector_sources("bns", load_build(folder).core)]
     flags = "-std=c11 -O3 -march=native -ffp-contract=fast -DBNS_FLOAT -I."
     start = time.monotonic()
     line = ["cc", *flags.split(), "-o", scratch / "kernels", *sources, "-lm"]
     subprocess.run(line, cwd=folder / "c", check=True)
     compiling = time.monotonic() - start
-    own, peak, filled, bits = map(float, subprocess.check_output(scratch / "kernels").split())
+    achieved, peak, filled, bits = map(float, subprocess.check_output(scratch / "kernels").split())
     heading("Vector bits", "Peak, GFLOPS", "Resonators", "Share", "Lanes in use", "Compiling, s")
     row(
-        *(round(bits), f"{peak:.0f}", f"{own:.0f}", f"{own / peak:.0%}", f"{filled:.0%}"),
+        *(round(bits), f"{peak:.0f}", f"{achieved:.0f}", f"{achieved / peak:.0%}", f"{filled:.0%}"),
         f"{compiling:.0f}",
     )
 
 
 def float_loss(folder, strain):
+    """Print how far the single-precision C is from the floating-point reference."""
     options = {"templates": range(0, len(template_rows(folder)), 260)}
     ours, reference = (
         chirpforge.Stream(folder, engine=engine, **options).push(strain[: 80 * RATE]).snr
@@ -110,6 +123,7 @@ def float_loss(folder, strain):
 
 
 def whole_command(folder, strain, scratch):
+    """Print the time and peak memory of `chirpforge run`, on a minute and an hour of strain."""
     heading("Strain, s", "`run`, s", "Peak memory, MB")
     for seconds in (60, 3600):
         line = [EXECUTABLE, "run", folder, "-", "--engine", "c-float", "--block", "0.0625"]
@@ -158,15 +172,18 @@ def main(folder, python, scratch):
             "",
         )
     for (bank, engine, _, block), rounds in times.items():
-        own = np.concatenate(rounds)
-        label, templates = f"{engine}, {bank.name}", len(template_rows(bank)) * block / np.mean(own)
+        seconds = np.concatenate(rounds)
+        label, templates = (
+            f"{engine}, {bank.name}",
+            len(template_rows(bank)) * block / np.mean(seconds),
+        )
         curves.setdefault(f"{label}, match 0.98", []).append((block, templates))
         if block == 1 / 16:
             row(
                 *(label, "1/16", f"{templates:,.0f}"),
                 *(
                     f"{templates / offline:.2f}",
-                    *(f"{t:.3f}" for t in 1e3 * np.percentile(own, [50, 99])),
+                    *(f"{t:.3f}" for t in 1e3 * np.percentile(seconds, [50, 99])),
                 ),
             )
     plot(curves, folder / "speed.png")

@@ -1,4 +1,4 @@
-"""Array types, and finding runs in an array."""
+"""Names the array types that the package uses, and finds runs of true values."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,5 +10,5 @@ Flags = NDArray[np.bool_]
 
 
 def true_runs(flags: Flags) -> Integers:
-    """The start and stop of each unbroken run of true values, shaped (runs, 2)."""
+    """Return the start and exclusive stop of each run of true values, shaped (runs, 2)."""
     return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)

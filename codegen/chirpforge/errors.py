@@ -1,11 +1,11 @@
-"""The errors that users see."""
+"""Defines the errors that users see."""
 
 import contextlib
 from collections.abc import Iterator
 
 
 class ChirpforgeError(Exception):
-    """Base of every error that Chirpforge raises on purpose."""
+    """This is the base of every error that Chirpforge raises on purpose."""
 
 
 class InputError(ChirpforgeError):
@@ -18,7 +18,10 @@ class CheckError(ChirpforgeError):
 
 @contextlib.contextmanager
 def plain_errors() -> Iterator[None]:
-    """Report a full disk, a missing permission and the like as bad input. Also a decorator."""
+    """Turn system errors, such as a full disk or too little memory, into `InputError`.
+
+    This works both as a context manager and as a decorator.
+    """
     try:
         yield
     except OSError as error:

@@ -1,4 +1,8 @@
-"""Independent jobs on all cores, or on a Dask cluster. Results do not depend on the workers."""
+"""Runs independent jobs on all cores, or on a Dask cluster.
+
+A job is one call of a function. Each runs on a single thread, so that its result does not depend on
+the number of workers.
+"""
 
 import asyncio
 import contextlib
@@ -21,23 +25,27 @@ from chirpforge.errors import CheckError, InputError
 from chirpforge.progress import log
 
 Result = TypeVar("Result")
-Job = tuple[Any, ...]  # a function's arguments
-_MIN_JOBS = 5  # starting the workers takes as long as a few short jobs
+Job = tuple[Any, ...]  # A job is given as the arguments of its call.
+_MIN_JOBS = 5  # Fewer jobs run in this process, since workers take as long to start.
 _CONNECT_SECONDS = 10
-_MAX_SUBMITTED = 1000  # jobs that a scheduler holds at once
-_ONE_AT_A_TIME = threading.Lock()  # thread limits and LAL's settings belong to the whole process
+_MAX_SUBMITTED = 1000  # A scheduler is given at most this many jobs at once.
+# Jobs in one process take turns, since thread limits and LAL's settings apply to all of it.
+_ONE_AT_A_TIME = threading.Lock()
 
 
 class Workers(Protocol):
+    """Something that runs jobs, such as this machine's cores or a cluster."""
+
     def __call__(
         self, function: Callable[..., Result], jobs: Sequence[Job]
     ) -> Iterator[tuple[int, Result]]:
-        """Each job's number and result, as they are finished."""
+        """Yield each job's index and result, in the order in which they finish."""
 
 
 def on_all_cores(
     function: Callable[..., Result], jobs: Sequence[Job]
 ) -> Iterator[tuple[int, Result]]:
+    """Run jobs on this machine, and yield each one's index and result as it finishes."""
     pool = joblib.Parallel(
         joblib.cpu_count() if len(jobs) >= _MIN_JOBS else 1,
         return_as="generator_unordered",
@@ -50,7 +58,7 @@ def on_all_cores(
 
 @contextlib.contextmanager
 def workers_at(scheduler: str | None) -> Iterator[Workers]:
-    """Those of a Dask scheduler, or without an address, this machine's cores."""
+    """Provide the workers of the Dask scheduler at this address, or for None the local cores."""
     if scheduler is None:
         yield on_all_cores
         return
@@ -59,35 +67,39 @@ def workers_at(scheduler: str | None) -> Iterator[Workers]:
     except ImportError:
         raise InputError("a scheduler needs Dask: pip install 'chirpforge[dask]'") from None
     try:
-        with ThreadPoolExecutor(1) as pool:  # this thread may have an event loop of its own
-            pool.submit(asyncio.run, _greet(scheduler)).result()
+        with ThreadPoolExecutor(1) as pool:  # This thread may already run an event loop.
+            pool.submit(asyncio.run, _check_is_scheduler(scheduler)).result()
         client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         cause = str(error) or "there is no answer"
         raise InputError(f"cannot reach a Dask scheduler at {scheduler!r}: {cause}") from None
-    chatter = logging.getLogger("distributed.client")
-    level = chatter.level
-    chatter.setLevel(logging.CRITICAL)  # it logs tracebacks for the faults that are reported here
+    dask_log = logging.getLogger("distributed.client")
+    level = dask_log.level
+    # Dask would log tracebacks for the faults that are reported here as plain errors.
+    dask_log.setLevel(logging.CRITICAL)
     try:
         with client:
             if not client.nthreads():
                 log.warning("%s has no workers yet, so the build waits for some", scheduler)
             yield functools.partial(_on_cluster, client)
     finally:
-        chatter.setLevel(level)
+        dask_log.setLevel(level)
 
 
 @functools.cache
 def code_version() -> str:
-    """Of all the code that a job's result depends on."""
+    """Return a hash of this package's source and LALSuite's version, on which results depend."""
     digest = hashlib.sha256(metadata.version("lalsuite").encode())
     for source in sorted(Path(__file__).parent.rglob("*.py")):
         digest.update(source.read_bytes())
     return digest.hexdigest()
 
 
-async def _greet(scheduler: str) -> None:
-    """A client alone would wait for ever on a port that is open, but is no scheduler's."""
+async def _check_is_scheduler(scheduler: str) -> None:
+    """Raise an error unless a Dask scheduler answers at this address.
+
+    A Dask client would wait for ever on an open port that belongs to something else.
+    """
     import distributed
 
     security = distributed.Security().get_connection_args("client")
@@ -122,6 +134,7 @@ def _on_cluster(
 def _run(
     function: Callable[..., Result], number: int, job: Job, version: str | None = None
 ) -> tuple[int, Result]:
+    """Run one job on one thread. If a `version` is given, this process must have the same code."""
     if version and version != code_version():
         raise InputError("a Dask worker has another version of Chirpforge or LALSuite")
     with _ONE_AT_A_TIME, _thread_pools().limit(limits=1):
@@ -134,5 +147,5 @@ def _thread_pools() -> ThreadpoolController:
 
 
 def _defer_interrupts() -> None:
-    """Ctrl-C reaches the workers too. The parent ends them, with one message and no traceback."""
+    """Make a worker ignore Ctrl-C. The parent ends it, with one message and no traceback."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)

@@ -1,4 +1,4 @@
-"""Running other programs."""
+"""Runs other programs, such as compilers and simulators."""
 
 import contextlib
 import os
@@ -16,7 +16,7 @@ _LOG_LINES = 40
 
 @contextlib.contextmanager
 def started(command: Sequence[str], **options: Any) -> Iterator["subprocess.Popen[bytes]"]:
-    """A process that does not outlive the block, and nor do its children."""
+    """Start a process. If it still runs when the block ends, kill it and its children."""
     process = subprocess.Popen(command, start_new_session=True, **options)
     try:
         yield process
@@ -32,6 +32,7 @@ def started(command: Sequence[str], **options: Any) -> Iterator["subprocess.Pope
 def compile_with(
     command: Sequence[str], folder: Path, what: str, environment: Mapping[str, str] | None = None
 ) -> None:
+    """Run a compiler in `folder`. If it fails, raise an error that names `what` it compiled."""
     pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
     with started(command, cwd=folder, env=environment, **pipes) as process:
         output, _ = process.communicate()
@@ -40,6 +41,7 @@ def compile_with(
 
 
 def simulator_environment(simulator: str, *, cocotb: bool = True) -> dict[str, str]:
+    """Return the environment variables for a simulator, or raise an error if a tool is missing."""
     try:
         return environment_for(simulator, cocotb=cocotb)
     except MissingToolError as error:
@@ -47,4 +49,5 @@ def simulator_environment(simulator: str, *, cocotb: bool = True) -> dict[str, s
 
 
 def tail(output: bytes) -> str:
+    """Return the last lines of a program's output, for an error message."""
     return "\n".join(output.decode(errors="replace").splitlines()[-_LOG_LINES:])

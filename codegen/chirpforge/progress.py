@@ -1,4 +1,4 @@
-"""Messages and progress bars, which go to standard error."""
+"""Provides the log and the progress bars, which both go to standard error."""
 
 import logging
 import sys
@@ -10,7 +10,7 @@ log = logging.getLogger("chirpforge")
 
 
 def bar(what: str, total: float, unit: str) -> "tqdm[NoReturn]":
-    """A bar that appears once work has taken a moment, if `log` shows INFO messages."""
+    """Return a progress bar. It appears after a short delay, and only if `log` shows INFO."""
     interactive = sys.stderr.isatty()
     return tqdm(
         desc=what,

@@ -1,3 +1,5 @@
+"""Checks the design of single chains: the paper's recipe, the fit, and their cost."""
+
 from dataclasses import replace
 
 import numpy as np
@@ -9,12 +11,13 @@ from chirpforge.compiler.designer import compile_design
 from chirpforge.compiler.inputs import load_spec
 from chirpforge.design.bank import Chain, FilterBank, inner_products
 from chirpforge.design.cost import operations_per_second
-from chirpforge.design.fitting.atoms import Atoms, Tables
+from chirpforge.design.fitting.atoms import Atoms
 from chirpforge.design.fitting.descent import Solution
 from chirpforge.design.fitting.optimise import Optimiser
+from chirpforge.design.fitting.tables import Tables
 from chirpforge.design.rates import RatePlan
 from chirpforge.design.response.target import make_target
-from chirpforge.design.response.track import follow
+from chirpforge.design.response.track import chirp_track
 from chirpforge.design.whitening.whitener import design_whitener
 from chirpforge.hardware.layout import bits_per_filter, fewest_lanes
 from chirpforge.model.reference import FloatModel
@@ -46,11 +49,13 @@ def test_the_papers_recipe(curve, f_low, rate, published, slowest_octaves):
     assert abs(design.metrics.match_float - design.metrics.match_fixed) <= 1e-4
 
 
-@pytest.mark.parametrize(("curve", "f_low", "most"), [("iligo", 40, 115), ("aligo", 10, 210)])
-def test_fitting_needs_far_fewer_filters_than_the_paper(curve, f_low, most):
+@pytest.mark.parametrize(
+    ("curve", "f_low", "max_filters"), [("iligo", 40, 115), ("aligo", 10, 210)]
+)
+def test_fitting_needs_far_fewer_filters_than_the_paper(curve, f_low, max_filters):
     design = compile_design(*load_spec(newtonian(curve, f_low)))
     assert design.metrics.match_fixed[0] >= 0.99
-    assert design.core.filters <= most
+    assert design.core.filters <= max_filters
     assert abs(design.metrics.match_float - design.metrics.match_fixed) <= 1e-4
     assert bits_per_filter(design.core, fewest_lanes(design.core, 50)) <= 96
 
@@ -100,15 +105,15 @@ def test_a_broad_atom_stays_within_its_table():
     target = make_target(
         spec.bank.template(spec.bank.templates[0]), detector, design_whitener(detector), 81
     )
-    tables = Tables(target, follow(target), RatePlan(4096, 1, 5))
+    tables = Tables(target, chirp_track(target), RatePlan(4096, 1, 5))
     atoms = Optimiser(tables, 0.04, 0).place(*np.array([[15.0], [300.0], [100.0]]))
     assert tables.seconds[0] < 15 < tables.seconds[atoms.level[0]]
 
 
 def test_gradient_agrees_with_finite_differences(design):
     target = design.target(0)
-    tables = Tables(target, follow(target), design.bank.rate_plan)
-    # Damping, frequency and onset. The first two atoms share an onset.
+    tables = Tables(target, chirp_track(target), design.bank.rate_plan)
+    # These are four dampings, four frequencies and three onsets, as the first two atoms share one.
     values = np.array([40, 32, 25, 15, 700, 640, 500, 420, 0.0502, 0.0813, 0.1407])
 
     def solution(x):

@@ -1,3 +1,5 @@
+"""Checks the half-band filter, the frequency grid, the whitener and the whitened template."""
+
 import numpy as np
 import pytest
 from scipy import signal
@@ -58,7 +60,8 @@ def test_whitener_makes_the_band_white_and_leaves_no_more_outside(curve):
 def test_early_warning_share_is_the_snr_below_the_frequency_reached():
     site, template = detector("aLIGOZeroDetHighPower", 30), Template("newtonian", 1.4, 1.4)
     target = make_target(template, site, design_whitener(site), -10 * 4096)
-    reached = (647013 / (10 * 1.2188 ** (5 / 3))) ** (3 / 8)  # the paper's duration formula
+    # This inverts the paper's duration formula.
+    reached = (647013 / (10 * 1.2188 ** (5 / 3))) ** (3 / 8)
     frequency = np.arange(30, 1638.4, 0.02)
     power = frequency ** (-7 / 3) / design_psd(frequency)
     expected = np.sqrt(power[frequency < reached].sum() / power.sum())

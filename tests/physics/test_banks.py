@@ -1,4 +1,4 @@
-"""Placement and coverage, judged by plain FFT overlaps of LAL's waveforms."""
+"""Checks placement and coverage against plain FFT overlaps of LAL's waveforms."""
 
 import numpy as np
 import pytest
@@ -31,7 +31,7 @@ def uniform_masses(mass_range, chirp_range, count):
 
 
 def fft_matches(templates, signals, detector, seconds, nearest):
-    """Each signal's best overlap with the templates that are nearest in chirp mass."""
+    """Return each signal's best match with the `nearest` templates in chirp mass."""
     band = detector.f_low, detector.f_high
     bins = np.arange(band[0] * seconds, band[1] * seconds)
     asd = np.sqrt(detector.noise.at(bins / seconds))
@@ -40,7 +40,8 @@ def fft_matches(templates, signals, detector, seconds, nearest):
         masses = {"mass1": mass1, "mass2": mass2}
         values = lal_waveform(templates[0].waveform, masses, seconds, band)[bins] / asd
         if templates[0].waveform == "TaylorF2":
-            values[bins / seconds > 4397.17 / (mass1 + mass2)] = 0  # the last stable orbit
+            # TaylorF2 ends at the innermost stable orbit.
+            values[bins / seconds > 4397.17 / (mass1 + mass2)] = 0
         return (values / np.linalg.norm(values)).astype(np.complex64)
 
     masses = masses_of(templates)
@@ -141,7 +142,7 @@ def test_injections_are_uniform_in_both_masses(chirp_range):
         ("TaylorF2", (100, 300), 0.97, "ends below f_low"),
     ],
 )
-def test_refusal(waveform, mass_range, min_match, words):
+def test_an_impossible_bank_is_refused(waveform, mass_range, min_match, words):
     with pytest.raises(InputError, match=words):
         place(waveform, mass_range, None, min_match, detector_of("aligo", 10))
 

@@ -1,3 +1,5 @@
+"""Checks the metric against the paper's figures and against a direct overlap."""
+
 import numpy as np
 import pytest
 

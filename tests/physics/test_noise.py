@@ -1,3 +1,5 @@
+"""Checks noise curves against published ones, and PSD estimates against scipy's."""
+
 import tracemalloc
 
 import lalsimulation
@@ -58,15 +60,15 @@ def test_estimate_needs_data(strain):
 
 
 def test_a_long_stream_is_estimated_from_segments_all_along_it(monkeypatch):
-    monkeypatch.setattr(noise, "MOST_WELCH_SEGMENTS", 64)
+    monkeypatch.setattr(noise, "MAX_WELCH_SEGMENTS", 64)
     strain = np.random.default_rng(0).normal(size=1000 * 64)
     strain[: 100 * 64] *= 100
     strain[-100 * 64 :] /= 100
     tracemalloc.start()
     try:
         curve = estimate_curve(np.array_split(strain, 333), 64, (5, 25))
-        _, most_bytes = tracemalloc.get_traced_memory()
+        _, peak_bytes = tracemalloc.get_traced_memory()
     finally:
         tracemalloc.stop()
     assert curve.psd.mean() == pytest.approx(2 / 64, rel=0.1)
-    assert most_bytes < strain.nbytes / 2
+    assert peak_bytes < strain.nbytes / 2

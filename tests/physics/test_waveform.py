@@ -1,11 +1,13 @@
+"""Checks spectra and phases against waveforms taken directly from LALSimulation."""
+
 import lal
 import lalsimulation
 import numpy as np
 import pytest
 
 from chirpforge import InputError
-from chirpforge.physics import waveform
-from chirpforge.physics.waveform import Template, phasing, spectrum
+from chirpforge.physics.waveform import Template, approximants, phasing, spectrum
+from chirpforge.physics.waveform.template import POINTWISE_CUTOFFS
 from support import lal_waveform
 
 
@@ -40,21 +42,22 @@ def test_duration_is_the_papers():
     np.testing.assert_allclose(seconds, [1002, 24854], rtol=1e-3)
 
 
-@pytest.mark.parametrize("approximant", waveform._POINTWISE_CUTOFFS)
+@pytest.mark.parametrize("approximant", list(POINTWISE_CUTOFFS))
 @pytest.mark.parametrize("scale", [1, 12])
 def test_sparse_bins_hold_the_values_of_lals_uniform_grid(approximant, scale, monkeypatch):
     template = Template(approximant, 5 * scale, 4 * scale, 0.3, 0.2)
     bins = np.arange(20 * 32, 1000 * 32, 7)
     sparse = spectrum(template, bins, 32, 20)
-    monkeypatch.setattr(waveform, "_POINTWISE_CUTOFFS", {})
+    monkeypatch.delitem(POINTWISE_CUTOFFS, approximant)
     uniform = spectrum(template, bins, 32, 20)
-    assert np.count_nonzero(~np.isclose(sparse, uniform, rtol=1e-6, atol=0)) <= 1  # the last bin
+    # The two may differ in the last bin before the cutoff.
+    assert np.count_nonzero(~np.isclose(sparse, uniform, rtol=1e-6, atol=0)) <= 1
 
 
 def test_long_waveforms_take_another_route_to_the_same_values(monkeypatch):
     template, bins = Template("IMRPhenomXP", 5, 4, 0.3, -0.2), np.arange(30 * 16, 1000 * 16, 3)
     uniform = spectrum(template, bins, 16, 30)
-    monkeypatch.setattr(waveform, "_MOST_UNIFORM_BINS", 1000)
+    monkeypatch.setattr(approximants, "_MAX_UNIFORM_BINS", 1000)
     assert overlap(spectrum(template, bins, 16, 30), uniform) > 1 - 1e-6
 
 
@@ -91,9 +94,9 @@ def test_phasing_is_the_densely_unwrapped_spectrum(template, f_low, f_high, peri
 )
 def test_coalescence_moves_to_a_late_amplitude_peak(approximant, masses, f_high):
     bins = np.arange(15 * 64, f_high * 64)
-    own = peak_time(lal_waveform(approximant, masses, 64, (15, f_high))[bins], bins, 64)
+    lal_peak = peak_time(lal_waveform(approximant, masses, 64, (15, f_high))[bins], bins, 64)
     ours = peak_time(spectrum(Template(approximant, **masses), bins, 64, 15), bins, 64)
-    assert own > 0.005
+    assert lal_peak > 0.005
     assert ours == pytest.approx(0, abs=1e-3)
 
 

@@ -1,4 +1,4 @@
-"""`chirpforge paper`, against figures from a separate calculation that shares no code with it."""
+"""Checks `chirpforge paper` against a separate calculation that shares no code with it."""
 
 import csv
 import json
@@ -8,13 +8,12 @@ import pytest
 from matplotlib.image import imread
 
 import chirpforge
-from chirpforge.api import paper as reproducing
 from chirpforge.cli.main import chirpforge as commands
 from chirpforge.reproduction.published import PUBLISHED
 from chirpforge.reproduction.recompute import recompute
 from support import command
 
-# Each is the separate calculation's values for iligo, aligo and et-b, and a relative tolerance.
+# Each entry has the expected values for iligo, aligo and et-b, and a relative tolerance.
 EXPECTED = {
     "duration, s": ((24.86, 1002, 24854), 1e-3),
     "IIR filters": ((200, 658, 1815), 1e-3),
@@ -38,17 +37,18 @@ OCTAVES = {
 
 
 def check(figures, detector):
-    own = [figure for figure in figures if figure["detector"] == detector]
-    assert [figure["name"] for figure in own if not figure["passed"]] == []
-    values = {figure["name"]: figure["recomputed"] for figure in own}
-    assert len(values) == len(own)
+    """Check one detector's figures, and return its recomputed values by name."""
+    selected = [figure for figure in figures if figure["detector"] == detector]
+    assert [figure["name"] for figure in selected if not figure["passed"]] == []
+    values = {figure["name"]: figure["recomputed"] for figure in selected}
+    assert len(values) == len(selected)
     for name, (expected, tolerance) in EXPECTED.items():
         if (value := expected[list(OCTAVES).index(detector)]) is not None:
             assert values[name] == pytest.approx(value, rel=tolerance), name
     counts = [values[f"IIR filters at {8192 >> n} Hz"] for n in range(len(OCTAVES[detector]))]
     assert counts[::-1] == OCTAVES[detector]
     # The notes say that these differ from the paper by sqrt(2), or by a few percent.
-    published = {figure["name"]: figure["published"] for figure in own}
+    published = {figure["name"]: figure["published"] for figure in selected}
     for name in "fine templates", "coarse templates", "total MFLOPS":
         assert published[name] / values[name] == pytest.approx(2**0.5, rel=0.06), name
     assert values["total MFLOPS a template"] == pytest.approx(
@@ -67,7 +67,7 @@ def initial_ligo():
 
 @pytest.fixture
 def recomputes_as(monkeypatch):
-    return lambda result: monkeypatch.setattr(reproducing, "recompute", lambda *_: result)
+    return lambda result: monkeypatch.setattr("chirpforge.api.paper.recompute", lambda *_: result)
 
 
 def test_initial_ligo(initial_ligo, recomputes_as, tmp_path, monkeypatch, capsys):
@@ -96,7 +96,7 @@ def test_all_detectors(tmp_path):
         for kind in "IIR", "FIR":
             scaled = values[f"{kind} MFLOPS, scaled from 40 Hz"]
             assert scaled == pytest.approx(values[f"{kind} MFLOPS"], rel=0.1)
-    # What the note on the Einstein Telescope's edges says.
+    # This is what the note on the Einstein Telescope's edges claims.
     assert et["ratio by the metric"] < et["ratio by the metric, recomputed edges"]
     assert et["ratio with filters"] > et["ratio with filters, recomputed edges"]
 
@@ -115,7 +115,7 @@ def test_a_figure_outside_its_limits_fails(
     if "built_ratio" not in change:
         change = {"published": replace(initial_ligo.published, **change)}
     recomputes_as(replace(initial_ligo, **change))
-    monkeypatch.setattr(reproducing, "PLOTS", {})
+    monkeypatch.setattr("chirpforge.api.paper.PLOTS", {})
     line = ["paper", "--detector", "iligo", "-o", str(tmp_path)]
     assert commands(line, standalone_mode=False) == 1
     text = capsys.readouterr().out
@@ -135,7 +135,7 @@ def test_a_file_that_cannot_be_written_leaves_the_others_alone(
     initial_ligo, recomputes_as, tmp_path, monkeypatch
 ):
     recomputes_as(initial_ligo)
-    monkeypatch.setattr(reproducing, "plot", lambda *_: b"picture")
+    monkeypatch.setattr("chirpforge.api.paper.plot", lambda *_: b"picture")
     (tmp_path / "paper.csv").write_text("earlier")
     (tmp_path / "paper_latency.png").mkdir()
     with pytest.raises(chirpforge.InputError, match=r"paper_latency\.png"):
@@ -151,7 +151,7 @@ def test_unknown_detectors_are_refused(detectors):
 
 
 def test_a_bad_folder_is_refused_before_any_work(tmp_path, monkeypatch):
-    monkeypatch.delattr(reproducing, "recompute")
+    monkeypatch.delattr("chirpforge.api.paper.recompute")
     (tmp_path / "file").touch()
     with pytest.raises(chirpforge.InputError, match="not a folder"):
         chirpforge.paper(tmp_path / "file")

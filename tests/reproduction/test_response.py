@@ -1,4 +1,4 @@
-"""The closed-form responses and matches, against plain sums over samples and phases."""
+"""Checks the closed-form responses and matches against plain sums over samples and phases."""
 
 from dataclasses import replace
 
@@ -11,7 +11,7 @@ from chirpforge.errors import CheckError
 from chirpforge.reproduction.published import PUBLISHED, SAMPLE_RATE
 from chirpforge.reproduction.response import Overlaps
 from chirpforge.reproduction.setting import SINGLE_RATE, setting_for
-from chirpforge.reproduction.spacing import reach
+from chirpforge.reproduction.spacing import measure_spacing
 
 
 @pytest.fixture(scope="module")
@@ -38,7 +38,8 @@ def test_spectra_are_those_of_the_recursion(setting):
 def test_the_worst_phase_is_the_least_over_all_phases(setting):
     overlaps = Overlaps(setting.overwhitened)
     ideal = overlaps.exact_template()[0]
-    # A mirror response with a part along the chirp and a part across it, so that phases differ.
+    # The response at negative frequency has a part along the chirp and a part across it, so that
+    # the match depends on the phase.
     stray = ideal * np.exp(2j * np.pi * np.random.default_rng(1).random(len(ideal)))
     plus, minus = ideal + 0.2 * stray, 0.3 * ideal + 0.3j * stray
     outputs = np.array([plus + minus, 1j * (plus - minus)])
@@ -60,12 +61,12 @@ def test_a_spoilt_chain_loses_as_much_as_the_scorer_says(setting):
 
 
 def test_a_spacing_is_half_the_range_that_keeps_the_match():
-    assert reach(lambda offset: 1 - 0.03 * ((offset - 2) / 10) ** 2, 4).spacing == pytest.approx(
-        10, rel=2e-3
-    )
+    assert measure_spacing(
+        lambda offset: 1 - 0.03 * ((offset - 2) / 10) ** 2, 4
+    ).spacing == pytest.approx(10, rel=2e-3)
 
 
 @pytest.mark.parametrize("match", [0.9, 0.99])
-def test_a_match_that_never_crosses_the_bank_s_is_an_error(match):
+def test_a_match_that_never_crosses_the_bank_match_is_an_error(match):
     with pytest.raises(CheckError, match="does not fall through"):
-        reach(lambda offset: match, 1)
+        measure_spacing(lambda offset: match, 1)

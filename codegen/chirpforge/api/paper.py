@@ -1,4 +1,4 @@
-"""Recomputing the method paper, and setting the result beside what it prints."""
+"""Recomputes the method paper's results, and sets them beside the published values."""
 
 import contextlib
 from collections.abc import Sequence
@@ -26,7 +26,9 @@ DETECTORS = tuple(PUBLISHED)
 
 @dataclass(frozen=True, kw_only=True)
 class PaperResult:
-    passed: bool  # whether every figure is within its limits
+    """The figures that `paper` compared, and the files that it wrote."""
+
+    passed: bool  # This is true if every figure is within its limits.
     figures: tuple[PaperFigure, ...]
     csv: Path | None
     plots: tuple[Path, ...]
@@ -60,7 +62,7 @@ def paper(output: PathLike | None = None, *, detectors: Sequence[str] = DETECTOR
     table = folder / "paper.csv"
     plots = {folder / f"paper_{name}.png": plot(name, results) for name in PLOTS}
     folder.mkdir(parents=True, exist_ok=True)
-    with contextlib.ExitStack() as stack:  # no file is replaced until all are written
+    with contextlib.ExitStack() as stack:  # No file is replaced until all are written.
         for path, data in {table: csv_text([asdict(f) for f in figures]).encode(), **plots}.items():
             stack.enter_context(replacing(path)).write_bytes(data)
     return PaperResult(passed=passed, figures=figures, csv=table, plots=tuple(plots))

@@ -1,1 +1,15 @@
-"""Private. From noise and waveforms to a whitener and chains of filters, in floating point."""
+"""Private. Designs a whitener and chains of one-pole filters, in floating point.
+
+A template is the waveform of one binary. A chain is the set of filters whose summed output is the
+signal-to-noise ratio (SNR) for that template. The design follows the signal path:
+
+- `whitening` designs the filters that make the detector's noise white.
+- `rates` defines the sample rates at which a chain's filters run.
+- `response` describes a whitened template, and scores a chain against it.
+- `fitting` finds the chain for one template.
+- `interpolation` makes many templates from a few chains.
+- `chisq` designs the chi-squared test, which tells signals from glitches.
+
+`context` holds what the chains of one design share, `bank` holds the finished filters, and `cost`
+counts their arithmetic.
+"""

@@ -1,4 +1,4 @@
-"""A waveform function that the user passes from Python."""
+"""Wraps and checks a waveform function that the user passes from Python."""
 
 import hashlib
 from collections.abc import Callable, Mapping
@@ -13,12 +13,17 @@ from chirpforge.errors import InputError
 
 CUSTOM = "custom"
 _PROBES = 64
-_FAINT = 1e-3  # of the greatest amplitude
-_LATEST_SECONDS = 0.5  # after coalescence
+_FAINT = 1e-3  # Amplitudes below this fraction of the largest have no reliable phase.
+_LATEST_SECONDS = 0.5  # A signal may come at most this long after coalescence.
 
 
 @dataclass(frozen=True)
 class CustomWaveform:
+    """A function of (frequencies in Hz, mass1, mass2, spin1z, spin2z) that returns a spectrum.
+
+    Its methods take the masses and spins as the mapping `binary`, and pass them by keyword.
+    """
+
     function: Callable[..., Any]
 
     def __str__(self) -> str:
@@ -28,7 +33,7 @@ class CustomWaveform:
         call = f"bank.waveform(f, {', '.join(f'{k}={v:g}' for k, v in binary.items())})"
         try:
             values = np.array(self.function(frequency.copy(), **binary), np.complex128)
-        except Exception as error:  # the user's code may raise anything
+        except Exception as error:  # The user's code may raise anything.
             raise InputError(f"{call} raised {type(error).__name__}: {error}") from error
         if values.shape != frequency.shape:
             raise InputError(f"{call} gave the shape {values.shape}, for {frequency.shape}")
@@ -37,7 +42,10 @@ class CustomWaveform:
         return values
 
     def check(self, binary: Mapping[str, float], band: tuple[float, float], seconds: float) -> None:
-        """The signal must lie within `seconds` before t = 0, or the design's grid would fold it."""
+        """Raise an error unless the signal lies within about `seconds` before t = 0.
+
+        A signal outside that span would wrap around in time on the design's frequency grid.
+        """
         nudge = 1 / (64 * (seconds + 1))
         frequency = np.geomspace(band[0], band[1] - 2 * nudge, _PROBES)
         values, beside = self(frequency, binary), self(frequency + nudge, binary)
@@ -45,7 +53,7 @@ class CustomWaveform:
             raise InputError(f"bank.waveform is zero from {band[0]:g} to {band[1]:g} Hz")
         strong = np.abs(values) > _FAINT * np.abs(values).max()
         time = -np.angle(beside * values.conj())[strong] / (2 * np.pi * nudge)
-        # The median passes over the phase jumps between the beats of several modes.
+        # The median ignores the phase jumps that occur where several modes beat.
         earliest, middle = np.median(time[:3]), np.median(time)
         if max(earliest, middle) > min(_LATEST_SECONDS, seconds / 10):
             raise InputError(
@@ -59,12 +67,13 @@ class CustomWaveform:
             )
 
     def check_portable(self) -> None:
+        """Raise an error unless the function can be sent to worker processes."""
         try:
             cloudpickle.dumps(self.function)
-        except Exception as error:  # whatever the user's objects raise
+        except Exception as error:  # The user's objects may raise anything.
             raise InputError(f"bank.waveform cannot be sent to other processes: {error}") from error
 
     def fingerprint(self, binary: Mapping[str, float], band: tuple[float, float]) -> str:
-        """Changes with the function's values, wherever in the user's code they come from."""
+        """Return a hash of the function's values, which change with any code that it calls."""
         values = self(np.geomspace(*band, 64 * _PROBES), binary)
         return hashlib.sha256(values.tobytes()).hexdigest()

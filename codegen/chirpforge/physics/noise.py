@@ -1,4 +1,8 @@
-"""Noise curves: the paper's, LALSimulation's, and estimates from strain."""
+"""Provides noise curves: the method paper's, LALSimulation's, and estimates from strain.
+
+Strain is a detector's raw output, and has no unit. A noise curve is its power spectral density
+(PSD). The band, from f_low to f_high, is the range of frequencies that a design searches.
+"""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -13,7 +17,7 @@ from chirpforge.physics.welch import MedianWelch
 from chirpforge.progress import log
 
 WELCH_SECONDS = 2
-MAX_WELCH_SEGMENTS = 4096  # all of one of GWOSC's long files
+MAX_WELCH_SEGMENTS = 4096  # This covers a whole 4096 s file of public LIGO data.
 _MIN_WELCH_SEGMENTS = 3
 _LAL_PREFIX = "SimNoisePSD"
 _NAMED_RANGE = (1.0, 8192.0)  # Hz
@@ -25,12 +29,11 @@ class NoiseCurve:
 
     frequency: Reals
     psd: Reals
-    logarithmic: (
-        bool  # interpolate in log-log (curves) or linearly (Welch estimates), as PyCBC does
-    )
+    # As in PyCBC, curves are interpolated in log-log, and Welch estimates linearly.
+    logarithmic: bool
 
     def at(self, frequency: Reals) -> Reals:
-        """The PSD, held at its end values beyond the table."""
+        """Return the PSD at these frequencies. Beyond the table it keeps its end values."""
         if not self.logarithmic:
             return np.interp(frequency, self.frequency, self.psd)
         inside = np.maximum(frequency, self.frequency[0])
@@ -48,14 +51,14 @@ class Detector:
     f_high: float
 
     def held_psd(self, frequency: Reals) -> Reals:
-        """The PSD, held at its edge values outside the band."""
+        """Return the PSD at these frequencies. Outside the band it keeps its edge values."""
         return self.noise.at(np.clip(frequency, self.f_low, self.f_high))
 
 
 def usable_curve(
     frequency: Reals, psd: Reals, band: tuple[float, float], *, logarithmic: bool = True
 ) -> NoiseCurve:
-    """The unbroken run of valid points that covers `band`. Junk outside it is dropped."""
+    """Return the unbroken run of positive, finite points that covers `band`, and drop the rest."""
     valid = np.isfinite(psd) & (psd > 0) & (frequency > 0)
     runs = true_runs(valid)
     if len(runs) == 0:
@@ -94,7 +97,7 @@ _PAPER_CURVES: dict[str, Callable[[Reals], Reals]] = {
 
 
 def _lal_curves() -> dict[str, str]:
-    """LALSimulation's curves, each with how it is called: "formula" or "table"."""
+    """Return the names of LALSimulation's curves, each with its kind: "formula" or "table"."""
     kinds = {"(double f)": "formula", "(REAL8FrequencySeries psd, double flow)": "table"}
     return {
         name.removeprefix(_LAL_PREFIX): kind
@@ -110,13 +113,13 @@ def curve_names() -> list[str]:
 
 
 def find_curve_name(text: str) -> str | None:
-    """The built-in curve that `text` names, in any letter case, with or without LAL's prefix."""
+    """Return the built-in curve that `text` names, in any case, with or without LAL's prefix."""
     wanted = text.lower().removeprefix(_LAL_PREFIX.lower())
     return next((name for name in curve_names() if name.lower() == wanted), None)
 
 
 def named_curve(name: str, band: tuple[float, float]) -> NoiseCurve:
-    """One of `curve_names()`."""
+    """Return the built-in curve with this name, which must be one of `curve_names()`."""
     frequency = np.geomspace(*_NAMED_RANGE, 8192)
     if name in _PAPER_CURVES:
         return usable_curve(frequency, _PAPER_CURVES[name](frequency), band)
@@ -133,16 +136,16 @@ def named_curve(name: str, band: tuple[float, float]) -> NoiseCurve:
 def estimate_curve(
     strain: Iterable[Reals], sample_rate: int, band: tuple[float, float]
 ) -> NoiseCurve:
-    """From blocks of any sizes."""
+    """Estimate the noise curve from consecutive blocks of strain, which may have any sizes."""
     welch = MedianWelch(sample_rate, WELCH_SECONDS, MAX_WELCH_SEGMENTS)
     for block in strain:
         welch.add(block)
-    if welch.whole < _MIN_WELCH_SEGMENTS:
+    if welch.usable < _MIN_WELCH_SEGMENTS:
         raise InputError(
             f"the strain is too short for a PSD, which needs at least {_MIN_WELCH_SEGMENTS} "
             f"half-overlapping segments of {WELCH_SECONDS} s that are neither constant nor NaN. "
-            f"It has {welch.whole}"
+            f"It has {welch.usable}"
         )
-    if welch.kept < welch.whole:
-        log.info("the PSD is from %d of %d segments, evenly spread", welch.kept, welch.whole)
+    if welch.kept < welch.usable:
+        log.info("the PSD is from %d of %d segments, evenly spread", welch.kept, welch.usable)
     return usable_curve(welch.frequency, welch.psd(), band, logarithmic=False)

@@ -1,4 +1,4 @@
-"""The paper's chain as a build makes and scores it, behind a causal whitener."""
+"""Measures the paper's chain as a build makes and scores it, after a causal whitener."""
 
 from chirpforge.arrays import Reals
 from chirpforge.design.bank import Chain
@@ -19,33 +19,33 @@ from chirpforge.reproduction.setting import (
     grouped,
     parameter,
 )
-from chirpforge.reproduction.spacing import reach
+from chirpforge.reproduction.spacing import measure_spacing
 
-_OUTPUT_RATE = 2048  # a spec's default
+_OUTPUT_RATE = 2048  # This is a spec's default, in Hz.
 _LONGEST_AT_ONE_RATE = 100  # seconds
-_GRID_ROOM = 0.1  # of A: the grid holds chirps this much longer
+_GRID_ROOM = 0.1  # The frequency grid suits chirps whose A is greater by up to this fraction.
 
 
 def built_match(setting: Setting) -> float:
-    """Through the resamplers too, and the worst over phase and arrival sample."""
+    """Return the match through the resamplers, at the worst phase and arrival sample."""
     rate_plan = rate_plan_for(SAMPLE_RATE, _OUTPUT_RATE, setting.published.f_min)
     chain = paper_chain(setting.target, rate_plan, setting.published.curve)
     return Scorer(setting.target, rate_plan)(chain).match()
 
 
 def built_ratio(setting: Setting, edges: Reals, fine_guess: float) -> float | None:
-    """The coarse spacing over the fine one, with the recombination that builds use.
+    """Return the coarse spacing over the fine one, with the recombination that builds use.
 
     A build's group lies within one rate, so only a single-rate chain has exactly the paper's
-    groups. None if the chirp is too long for that.
+    groups. The result is None if the chirp is too long to compute at a single rate.
     """
-    published, own = setting.published, setting.target
+    published, target = setting.published, setting.target
     if duration(MASS, published.f_min) > _LONGEST_AT_ONE_RATE:
         return None
     longest = _template_at(_GRID_ROOM * parameter(MASS))
-    targets = Targets(longest, own.detector, setting.whitener, own.latency)
+    targets = Targets(longest, target.detector, setting.whitener, target.latency)
     network = Network(targets.bands, SINGLE_RATE)
-    centre = targets(own.template)
+    centre = targets(target.template)
     chain = paper_chain(centre, SINGLE_RATE, published.curve)
 
     def spacing(filters: Chain, guess: float) -> float:
@@ -55,12 +55,12 @@ def built_ratio(setting: Setting, edges: Reals, fine_guess: float) -> float | No
         def match_at(offset: float) -> float:
             return groups.fit(targets(_template_at(offset)), guide)[1].match()
 
-        return reach(match_at, guess, plotted=False).spacing
+        return measure_spacing(match_at, guess, plotted=False).spacing
 
-    coarse = spacing(grouped(chain, edges), fine_guess * metric_ratio(own.detector, edges))
+    coarse = spacing(grouped(chain, edges), fine_guess * metric_ratio(target.detector, edges))
     return coarse / spacing(chain, fine_guess)
 
 
 def _template_at(offset: float) -> Template:
-    """The binary whose A is greater than that of the paper's by `offset`."""
+    """Return the binary whose A exceeds that of the paper's binary by `offset`."""
     return equal_masses(MASS * (1 + offset / parameter(MASS)) ** (-3 / 5))

@@ -1,4 +1,4 @@
-"""Published figures beside recomputed ones. Each pair has limits, or else a reason to differ."""
+"""Sets published figures beside recomputed ones, each with limits or with a reason to differ."""
 
 import math
 from collections.abc import Iterator
@@ -20,16 +20,21 @@ from chirpforge.reproduction.published import (
 from chirpforge.reproduction.recompute import Recomputed, metric_spacing
 from chirpforge.reproduction.setting import duration, parameter
 
-_TOLERANCE = 0.05  # many figures are printed to two digits
+_TOLERANCE = 0.05  # This is relative, and wide because many figures are printed to two digits.
 _FILTER_TOLERANCE = 0.01
 _MIN_RATIO = {"iligo": 24.0}
-_COST_ROUNDING = 0.005  # MFLOPS, in the table of IIR costs by octave
-_SPAN = parameter(MASS_RANGE[0]) - parameter(MASS_RANGE[1])
+_COST_ROUNDING = 0.005  # The table of IIR costs by octave is rounded to within this many MFLOPS.
+_SPAN = parameter(MASS_RANGE[0]) - parameter(MASS_RANGE[1])  # This is the bank's range of A.
 
 
 @dataclass(frozen=True, kw_only=True)
 class PaperFigure:
-    """A published figure has limits on its recomputed value, or a note on why it differs."""
+    """One number from the paper, beside its recomputed value.
+
+    `least` and `most` are the limits on the recomputed value, and `passed` says whether it is
+    within them. A figure that is known to differ has a `note` that says why. `published` is None
+    where the paper prints no number.
+    """
 
     detector: str
     topic: str
@@ -44,14 +49,17 @@ class PaperFigure:
 
 @dataclass(frozen=True)
 class _Row:
+    """One comparison, before it is judged against its limits."""
+
     name: str
     published: float | None
     recomputed: float
     note: str | None = None
-    limits: tuple[float | None, float | None] | None = None  # in place of the usual tolerance
+    limits: tuple[float | None, float | None] | None = None  # These replace _TOLERANCE.
 
 
 def compare(result: Recomputed) -> list[PaperFigure]:
+    """Return every figure for one detector, in order of topic."""
     topics = {
         "signals and banks": _signals,
         "chain": _chain,
@@ -67,6 +75,7 @@ def compare(result: Recomputed) -> list[PaperFigure]:
 
 
 def _judged(detector: str, topic: str, row: _Row) -> PaperFigure:
+    """Check a row against its limits. A published value with no limits or note gets _TOLERANCE."""
     least, most = row.limits or (None, None)
     if row.published is not None and not (row.limits or row.note):
         least, most = _around(row.published, _TOLERANCE * row.published)
@@ -89,10 +98,12 @@ def _around(value: float, margin: float) -> tuple[float, float]:
 
 
 def _templates(spacing: float) -> int:
+    """Return the number of templates that cover the bank's range at this spacing."""
     return math.ceil(_SPAN / (2 * spacing))
 
 
 def _for_et(result: Recomputed, note: str) -> str | None:
+    """Return the note if the detector is the Einstein Telescope, or else None."""
     return note if result.published.curve == "et-b" else None
 
 
@@ -125,13 +136,15 @@ def _chain(result: Recomputed) -> Iterator[_Row]:
 
 def _octaves(result: Recomputed) -> Iterator[_Row]:
     paper, octaves = result.published, result.octaves
-    rates = list(enumerate(octaves.rate.astype(int).tolist()))[::-1]  # all detectors share the top
+    # The fastest rate comes first, since all the detectors have it.
+    rates = list(enumerate(octaves.rate.astype(int).tolist()))[::-1]
     for index, rate in rates:
         printed, count = paper.iir_filters[index], octaves.iir_filters[index]
         yield _Row(f"IIR filters at {rate} Hz", printed, count, limits=_around(printed, 1))
     for index, rate in rates:
         cost = paper.iir_costs[index]
-        limits = _around(cost, costs.PER_IIR_UPDATE * rate + _COST_ROUNDING)  # one filter's worth
+        # The cost may differ by that of one filter.
+        limits = _around(cost, costs.PER_IIR_UPDATE * rate + _COST_ROUNDING)
         yield _Row(f"IIR MFLOPS at {rate} Hz", cost, octaves.iir_cost[index], limits=limits)
     for index, rate in rates:
         note = _for_et(result, notes.TOP_TAPS) if index == len(rates) - 1 else None
@@ -142,7 +155,7 @@ def _octaves(result: Recomputed) -> Iterator[_Row]:
 
 
 def _scaling(result: Recomputed) -> Iterator[_Row]:
-    """The paper gives these only in a plot."""
+    """Yield the costs that the scaling laws predict. The paper gives these only in a plot."""
     f_min, anchor = result.published.f_min, costs.octaves(result.filter_frequencies, SCALING_ANCHOR)
     for kind, law, cost in [
         ("IIR", costs.iir_law, anchor.iir_cost),
@@ -208,7 +221,10 @@ def _totals(result: Recomputed) -> Iterator[_Row]:
 
 
 def _latency(result: Recomputed) -> Iterator[_Row]:
-    """The paper gives these only in a plot, and as a few hundred or a few thousand seconds."""
+    """Yield the latencies below which IIR filters are cheaper than FFTs.
+
+    The paper gives these only in a plot, and as a few hundred or a few thousand seconds.
+    """
     single = costs.single_rate_cost(len(result.filter_frequencies))
     for kind, cost in ("multirate", result.octaves.iir_cost.sum()), ("single-rate", single):
         latency = costs.break_even_latency(cost, result.published.f_min)

@@ -1,4 +1,4 @@
-"""Band edges between groups, judged by the metric."""
+"""Chooses the frequencies at which a chain is split into groups, and judges them by the metric."""
 
 import math
 from itertools import pairwise
@@ -14,7 +14,7 @@ _POINTS = 1024
 
 
 def best_edges(detector: Detector, groups: int) -> Reals:
-    """The inner edges, in Hz, that leave the least mismatch for a change of A."""
+    """Return the edges between groups, in Hz, that leave the least mismatch when A changes."""
     bounds = np.geomspace(detector.f_low, detector.f_high, _POINTS + 1)
     frequency = np.sqrt(bounds[1:] * bounds[:-1])
     power = frequency ** (-7 / 3) * np.diff(bounds) / detector.noise.at(frequency)
@@ -24,11 +24,11 @@ def best_edges(detector: Detector, groups: int) -> Reals:
 
 
 def band_metrics(detector: Detector, edges: Reals) -> Reals:
-    """Each band's part of the mismatch, for a unit change of A."""
+    """Return each band's part of the mismatch, for a unit change of A."""
     bands = pairwise([detector.f_low, *edges, detector.f_high])
     return np.array([newtonian_metric(detector, *band) for band in bands])
 
 
 def metric_ratio(detector: Detector, edges: Reals) -> float:
-    """The coarse spacing over the fine one."""
+    """Return the coarse spacing over the fine one, as the metric predicts it."""
     return math.sqrt(newtonian_metric(detector) / band_metrics(detector, edges).sum())

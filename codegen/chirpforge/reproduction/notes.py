@@ -1,4 +1,4 @@
-"""Why some recomputed figures differ from the published ones."""
+"""Holds the notes that say why some recomputed figures differ from the published ones."""
 
 DAMPING = (
     "The paper prints the damping as zeta / T, which gives this match. Only 1 / (zeta T) gives the "

@@ -1,4 +1,4 @@
-"""Pictures of the recomputation, with a panel for each detector. Crosses are published values."""
+"""Plots the recomputed results, with a panel for each detector. Crosses mark published values."""
 
 import io
 from collections.abc import Callable, Sequence
@@ -62,7 +62,7 @@ def _octaves(axes: "Axes", result: Recomputed) -> None:
 
 
 def _scaling(axes: "Axes", result: Recomputed) -> None:
-    """The chain is cut short to give the cost from each higher f_min."""
+    """Plot cost against f_min. The chain is cut short to give the cost from each higher f_min."""
     starts = np.geomspace(result.published.f_min, 100, 12)
     cut = [costs.octaves(result.filter_frequencies, f) for f in [SCALING_ANCHOR, *starts]]
     line = np.geomspace(1, 100, 50)
@@ -80,14 +80,14 @@ def _scaling(axes: "Axes", result: Recomputed) -> None:
 
 def _spacing(axes: "Axes", result: Recomputed) -> None:
     paper = result.published
-    for reach, style, label in [
+    for curve, style, label in [
         (result.waveform, "k-", "exact template"),
         (result.fine, "C3-", "chain"),
         (result.coarse, "C0-", "groups, published edges"),
         (result.coarse_at_best_edges, "C0:", "groups, recomputed edges"),
     ]:
-        shown = reach.offsets >= 0
-        axes.plot(reach.offsets[shown], reach.matches[shown], style, label=label)
+        shown = curve.offsets >= 0
+        axes.plot(curve.offsets[shown], curve.matches[shown], style, label=label)
     _mark_published(axes, [paper.fine_spacing, paper.coarse_spacing], [BANK_MATCH] * 2)
     axes.set_xscale("symlog", linthresh=paper.fine_spacing / 4, linscale=0.3)
     axes.set(xlabel=r"$\Delta A$ (s$^{-5/3}$)", ylabel="worst-phase match", ylim=(0.96, 1.002))
@@ -131,8 +131,8 @@ PLOTS: dict[str, Callable[["Axes", Recomputed], None]] = {
 
 
 def plot(name: str, results: Sequence[Recomputed]) -> bytes:
-    """One of `PLOTS`, as a PNG."""
-    from matplotlib.figure import Figure  # slow to import
+    """Return the plot with this name in `PLOTS`, as the bytes of a PNG file."""
+    from matplotlib.figure import Figure  # It is slow to import.
 
     figure = Figure(figsize=(max(8.0, 3.2 * len(results)), 3.6), dpi=100, layout="constrained")
     panels = figure.subplots(1, len(results), sharey=True, squeeze=False)[0]

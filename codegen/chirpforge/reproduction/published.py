@@ -1,25 +1,26 @@
-"""Published data: the settings and results that the paper prints. Nothing here is computed.
+"""Holds the settings and results that the paper prints. Nothing here is computed.
 
-Spacings are half the distance between templates, in s^(-5/3). Costs are in MFLOPS.
+Spacings are half the distance between templates in A, in s^(-5/3). Costs are in MFLOPS, frequencies
+in Hz and durations in seconds.
 """
 
 from dataclasses import dataclass
 
-MASS = 1.4  # of each star, in solar masses
+MASS = 1.4  # Each star has this many solar masses.
 MASS_RANGE = (1.0, 3.0)
 F_MAX = 2000.0
 SAMPLE_RATE = 8192
 FFT_SAMPLE_RATE = 4096
-EPSILON = 0.269
+EPSILON = 0.269  # The phase may drift by this many radians within one filter's interval.
 CHAIN_MATCH = 0.99
-METRIC_BANK_MATCH = 0.98  # for the first table's bank sizes
-BANK_MATCH = 0.97  # for the spacings
-SCALING_ANCHOR = 40.0  # Hz: the scaling laws are made to agree with the costs here
+METRIC_BANK_MATCH = 0.98  # The first table's bank sizes are for this match.
+BANK_MATCH = 0.97  # The spacings are for this match.
+SCALING_ANCHOR = 40.0  # The scaling laws are made to agree with the costs at this f_min.
 
 
 @dataclass(frozen=True, kw_only=True)
 class Published:
-    """One detector's figures. Those by octave start from the lowest."""
+    """One detector's figures. Tuples with an entry for each octave start from the lowest."""
 
     curve: str
     title: str
@@ -34,18 +35,18 @@ class Published:
     iir_filters: tuple[int, ...]
     iir_costs: tuple[float, ...]
     iir_cost: float
-    edges: tuple[float, ...]  # between groups, in Hz
+    edges: tuple[float, ...]  # These frequencies separate the groups.
     waveform_spacing: float | None = None
     metric_ratio: float | None = None
     fine_spacing: float
     coarse_spacing: float
     fine_templates: int
     coarse_templates: int
-    recombination_cost: float  # of one template
+    recombination_cost: float  # This is for one template.
     total_filter_cost: float
     total_recombination_cost: float
     total_cost: float
-    cost_share: float  # of the cost without interpolation
+    cost_share: float  # This is the total cost over the cost without interpolation.
 
     @property
     def groups(self) -> int:

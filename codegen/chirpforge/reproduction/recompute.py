@@ -1,4 +1,4 @@
-"""Everything that is measured for one detector."""
+"""Makes all the measurements that are compared with the paper, for one detector."""
 
 import math
 from collections.abc import Callable
@@ -16,13 +16,21 @@ from chirpforge.reproduction.misprints import with_printed_damping
 from chirpforge.reproduction.published import BANK_MATCH, Published
 from chirpforge.reproduction.response import Overlaps
 from chirpforge.reproduction.setting import filter_frequencies, grouped, setting_for
-from chirpforge.reproduction.spacing import Reach, reach, recombined_reach
+from chirpforge.reproduction.spacing import SpacingCurve, measure_spacing, recombined_spacing
 
-STEPS = 5  # calls of `advance` in one recomputation
+STEPS = 5  # One recomputation calls `advance` this many times.
 
 
 @dataclass(frozen=True, kw_only=True)
 class Recomputed:
+    """The measurements for one detector.
+
+    - `edges` are the best edges by the metric, and `groups` counts their groups that have filters.
+    - `waveform` is the spacing of exact templates, and `fine` is that of whole chains.
+    - `coarse` is the spacing with recombined groups, which are split at the published edges.
+    - `built_ratio` is None unless the chirp is short enough for a single-rate build.
+    """
+
     published: Published
     detector: Detector
     filter_frequencies: Reals
@@ -30,13 +38,13 @@ class Recomputed:
     complex_match: float
     printed_damping_match: float
     built_match: float
-    edges: Reals  # the best by the metric
-    groups: int  # that have filters, between those edges
-    waveform: Reach  # of the exact template
-    fine: Reach  # of the chain
-    coarse: Reach  # of its groups, split at the published edges
-    coarse_at_best_edges: Reach
-    built_ratio: float | None  # only where the chirp is short enough for a single-rate build
+    edges: Reals
+    groups: int
+    waveform: SpacingCurve
+    fine: SpacingCurve
+    coarse: SpacingCurve
+    coarse_at_best_edges: SpacingCurve
+    built_ratio: float | None
 
     @property
     def octaves(self) -> Octaves:
@@ -44,10 +52,12 @@ class Recomputed:
 
 
 def metric_spacing(detector: Detector, match: float) -> float:
+    """Return the change of A at which the metric predicts that the match falls to `match`."""
     return math.sqrt((1 - match) / newtonian_metric(detector))
 
 
 def recompute(published: Published, advance: Callable[[], object]) -> Recomputed:
+    """Measure one detector's chain. `advance` is called after each step, to show progress."""
     setting = setting_for(published)
     detector, chain = setting.target.detector, setting.chain
     overlaps = Overlaps(setting.overwhitened)
@@ -71,13 +81,13 @@ def recompute(published: Published, advance: Callable[[], object]) -> Recomputed
 
     guess, exact = metric_spacing(detector, BANK_MATCH), overlaps.exact_template()
 
-    def coarse(split: Reals) -> Reach:
+    def coarse(split: Reals) -> SpacingCurve:
         group = grouped(chain, split).group
         sums = [
             np.sum([spectrum for first, spectrum in spectra if group[first] == number], axis=0)
             for number in range(published.groups)
         ]
-        return recombined_reach(overlaps, sums, split, guess * metric_ratio(detector, split))
+        return recombined_spacing(overlaps, sums, split, guess * metric_ratio(detector, split))
 
     result = Recomputed(
         published=published,
@@ -89,8 +99,8 @@ def recompute(published: Published, advance: Callable[[], object]) -> Recomputed
         built_match=match_as_built,
         edges=edges,
         groups=len(grouped(chain, edges).members()),
-        waveform=reach(lambda offset: overlaps.match(exact, offset), guess),
-        fine=reach(lambda offset: overlaps.match(whole, offset), guess),
+        waveform=measure_spacing(lambda offset: overlaps.match(exact, offset), guess),
+        fine=measure_spacing(lambda offset: overlaps.match(whole, offset), guess),
         coarse=coarse(printed_edges),
         coarse_at_best_edges=coarse(edges),
         built_ratio=built_ratio(setting, edges, guess),

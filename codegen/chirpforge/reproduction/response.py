@@ -1,7 +1,7 @@
-"""Matches as the paper defines them, from the closed-form response of single-rate filters.
+"""Computes matches as the paper defines them, from the closed-form response of the filters.
 
-`Scorer` works from impulse responses, which at one rate have 2e8 samples for the Einstein
-Telescope. Here the filters are summed directly on the target's own frequencies.
+The filters all run at one rate. `Scorer` works from impulse responses, which would then have 2e8
+samples for the Einstein Telescope. Here the responses are summed at the target's frequencies.
 """
 
 import math
@@ -13,9 +13,10 @@ from chirpforge.arrays import Complexes, Reals
 from chirpforge.design.bank import Chain
 from chirpforge.design.response.target import Target
 
-_FILTERS, _BLOCK = 8, 4096  # filters and frequencies at once, so that the work stays in the cache
-_ROW = 64
-_PEAK_WINDOW = 0.002  # seconds either side of where the metric puts the peak
+# This many filters and frequencies are handled at once, so that the work stays in the cache.
+_FILTERS, _BLOCK = 8, 4096
+_FINE_TABLE_LENGTH = 64
+_PEAK_WINDOW = 0.002  # The peak is sought within this many seconds of where the metric puts it.
 
 
 class Overlaps:
@@ -27,7 +28,8 @@ class Overlaps:
 
     def __init__(self, target: Target) -> None:
         self._rate = target.detector.sample_rate
-        self._runs: list[tuple[int, int, int]] = []  # the period, first bin and number of bins
+        # Each run of consecutive bins is given by its band's period, its first bin and its length.
+        self._runs: list[tuple[int, int, int]] = []
         frequency, weight, ideal = [], [], []
         for piece in target.pieces:
             inside = np.flatnonzero(piece.strain)
@@ -42,10 +44,11 @@ class Overlaps:
         self._phase_by_offset = self._frequency ** (-5 / 3)
 
     def exact_template(self) -> Complexes:
+        """Return the spectra of the ideal matched filter."""
         return np.stack([self._ideal, np.zeros_like(self._ideal)])
 
     def spectra(self, chain: Chain) -> Complexes:
-        """The sum of weight z^-delay / (1 - pole / z) over the filters."""
+        """Return the chain's spectra: the sum of weight z^-delay / (1 - pole / z) over filters."""
         blocks = [
             self._block(chain, period, start, min(_BLOCK, first + count - start))
             for period, first, count in self._runs
@@ -55,7 +58,7 @@ class Overlaps:
         return weighted
 
     def match(self, spectra: Complexes, offset: float = 0.0) -> float:
-        """The worst-phase match, at the best arrival time."""
+        """Return the match at the worst phase and the best arrival time."""
         ideal = self._ideal_at(offset)
         product = spectra[0].conj() * ideal
         expected = offset * self.shift_by_offset(0, math.inf)
@@ -68,11 +71,14 @@ class Overlaps:
         return _worst_phase(spectra * self._delay(best.x), ideal)
 
     def complex_match(self, spectra: Complexes) -> float:
-        """The match with the response at negative frequency left out."""
+        """Return the match with the response at negative frequency left out."""
         return self.match(spectra * np.array([[1], [0]]))
 
     def recombined_match(self, groups: list[Complexes], shifts: Reals, offset: float) -> float:
-        """The worst-phase match of groups that are delayed by whole samples and best weighted."""
+        """Return the worst-phase match of the groups, once they are delayed and best weighted.
+
+        `shifts` has each group's delay in seconds, which is rounded to whole samples.
+        """
         ideal, whole = self._ideal_at(offset), np.rint(shifts * self._rate) / self._rate
         delayed = np.stack([g * self._delay(s) for g, s in zip(groups, whole, strict=True)], axis=1)
         conjugate = delayed[0].conj()
@@ -80,7 +86,7 @@ class Overlaps:
         return _worst_phase(np.stack([weight @ delayed[0], weight.conj() @ delayed[1]]), ideal)
 
     def shift_by_offset(self, f_from: float, f_to: float) -> float:
-        """The delay, for each unit of A, that best makes up for a change of A within a band."""
+        """Return the delay, in seconds per unit of A, that best offsets a new A within a band."""
         inside = (self._frequency >= f_from) & (self._frequency < f_to)
         frequency, phase = self._frequency[inside], self._phase_by_offset[inside]
         power = np.abs(self._ideal[inside]) ** 2
@@ -96,6 +102,7 @@ class Overlaps:
         return np.concatenate([_delays(delay, *run)[0] for run in self._runs])
 
     def _block(self, chain: Chain, period: int, first: int, count: int) -> Complexes:
+        """Return the chain's unweighted spectra at `count` consecutive bins from `first`."""
         z = np.exp(2j * np.pi * np.arange(first, first + count) / period / self._rate)
         total = np.zeros((2, count), np.complex128)
         for start in range(0, len(chain), _FILTERS):
@@ -110,15 +117,21 @@ class Overlaps:
 
 
 def _delays(seconds: Reals, period: int, first: int, count: int) -> Complexes:
-    """exp(-2 pi i f seconds) at consecutive bins, as products of two short tables."""
+    """Return exp(-2 pi i f seconds), shaped (delays, bins), as products of two short tables."""
     turn = -2j * np.pi * seconds[:, None, None] / period
-    coarse = np.exp(turn * np.arange(first, first + count, _ROW)[:, None])
-    table: Complexes = (coarse * np.exp(turn * np.arange(_ROW))).reshape(len(seconds), -1)
+    coarse = np.exp(turn * np.arange(first, first + count, _FINE_TABLE_LENGTH)[:, None])
+    table: Complexes = (coarse * np.exp(turn * np.arange(_FINE_TABLE_LENGTH))).reshape(
+        len(seconds), -1
+    )
     return table[:, :count]
 
 
 def _worst_phase(spectra: Complexes, ideal: Complexes) -> float:
-    """The cosine of the widest angle between the chirp's two phases and the two real outputs."""
+    """Return the match at the signal's worst phase.
+
+    The chirp's two phases span a plane, and so do the output's real and imaginary parts. The match
+    is the cosine of the widest angle between those planes.
+    """
     outputs = np.stack([spectra[0] + spectra[1], 1j * (spectra[0] - spectra[1])])
     gram, overlap = (outputs.conj() @ outputs.T).real, outputs @ ideal.conj()
     cross = np.stack([overlap.real, overlap.imag], axis=1)

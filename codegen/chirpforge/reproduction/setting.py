@@ -1,4 +1,8 @@
-"""The paper's binary in one detector, and its chain under the paper's assumptions."""
+"""Sets up the paper's binary in one detector, and builds its chain as the paper does.
+
+The paper over-whitens the data: it divides their spectrum by the PSD, which is not causal. A build
+uses a causal whitener instead, so there is a target for each.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -16,16 +20,16 @@ from chirpforge.physics.waveform import NEWTONIAN, Template
 from chirpforge.reproduction.published import F_MAX, MASS, SAMPLE_RATE, Published
 
 SINGLE_RATE = RatePlan(SAMPLE_RATE, output_level=0, levels=1)
-_LATENCY = SAMPLE_RATE * 20 // 1000  # a spec's default, in samples
+_LATENCY = SAMPLE_RATE * 20 // 1000  # This is a spec's default, in samples.
 
 
 @dataclass(frozen=True)
 class Setting:
     published: Published
     whitener: Whitener
-    target: Target  # through the causal whitener, as in a build
-    overwhitened: Target  # through 1 / PSD, as in the paper
-    chain: Chain  # for the over-whitened data, at a single rate
+    target: Target  # This is the template after the causal whitener, as in a build.
+    overwhitened: Target  # This is the template divided by the PSD, as in the paper.
+    chain: Chain  # This filters the over-whitened data, at a single rate.
 
 
 def equal_masses(mass: float) -> Template:
@@ -33,12 +37,12 @@ def equal_masses(mass: float) -> Template:
 
 
 def duration(mass: float, frequency: float) -> float:
-    """Seconds from `frequency` to coalescence, for two stars of this mass."""
+    """Return the seconds from `frequency` to coalescence, for two stars of this mass."""
     return float(equal_masses(mass).newtonian_time(np.array(frequency)))
 
 
 def parameter(mass: float) -> float:
-    """The paper's A, for two stars of this mass."""
+    """Return the paper's A, in s^(-5/3), for two stars of this mass."""
     return chirp_parameter(mass * 2 ** (-1 / 5))
 
 
@@ -53,20 +57,20 @@ def setting_for(published: Published) -> Setting:
 
 
 def filter_frequencies(chain: Chain) -> Reals:
-    """Of a chain at the single rate, in Hz."""
+    """Return each filter's frequency in Hz, for a chain that runs at SAMPLE_RATE."""
     frequency: Reals = np.angle(chain.pole) * SAMPLE_RATE / (2 * np.pi)
     return frequency
 
 
 def grouped(chain: Chain, edges: Reals) -> Chain:
-    """Each filter joins the group whose band holds its frequency."""
+    """Return the chain with each filter in the group whose band holds its frequency."""
     return replace(chain, group=np.searchsorted(edges, filter_frequencies(chain)))
 
 
 def _overwhitened(piece: Piece, detector: Detector) -> Piece:
-    """Filtered by 1 / PSD within the band, scaled so that the noise is at most 1."""
-    frequency, least = piece.band.frequency, detector.noise.psd.min()
+    """Return the piece filtered by 1 / PSD in the band, scaled so that its noise is at most 1."""
+    frequency, min_psd = piece.band.frequency, detector.noise.psd.min()
     inside = (frequency >= detector.f_low) & (frequency <= detector.f_high)
-    noise = inside * least / detector.noise.at(frequency)
-    response = noise / np.sqrt(least * SAMPLE_RATE / 2)
+    noise = inside * min_psd / detector.noise.at(frequency)
+    response = noise / np.sqrt(min_psd * SAMPLE_RATE / 2)
     return replace(piece, whitened=piece.strain * response, noise=noise)

@@ -1,4 +1,4 @@
-"""How far A may move from a template's own before the match falls to the bank's."""
+"""Measures a spacing: how far A may move from a template before the match falls to BANK_MATCH."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,18 +14,25 @@ from chirpforge.reproduction.published import BANK_MATCH
 from chirpforge.reproduction.response import Overlaps
 
 _MAX_DOUBLINGS = 4
-_PLOTTED = np.array([0.02, 0.05, 0.1, 0.2, 0.3, 0.45, 0.6, 0.8, 1.25, 1.5])  # of the spacing
+_PLOTTED = np.array([0.02, 0.05, 0.1, 0.2, 0.3, 0.45, 0.6, 0.8, 1.25, 1.5])  # in spacings
 
 
 @dataclass(frozen=True)
-class Reach:
-    spacing: float  # half the width of the range of A that keeps the bank's match
-    offsets: Reals  # rising, on both sides: wherever the match was measured
+class SpacingCurve:
+    """A spacing, and the matches that were measured to find it."""
+
+    spacing: float  # This is half the width of the range of A that keeps BANK_MATCH.
+    offsets: Reals  # These changes of A are in rising order, and have both signs.
     matches: Reals
 
 
-def reach(match_at: Callable[[float], float], guess: float, *, plotted: bool = True) -> Reach:
-    """`guess` is about the spacing."""
+def measure_spacing(
+    match_at: Callable[[float], float], guess: float, *, plotted: bool = True
+) -> SpacingCurve:
+    """Find where `match_at`, a function of the change in A, falls to BANK_MATCH on each side.
+
+    `guess` is a rough spacing to start from. `plotted` measures further points, for a plot.
+    """
     measured: dict[float, float] = {}
 
     @cache
@@ -44,12 +51,14 @@ def reach(match_at: Callable[[float], float], guess: float, *, plotted: bool = T
     for offset in spacing * _PLOTTED if plotted else ():
         excess(float(offset))
     offsets, matches = np.array(sorted(measured.items())).T
-    return Reach(spacing, offsets, matches)
+    return SpacingCurve(spacing, offsets, matches)
 
 
-def recombined_reach(
+def recombined_spacing(
     overlaps: Overlaps, groups: list[Complexes], edges: Reals, guess: float
-) -> Reach:
-    """With the paper's shifts, which come from each band's metric."""
+) -> SpacingCurve:
+    """Measure the spacing of recombined groups, with the paper's delays from each band's metric."""
     shifts = np.array([overlaps.shift_by_offset(*band) for band in pairwise([0, *edges, np.inf])])
-    return reach(lambda offset: overlaps.recombined_match(groups, shifts * offset, offset), guess)
+    return measure_spacing(
+        lambda offset: overlaps.recombined_match(groups, shifts * offset, offset), guess
+    )

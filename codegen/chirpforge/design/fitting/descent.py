@@ -1,7 +1,8 @@
-"""The error that atoms leave, and Gauss-Newton steps that lower it.
+"""Computes the error that atoms leave, and lowers it by damped Gauss-Newton steps.
 
-Amplitudes are always at their least-squares best. The other parameters are each atom's damping,
-each atom's frequency and each site's onset, in that order.
+This is the Levenberg-Marquardt method with variable projection: the amplitudes are always at their
+least-squares best. The parameters that move are each atom's damping, each atom's frequency and each
+site's onset, in that order. `atoms` defines the terms.
 """
 
 from typing import NamedTuple
@@ -10,48 +11,61 @@ import numpy as np
 from scipy import linalg
 
 from chirpforge.arrays import Complexes, Integers, Reals
-from chirpforge.design.fitting.atoms import Atoms, Tables, overlaps
+from chirpforge.design.fitting.atoms import Atoms, overlaps
+from chirpforge.design.fitting.tables import Tables
 
-RIDGE = 1e-3  # discourages large amplitudes that cancel, which are fragile and waste bits
-_LONGEST_STEP = 0.5  # for a pole, in its own damping; for an onset, in its decay time
-_FIRST_DAMPING, _MIN_DAMPING, _MAX_DAMPING = 0.03, 1e-3, 1e3
-# The error is rugged in the onsets, so they are damped more, and given at least this curvature.
-_ONSET_WEIGHT, _MIN_ONSET_CURVE = 60, 5
-_WINDOW, _MARGIN = 200, 30  # atoms that move together, and those on either side that they feel
+RIDGE = 1e-3  # This penalises large amplitudes that cancel, which are fragile and waste bits.
+# A step moves a pole by at most this many times its damping, and an onset by at most this many
+# decay times.
+_LONGEST_STEP = 0.5
+# These are values of the Levenberg-Marquardt parameter, which shortens a step as it grows.
+_FIRST_LAMBDA, _MIN_LAMBDA, _MAX_LAMBDA = 0.03, 1e-3, 1e3
+# The error is not smooth in the onsets, so their steps are shortened more, and their curvature has
+# a floor.
+_ONSET_WEIGHT, _MIN_ONSET_CURVATURE = 60, 5
+# About _WINDOW atoms move at once. Half of _MARGIN sites on either side take part but stay fixed.
+_WINDOW, _MARGIN = 200, 30
 
 
 def regularised(gram: Complexes) -> Complexes:
+    """Return the atoms' Gram matrix with the ridge penalty added to its diagonal."""
     return gram + np.diag(RIDGE * gram.diagonal())
 
 
 class Solution:
-    """Errors are energies as a part of the target's, so about twice the loss of match."""
+    """The best amplitudes for a set of atoms, and the error that they leave.
+
+    The error is the residual's energy as a fraction of the target's, plus the ridge penalty. It is
+    about twice the loss of match.
+    """
 
     def __init__(self, tables: Tables, atoms: Atoms) -> None:
         self.atoms, self.target, self.pairs = atoms, tables.project(atoms), overlaps(atoms)
         self._lower = linalg.cholesky(regularised(self.pairs.gram), lower=True, check_finite=False)
         self.amplitude = self.solve(self.target.value)
-        self.error = 1 - float(np.vdot(self.target.value, self.amplitude).real)  # with the ridge
+        self.error = 1 - float(np.vdot(self.target.value, self.amplitude).real)
 
     @property
     def energy(self) -> Reals:
-        """Of each atom by itself."""
+        """The energy that each atom has by itself, at its amplitude."""
         return np.asarray(np.abs(self.amplitude) ** 2 / (2 * self.atoms.gamma))
 
     def solve(self, overlap: Complexes) -> Complexes:
-        """The amplitudes that best make signals which overlap the atoms so."""
+        """Return the amplitudes that best fit a signal, from its inner products with the atoms."""
         return linalg.cho_solve((self._lower, True), overlap, check_finite=False)
 
     def derivatives(self) -> tuple[Reals, Reals]:
-        """The gradient, and a Hessian that takes the atoms as linear in their poles."""
+        """Return the error's gradient, and a Hessian that takes atoms as linear in their poles."""
         atoms, target, pairs, amplitude = self.atoms, self.target, self.pairs, self.amplitude
         gram, lag, span = pairs.gram, pairs.lag, pairs.span
-        # Overlaps of t * atom j: with atom k, with t * atom k, and with what is left of the target.
+        # An atom's derivative by its pole is t times the atom. These are that derivative's inner
+        # products with each atom, with each such derivative, and with the residual.
         timed = gram * (lag + span)
         both_timed = (timed + timed.conj().T) * span
         moment = target.moment - timed @ amplitude
 
-        # Moving an onset adds or removes a sliver of its site's sum, which jumps there.
+        # The sum of the atoms jumps at each site. Moving the site adds or removes a sliver of that
+        # jump, so the derivative depends on the residual there.
         members = np.eye(atoms.site.max() + 1)[atoms.site]
         leader = members.argmax(axis=0)
         running = pairs.start[:, leader].conj() * (lag[:, leader] > 0)
@@ -59,9 +73,11 @@ class Solution:
         others, others_slope = np.array([amplitude, amplitude * atoms.exponent]) @ running
         wanted = target.edge - others[atoms.site]
         wanted_slope = target.edge_slope - others_slope[atoms.site]
-        left = wanted - jump[atoms.site]
-        by_onset = (amplitude.conj() * (wanted + left - RIDGE * amplitude)).real @ members
-        onset_curve = (amplitude.conj() * (wanted_slope + atoms.exponent.conj() * left)).real
+        residual = wanted - jump[atoms.site]
+        by_onset = (amplitude.conj() * (wanted + residual - RIDGE * amplitude)).real @ members
+        onset_curvature = (
+            amplitude.conj() * (wanted_slope + atoms.exponent.conj() * residual)
+        ).real
 
         by_pole = 2 * amplitude.conj() * moment
         by_damping = by_pole.real - RIDGE * self.energy / atoms.gamma
@@ -73,55 +89,62 @@ class Solution:
             [
                 [poles.real, poles.imag, cross.real],
                 [-poles.imag, poles.real, -cross.imag],
-                [cross.real.T, -cross.imag.T, np.diag(onset_curve @ members)],
+                [cross.real.T, -cross.imag.T, np.diag(onset_curvature @ members)],
             ]
         )
-        # What the amplitudes win back by following each parameter.
-        pull = timed.conj().T * amplitude
-        pulls = [-pull, 1j * pull, members * left[:, None] - running.conj() * jump]
-        won = linalg.solve_triangular(self._lower, np.hstack(pulls), lower=True, check_finite=False)
-        parts = np.vstack([won.real, won.imag])
+        # The amplitudes follow each parameter and regain some of the error, which lowers the
+        # curvature. This is the Schur complement.
+        coupling = timed.conj().T * amplitude
+        couplings = [-coupling, 1j * coupling, members * residual[:, None] - running.conj() * jump]
+        regained = linalg.solve_triangular(
+            self._lower, np.hstack(couplings), lower=True, check_finite=False
+        )
+        parts = np.vstack([regained.real, regained.imag])
         return gradient, 2 * (fixed_amplitudes - parts.T @ parts)
 
 
 class Limits(NamedTuple):
-    """Each is shaped (3, atoms): damping, frequency and onset."""
+    """Bounds on each atom's damping, frequency and onset. Both arrays are shaped (3, atoms)."""
 
     lower: Reals
     upper: Reals
 
 
-def descend(tables: Tables, atoms: Atoms, limits: Limits, steps: int, enough: float) -> Atoms:
-    """Up to `steps` steps, until one takes less than `enough` off the error.
+def descend(tables: Tables, atoms: Atoms, limits: Limits, steps: int, min_gain: float) -> Atoms:
+    """Return the atoms after up to `steps` steps. Stop once a step gains less than `min_gain`.
 
-    Atoms far apart in time hardly overlap, so a long chain is moved a window at a time.
+    Atoms far apart in time hardly overlap, so a long chain is moved one window at a time.
     """
     values = np.clip([atoms.gamma, atoms.omega, atoms.onset], limits.lower, limits.upper)
     site, sites = atoms.site, atoms.site.max() + 1
     windows = max(1, round(len(atoms) / _WINDOW))
     for window in np.array_split(np.arange(sites), windows):
         first, last = window[0], window[-1]
-        felt = np.flatnonzero((site >= first - _MARGIN // 2) & (site <= last + _MARGIN // 2))
-        moving = (site[felt] >= first) & (site[felt] <= last)
-        own = Limits(*(np.where(moving, side[:, felt], values[:, felt]) for side in limits))
-        start = _atoms(atoms.level[felt], values[:, felt])
-        values[:, felt] = _values(_descend(tables, start, own, steps, enough / windows))
+        nearby = np.flatnonzero((site >= first - _MARGIN // 2) & (site <= last + _MARGIN // 2))
+        moving = (site[nearby] >= first) & (site[nearby] <= last)
+        window_limits = Limits(
+            *(np.where(moving, side[:, nearby], values[:, nearby]) for side in limits)
+        )
+        start = _atoms(atoms.level[nearby], values[:, nearby])
+        values[:, nearby] = _values(
+            _descend(tables, start, window_limits, steps, min_gain / windows)
+        )
     return _atoms(atoms.level, values)
 
 
-def _descend(tables: Tables, atoms: Atoms, limits: Limits, steps: int, enough: float) -> Atoms:
-    best, damping = Solution(tables, atoms), _FIRST_DAMPING
+def _descend(tables: Tables, atoms: Atoms, limits: Limits, steps: int, min_gain: float) -> Atoms:
+    best, lm_lambda = Solution(tables, atoms), _FIRST_LAMBDA
     for _ in range(steps):
         step = _Step(best, limits)
-        while damping < _MAX_DAMPING:
-            moved = step.taken(damping)
+        while lm_lambda < _MAX_LAMBDA:
+            moved = step.taken(lm_lambda)
             if moved and (trial := Solution(tables, moved)).error < best.error:
                 break
-            damping *= 4
+            lm_lambda *= 4
         else:
             break
-        gain, best, damping = best.error - trial.error, trial, max(damping / 3, _MIN_DAMPING)
-        if gain < enough:
+        gain, best, lm_lambda = best.error - trial.error, trial, max(lm_lambda / 3, _MIN_LAMBDA)
+        if gain < min_gain:
             break
     return best.atoms
 
@@ -133,10 +156,14 @@ class _Step:
         self._atoms = atoms = start.atoms
         self._limits, count = limits, len(atoms)
         gradient, hessian = start.derivatives()
-        self._place = np.append(np.arange(2 * count), 2 * count + atoms.site).reshape(3, count)
-        values, downhill = _values(atoms), gradient[self._place] > 0
-        held = np.where(downhill, values <= limits.lower, values >= limits.upper)
-        self._free = free = np.flatnonzero(np.bincount(self._place.ravel(), held.ravel()) == 0)
+        self._parameter_index = np.append(np.arange(2 * count), 2 * count + atoms.site).reshape(
+            3, count
+        )
+        values, pushed_down = _values(atoms), gradient[self._parameter_index] > 0
+        at_limit = np.where(pushed_down, values <= limits.lower, values >= limits.upper)
+        self._free = free = np.flatnonzero(
+            np.bincount(self._parameter_index.ravel(), at_limit.ravel()) == 0
+        )
 
         # In these units the error curves about equally along every axis.
         self._reach = np.concatenate([atoms.gamma, atoms.gamma, 1 / atoms.site_means(atoms.gamma)])
@@ -145,12 +172,12 @@ class _Step:
         self._unit = unit = (self._reach / np.sqrt(weight))[free]
         self._gradient = gradient[free] * unit
         self._hessian = hessian[np.ix_(free, free)] * unit * unit[:, None]
-        onsets, least = free >= 2 * count, _MIN_ONSET_CURVE / _ONSET_WEIGHT
-        self._hessian[onsets, onsets] = np.maximum(self._hessian[onsets, onsets], least)
+        onsets, floor = free >= 2 * count, _MIN_ONSET_CURVATURE / _ONSET_WEIGHT
+        self._hessian[onsets, onsets] = np.maximum(self._hessian[onsets, onsets], floor)
 
-    def taken(self, damping: float) -> Atoms | None:
-        """None if the model has no minimum with this little damping."""
-        damped = self._hessian + damping * np.eye(len(self._free))
+    def taken(self, lm_lambda: float) -> Atoms | None:
+        """Return the atoms after one step, or None if `lm_lambda` is too small for a minimum."""
+        damped = self._hessian + lm_lambda * np.eye(len(self._free))
         try:
             factor = linalg.cho_factor(damped, overwrite_a=True, check_finite=False)
         except linalg.LinAlgError:
@@ -160,7 +187,7 @@ class _Step:
             factor, -self._gradient, check_finite=False
         )
         move = np.clip(move, -_LONGEST_STEP * self._reach, _LONGEST_STEP * self._reach)
-        values = _values(self._atoms) + move[self._place]
+        values = _values(self._atoms) + move[self._parameter_index]
         return _atoms(self._atoms.level, np.clip(values, self._limits.lower, self._limits.upper))
 
 

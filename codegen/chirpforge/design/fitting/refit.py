@@ -1,4 +1,8 @@
-"""New weights for filters whose poles, delays and shifts are fixed in hardware."""
+"""Finds new weights for filters whose poles, delays and shifts are fixed in hardware.
+
+Retuning uses this when the detector's noise has changed. The new weights must fit the word lengths
+that the core was built with.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -7,14 +11,15 @@ import numpy as np
 
 from chirpforge.arrays import Complexes, Integers, Reals
 from chirpforge.design.bank import Chain
-from chirpforge.design.fitting.atoms import Atoms, Tables
+from chirpforge.design.fitting.atoms import Atoms
 from chirpforge.design.fitting.balance import Balancer
 from chirpforge.design.fitting.descent import Solution
+from chirpforge.design.fitting.tables import Tables
 from chirpforge.design.interpolation.recombine import GroupedChain, Recipe
 from chirpforge.design.rates import RatePlan
 from chirpforge.design.response.score import Score, Scorer
 from chirpforge.design.response.target import Target
-from chirpforge.design.response.track import follow
+from chirpforge.design.response.track import chirp_track
 from chirpforge.errors import CheckError
 
 _MAX_CLIPPINGS = 12
@@ -24,8 +29,12 @@ _GAIN_ERROR = 1e-4
 def refit_chain(
     chain: Chain, target: Target, rate_plan: RatePlan, limits: Reals, *, shared: bool
 ) -> tuple[Complexes, Score]:
-    """Weights within each level's limit. A `shared` chain's groups will be shifted apart."""
-    tables, scorer = Tables(target, follow(target), rate_plan), Scorer(target, rate_plan)
+    """Return normalised weights for `chain` that match `target`, and their score.
+
+    `limits` has each level's bound on the real and imaginary parts of a weight. `shared` says that
+    the chain serves several templates, which delay its groups by different amounts.
+    """
+    tables, scorer = Tables(target, chirp_track(target), rate_plan), Scorer(target, rate_plan)
     exponent = np.log(np.where(chain.pole == 0, 1e-9, chain.pole)) / tables.step[chain.level]
     onset = tables.onset(chain.level, chain.delay)
     atoms = Atoms(chain.level, onset, exponent.imag, -exponent.real)
@@ -38,24 +47,31 @@ def refit_chain(
     fitted = tables.chain(atoms, balancer.amplitudes(solution)).weight
     balanced = tables.chain(atoms, balancer.amplitudes(solution, score(fitted).mirror)).weight
     # The old weights can still be the best, if the noise has hardly changed.
-    choices = (_within(w, limits[chain.level], score) for w in (fitted, balanced, chain.weight))
+    choices = (_clipped(w, limits[chain.level], score) for w in (fitted, balanced, chain.weight))
     return max(choices, key=lambda choice: choice[1].match())
 
 
 def refit_terms(
     grouped: GroupedChain, shift: Integers, target: Target, limit: float
 ) -> tuple[Complexes, Score]:
+    """Return the weights that make `target` from a chain's delayed groups, and their score.
+
+    `shift` has each group's delay in samples. `limit` bounds each real and imaginary part.
+    """
     recipe, result = grouped.fit_weights(shift, target)
     if np.abs(recipe.weight).max() <= limit:
         return recipe.weight, result
     share = target.latency_share
-    return _within(recipe.weight, limit, lambda w: grouped.score(Recipe(shift, w), target, share))
+    return _clipped(recipe.weight, limit, lambda w: grouped.score(Recipe(shift, w), target, share))
 
 
-def _within(
+def _clipped(
     weight: Complexes, limit: Reals | float, score: Callable[[Complexes], Score]
 ) -> tuple[Complexes, Score]:
-    """Normalised weights whose parts fit. What clipping takes, the other weights make up."""
+    """Return normalised weights with real and imaginary parts within `limit`, and their score.
+
+    Clipping lowers the gain, so the weights are scaled up and clipped again until it is restored.
+    """
     result = score(weight)
     for _ in range(_MAX_CLIPPINGS):
         wanted = weight * result.normalisation

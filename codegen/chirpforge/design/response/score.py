@@ -1,7 +1,9 @@
-"""The SNR that a chain returns for its template, through the real whitener and resamplers.
+"""Scores a chain: the SNR that it gives for its template, through the whitener and resamplers.
 
-The multirate network varies with time, periodically. Its mean response is an ordinary filter, and
-the rest appears as images, which depend on the sample at which the signal arrives.
+A multirate network varies periodically with time. Its mean response is an ordinary filter. The rest
+appears as images, which depend on the sample at which the signal arrives. A real signal also has
+negative frequencies, and the chain's response to those, the mirror response, makes the SNR depend
+on the signal's phase. The match is taken at the worst arrival sample and phase.
 """
 
 import math
@@ -18,40 +20,54 @@ from chirpforge.design.response.grid import merge
 from chirpforge.design.response.network import Network, Response
 from chirpforge.design.response.target import Target
 
-_PEAK_WINDOW = 0.005  # seconds either side of coalescence in which the peak is sought
+_PEAK_WINDOW = 0.005  # The peak is sought within this many seconds of when it is due.
 _PEAK_OVERSAMPLING = 8
 _PHASES = 32
 
 
 @dataclass(frozen=True)
 class Score:
-    """A chain's response to its template at an optimal SNR of 1, and to noise."""
+    """A chain's response to noise, and to its template at an optimal SNR of 1.
 
-    peak: complex  # the mean over arrival samples
-    worst: float  # the least modulus over arrival sample and phase
-    mirror: complex  # what negative frequencies add at phase 0, as a part of the peak
-    sampled: float  # the modulus half an output sample from the peak, on the worse side
-    peak_time: float  # of the highest SNR, from coalescence, even if that is outside the window
-    noise: float  # mean |SNR|^2
+    - `peak` is the output at its peak, averaged over arrival samples.
+    - `worst` is the peak's magnitude at the worst arrival sample and signal phase.
+    - `mirror` is what negative frequencies add at phase 0, as a fraction of the peak.
+    - `sampled` is the magnitude half an output sample from the peak, on the worse side.
+    - `peak_time` is how many seconds late the highest output comes, within a second either way.
+    - `noise` is the output's mean squared magnitude in noise.
+    - `latency_share` is the fraction of the optimal SNR that has arrived when the output is due.
+    - `sigmasq` is the squared SNR of the part that has arrived, for a source at 1 Mpc.
+    """
+
+    peak: complex
+    worst: float
+    mirror: complex
+    sampled: float
+    peak_time: float
+    noise: float
     latency_share: float
-    sigmasq: float  # of the part of the signal that has arrived
+    sigmasq: float
 
     def match(self, added_noise: float = 0.0) -> float:
+        """Return the worst-case SNR as a fraction of the SNR that has arrived.
+
+        `added_noise` is further noise power at the output, such as that of rounding.
+        """
         return self.worst * math.sqrt(2 / (self.noise + added_noise)) / self.latency_share
 
     @property
     def normalisation(self) -> complex:
-        """The factor on the weights that gives a mean |SNR|^2 of 2, and the signal's own phase."""
+        """The factor on the weights that gives a mean |SNR|^2 of 2 and makes `peak` real."""
         return math.sqrt(2 / self.noise) * abs(self.peak) / self.peak
 
     @property
     def resampling_loss(self) -> float:
-        """The part of the SNR that the worst arrival sample and phase lose."""
+        """The fraction of the SNR that is lost at the worst arrival sample and phase."""
         return 1 - self.worst / abs(self.peak)
 
     @property
     def output_rate_loss(self) -> float:
-        """The most that is lost by reading the peak at an output sample."""
+        """The largest fraction of the SNR that is lost when the peak falls between outputs."""
         return 1 - self.sampled / abs(self.peak)
 
 
@@ -71,13 +87,15 @@ class Scorer:
 def score(
     network: Network, responses: Mapping[int, Response], target: Target, latency_share: float
 ) -> Score:
-    """The score of filters with these responses, by level."""
+    """Return the score of the filters that have these responses, which are keyed by level."""
     rate_plan, band, rate = network.rate_plan, network.merged, network.rate_plan.sample_rate
-    # Merging is true only near t = 0, so the peak is brought there first.
+    # Merging is accurate only near t = 0, so the peak is moved there first.
     arriving = [p.whitened * p.band.delay(-target.latency, rate) for p in target.pieces]
     signals = {
-        level: merge(network.bands, [r * signal for r, signal in zip(rows, arriving, strict=True)])
-        for level, rows in responses.items()
+        level: merge(
+            network.bands, [r * signal for r, signal in zip(response, arriving, strict=True)]
+        )
+        for level, response in responses.items()
     }
     mean = sum(signal[0] * network.merged_gain(level) for level, signal in signals.items())
     offset, peak, sampled = _find_peak(network, np.asarray(mean))
@@ -86,11 +104,11 @@ def score(
     centring = np.exp(2j * np.pi * band.frequency * offset)
     parts = [_by_arrival(network, k, signal * centring, arrivals) for k, signal in signals.items()]
     direct, mirrored = np.sum(parts, axis=0)
-    # Images and the mirrored part ripple in time, so each case has its own highest sample.
-    turns = np.exp(2j * np.pi * np.arange(_PHASES) / _PHASES)[:, None, None]
-    worst = float(np.abs(direct + turns * mirrored.conj()).max(axis=2).min())
-    anywhere = np.abs(band.integrate(np.asarray(mean), rate, -rate, 2 * rate + 1))
-    peak_time = int(np.argmax(anywhere)) / rate - 1
+    # Images and the mirror response ripple in time, so each case peaks at a different sample.
+    phase_factors = np.exp(2j * np.pi * np.arange(_PHASES) / _PHASES)[:, None, None]
+    worst = float(np.abs(direct + phase_factors * mirrored.conj()).max(axis=2).min())
+    wide_search = np.abs(band.integrate(np.asarray(mean), rate, -rate, 2 * rate + 1))
+    peak_time = int(np.argmax(wide_search)) / rate - 1
     mirror = complex(mirrored[:, mirrored.shape[1] // 2].mean().conjugate()) / abs(peak)
     noise = network.noise(responses, [piece.noise for piece in target.pieces])
     sigmasq = target.sigmasq * latency_share**2
@@ -98,7 +116,7 @@ def score(
 
 
 def _find_peak(network: Network, spectrum: Complexes) -> tuple[float, complex, float]:
-    """The peak's time and value, and the modulus half an output sample away."""
+    """Return the peak's time in seconds, its value, and the magnitude half an output away."""
     rate = _PEAK_OVERSAMPLING * network.rate_plan.sample_rate
     window, half = math.ceil(_PEAK_WINDOW * rate), rate // network.rate_plan.output_rate // 2
     series = network.merged.integrate(spectrum, rate, -window - half, 2 * (window + half) + 1)
@@ -108,9 +126,9 @@ def _find_peak(network: Network, spectrum: Complexes) -> tuple[float, complex, f
 
 
 def _by_arrival(network: Network, level: int, spectra: Complexes, arrivals: int) -> Complexes:
-    """One level's output around the peak, for each arrival sample in the network's period.
+    """Return one level's output around the peak, for each arrival sample in the network's period.
 
-    Shaped (direct and mirrored, arrivals, output samples).
+    The shape is (2, arrivals, output samples): the direct response, then the mirror response.
     """
     rate_plan = network.rate_plan
     taps, step = rate_plan.interpolation_taps(level), rate_plan.interpolation_factor(level)

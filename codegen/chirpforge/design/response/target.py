@@ -1,4 +1,12 @@
-"""What one template looks like to the filters, and the most that any filter could get of it."""
+"""Describes the target: a template as the filters see it, after the whitener.
+
+A target holds the template's spectrum and the noise spectrum on a frequency grid, with one piece
+for each band of the grid. From them follows the ideal matched filter, which a chain approximates.
+
+Time zero is coalescence, when the two stars merge. The SNR is due `latency` samples later, and no
+causal filter can use signal that arrives after that. The latency share is the fraction of the
+optimal SNR that has arrived by then.
+"""
 
 import math
 from dataclasses import dataclass
@@ -19,36 +27,40 @@ _MIN_BINS = 4
 
 @dataclass(frozen=True)
 class Piece:
-    """A template within one band."""
+    """A template's spectrum and the noise spectrum, at the bins of one band."""
 
     band: Band
-    strain: Complexes  # scaled to an optimal SNR of 1
-    whitened: Complexes  # through the real whitener
-    noise: Reals  # the whitened PSD, which is 1 for unit-variance white noise
-    ideal_whitener: Complexes
+    strain: Complexes  # This is the template, scaled to an optimal SNR of 1.
+    whitened: Complexes  # This is the same after the design's whitener.
+    noise: Reals  # This is the whitened PSD, which is 1 for white noise of unit variance.
+    ideal_whitener: Complexes  # This is the response of the ideal causal whitener.
 
 
 @dataclass(frozen=True)
 class Arrival:
-    """The SNR that has arrived by each time from coalescence, as a part of the optimal SNR."""
+    """How the SNR builds up with time."""
 
-    curves: tuple[tuple[Reals, Reals], ...]  # for each band: times, and the energy before them
+    # Each band has times in seconds from coalescence, and the squared SNR that has arrived by them.
+    curves: tuple[tuple[Reals, Reals], ...]
 
     def by(self, seconds: float) -> float:
+        """Return the fraction of the optimal SNR that has arrived `seconds` after coalescence."""
         return math.sqrt(sum(np.interp(seconds, times, energy) for times, energy in self.curves))
 
 
 @dataclass(frozen=True)
 class Target:
+    """One whitened template, which a chain must match `latency` samples after coalescence."""
+
     template: Template
     detector: Detector
     latency: int  # input samples
     pieces: tuple[Piece, ...]
-    sigmasq: float  # the optimal SNR squared, overhead and face-on at 1 Mpc
+    sigmasq: float  # This is the optimal SNR squared, overhead and face-on at 1 Mpc.
 
     @cached_property
     def ideal(self) -> Arrival:
-        """Through the best causal whitener, which defines the latency share."""
+        """How the SNR builds up after the ideal causal whitener. It defines the latency share."""
         spectra = [(piece.band, piece.strain * piece.ideal_whitener) for piece in self.pieces]
         return _arrival(spectra, self.detector.sample_rate)
 
@@ -61,22 +73,25 @@ class Target:
         return self.ideal.by(self.latency_seconds)
 
     def whitener_limit(self) -> float:
-        """About the most match that the real whitener leaves. Filters can undo a little of it."""
+        """Estimate the best match that the design's whitener allows. Filters may just beat it."""
         rate = self.detector.sample_rate
-        spectra = [(piece.band, piece.whitened / _root(piece.noise)) for piece in self.pieces]
+        spectra = [
+            (piece.band, piece.whitened / _whitened_asd(piece.noise)) for piece in self.pieces
+        ]
         return min(1.0, _arrival(spectra, rate).by(self.latency_seconds) / self.latency_share)
 
     def matched_response(self, piece: Piece) -> Complexes:
-        """The ideal filter for the whitened samples, which gives a mean |SNR|^2 of 2."""
+        """Return the matched filter for whitened samples, scaled to a mean |SNR|^2 of 2."""
         lag = np.exp(-2j * np.pi * piece.band.frequency * self.latency_seconds)
-        gain = 2 * self.detector.sample_rate / _root(piece.noise) ** 2
+        gain = 2 * self.detector.sample_rate / _whitened_asd(piece.noise) ** 2
         response: Complexes = gain * piece.whitened.conj() * lag
         return response
 
     def matched_impulse(self, rate: int, count: int, offset: float = 0.0) -> Complexes:
-        """The ideal filter's impulse response, in 1/s, at `offset + n / rate` s.
+        """Return the matched filter's impulse response, in 1/s, at `offset + n / rate` seconds.
 
-        Frequencies that `rate` cannot hold are faded out.
+        There are `count` samples. If `rate` is below the input's, frequencies near and above its
+        Nyquist frequency are faded out.
         """
         impulse = np.zeros(count, np.complex128)
         for piece in self.pieces:
@@ -86,20 +101,23 @@ class Target:
             response = self.matched_response(piece) * np.exp(2j * np.pi * band.frequency * offset)
             if rate < self.detector.sample_rate:
                 response *= np.sin(np.pi / 2 * np.clip(5 - 10 * band.frequency / rate, 0, 1)) ** 2
-            held = min(count, int((band.period - band.end + self.latency_seconds - offset) * rate))
-            if held > 0:
-                impulse[:held] += band.integrate(response, rate, 0, held)
+            covered = min(
+                count, int((band.period - band.end + self.latency_seconds - offset) * rate)
+            )
+            if covered > 0:
+                impulse[:covered] += band.integrate(response, rate, 0, covered)
         return impulse
 
     def whitened_signal(self, count: int, after: int) -> Complexes:
-        """`count` whitened samples at an SNR of 1, the last `after` of them from coalescence on.
+        """Return `count` samples of the whitened template, at an SNR of 1.
 
-        The real part of exp(i phase) times this is the signal at that phase.
+        The last `after` samples are from coalescence on. The real part of exp(i phase) times the
+        result is the signal at that phase.
         """
         return self._samples([piece.whitened for piece in self.pieces], count, after)
 
     def strain_signal(self, count: int, after: int) -> Complexes:
-        """The same, before the whitener."""
+        """Return the samples of `whitened_signal` as they are before the whitener."""
         return self._samples([piece.strain for piece in self.pieces], count, after)
 
     def _samples(self, spectra: list[Complexes], count: int, after: int) -> Complexes:
@@ -116,7 +134,7 @@ class Target:
 
 
 class Targets:
-    """Makes targets on one grid, which holds any template up to the length of `longest`."""
+    """Makes targets on one shared grid, which suits any template no longer than `longest`."""
 
     def __init__(
         self, longest: Template, detector: Detector, whitener: Whitener, latency: int
@@ -135,7 +153,8 @@ class Targets:
             phase = np.interp(band.frequency, *phase_table)
             self._ideal_responses.append(np.exp(1j * phase) / np.sqrt(psd * rate / 2))
 
-        # The waveform is generated only once, on the bins that any band has in the detector's.
+        # Bands overlap, so each waveform is generated once, on the union of their bins from f_low
+        # to f_high. Those bins are numbered at the finest spacing.
         frequencies = [band.frequency for band in bands]
         self._inside = [(f >= detector.f_low) & (f <= detector.f_high) for f in frequencies]
         wanted = [
@@ -169,18 +188,20 @@ class Targets:
 
 
 def make_target(template: Template, detector: Detector, whitener: Whitener, latency: int) -> Target:
+    """Return the target for one template, on a grid made for it. `latency` is in input samples."""
     return Targets(template, detector, whitener, latency)(template)
 
 
-def _root(noise: Reals) -> Reals:
-    """The whitened ASD, kept from zero at 0 Hz, where there is no signal either."""
+def _whitened_asd(noise: Reals) -> Reals:
+    """Return the square root of the whitened PSD, with a floor for 0 Hz, where it is zero."""
     return np.sqrt(np.maximum(noise, 1e-12))
 
 
 def _arrival(spectra: list[tuple[Band, Complexes]], rate: int) -> Arrival:
+    """Return how the energy of a whitened signal builds up, from its spectrum in each band."""
     curves: list[tuple[Reals, Reals]] = []
     for band, whitened in spectra:
-        # Only the modulus counts, so a narrow band needs no more samples than it has bins.
+        # Only the magnitude matters, so a narrow band can be shifted to 0 Hz and sampled slowly.
         size = 2 << math.ceil(math.log2(len(whitened)))
         size = band.period * rate if band.fade_out is None else size
         step = band.period / size

@@ -1,4 +1,9 @@
-"""A causal whitener: a Butterworth high-pass, then a minimum-phase FIR filter."""
+"""Designs a causal whitener: a Butterworth high-pass, then a minimum-phase FIR filter.
+
+A detector's raw output, the strain, has far more noise at some frequencies than at others. The
+whitener flattens its power spectral density (PSD) from f_low to f_high, using past samples only.
+Its gate zeroes the output during a glitch, which is a loud burst of instrumental noise.
+"""
 
 import math
 from dataclasses import dataclass, field
@@ -12,32 +17,40 @@ from chirpforge.design.response.grid import Band
 from chirpforge.physics.noise import Detector
 
 _HIGHPASS_ORDER = 8
-_HIGHPASS_CORNER = 0.6  # of f_low
-_HIGHPASS_SETTLED = 1e-5  # raw strain is thousands of times its in-band noise
-_MAX_OUT_OF_BAND = 1e8  # the PSD is followed up to this many times its value at the band's edge
-# Errors of the FIR filter that are let pass, as parts of the whitened noise power:
-_LASTING_ERROR = 2e-4
+_HIGHPASS_CORNER = 0.6  # as a fraction of f_low
+# The high-pass has settled once its transient has decayed by this factor. The factor is small
+# because raw strain is thousands of times larger than its noise in the band.
+_HIGHPASS_SETTLED = 1e-5
+# Outside the band, the PSD is capped at this many times its value at the band's edge.
+_MAX_OUT_OF_BAND = 1e8
+# The FIR filter may have these errors, as fractions of the whitened noise power: the first for
+# good, and the second just after it has settled.
+_STEADY_ERROR = 2e-4
 _SETTLING_ERROR = 0.05
 _MIN_GATE_LEVEL = 10  # standard deviations
-_GATE_MARGIN = 6  # and those of noise on top of the loudest signal
+_GATE_MARGIN = 6  # standard deviations above the loudest signal
 _PREDICTED_SECONDS, _BLANKED_SECONDS = 0.2, 0.01
 
 
 @dataclass(frozen=True)
 class Gate:
-    """A whitened sample that reaches `level` shuts the gate, and the output is then zeros.
+    """The settings of the gate, which zeroes the output once a whitened sample reaches `level`.
 
-    The FIR filter is fed its own predictions for a while, so that the glitch does not ring in it.
-    Then it takes real samples again, and the gate opens once enough in a row are below the level.
+    For `predicted` samples the FIR filter is fed its own predictions, so that the glitch does not
+    ring in it. It then takes real samples again, and the gate opens after `blanked` samples in a
+    row are below the level.
     """
 
-    level: float = 0.0  # in standard deviations; zero for no gating
+    level: float = 0.0  # in standard deviations; zero turns gating off
     predicted: int = 1  # samples
-    blanked: int = 1
+    blanked: int = 1  # samples
 
 
 def gate_for(loudest_sample: float | None, sample_rate: int) -> Gate:
-    """One that lets signals through whose whitened samples are up to this large, or is open."""
+    """Return a gate that passes signals whose whitened samples reach `loudest_sample`.
+
+    That is in standard deviations of the noise. None gives a gate that never closes.
+    """
     level = 0 if loudest_sample is None else max(_MIN_GATE_LEVEL, loudest_sample + _GATE_MARGIN)
     lengths = (math.ceil(s * sample_rate) for s in (_PREDICTED_SECONDS, _BLANKED_SECONDS))
     return Gate(float(level), *lengths)
@@ -50,29 +63,37 @@ class Whitener:
     sample_rate: int
     highpass: Reals  # second-order sections, in scipy's layout and signs
     taps: Reals
-    settle: int  # samples that are blanked at the start and after a gap
+    settle: int  # This many samples are zeroed at the start, and after a gap.
     gate: Gate = field(default_factory=Gate)
 
     def response(self, band: Band) -> Complexes:
+        """Return the frequency response of both filters together, at the band's frequencies."""
         highpass = _sections_response(self.highpass, band.frequency, self.sample_rate)
         return highpass * band.transform(self.taps, self.sample_rate)
 
 
 def assumed_psd(detector: Detector, frequency: Reals) -> Reals:
-    """The noise that a design expects: outside the band, no less than at the band's edge."""
-    held = detector.held_psd(frequency)
-    return np.clip(detector.noise.at(frequency), held, _MAX_OUT_OF_BAND * held)
+    """Return the PSD that a design assumes. Outside the band, it is at least the edge's value."""
+    edge_held = detector.held_psd(frequency)
+    return np.clip(detector.noise.at(frequency), edge_held, _MAX_OUT_OF_BAND * edge_held)
 
 
 def ideal_phase(detector: Detector) -> tuple[Reals, Reals]:
-    """Frequencies and phases of the best causal whitener, which knows no noise outside the band."""
+    """Return frequencies in Hz, and the ideal causal whitener's phase at them in radians.
+
+    The ideal whitener is minimum-phase and has no high-pass. It takes the PSD as flat outside the
+    band.
+    """
     frequency = _fine_grid(detector)
     return frequency, _minimum_phase_log(-0.5 * np.log(detector.held_psd(frequency))).imag
 
 
 @dataclass(frozen=True)
 class Highpassed:
-    """The detector's noise behind a high-pass. Spectra are 1 for white noise of unit variance."""
+    """The detector's noise after a high-pass filter, whose second-order `sections` are given.
+
+    Spectra are sampled at `frequency`, and scaled so that white noise of unit variance is 1.
+    """
 
     detector: Detector
     sections: Reals
@@ -83,35 +104,47 @@ class Highpassed:
 
     @cached_property
     def raw(self) -> Reals:
+        """The noise spectrum before the high-pass."""
         return assumed_psd(self.detector, self.frequency) * self.detector.sample_rate / 2
 
     @cached_property
     def psd(self) -> Reals:
-        return self.raw * self._passed
+        """The noise spectrum after the high-pass."""
+        return self.raw * self._highpass_power
 
     @cached_property
     def to_whiten(self) -> Reals:
-        """The FIR filter must not undo the high-pass where that has left less than in the band."""
+        """The spectrum that the FIR filter flattens. A floor stops it undoing the high-pass."""
         detector, frequency = self.detector, self.frequency
-        held = detector.held_psd(frequency) * detector.sample_rate / 2
-        return np.maximum(self.psd, held * np.interp(detector.f_low, frequency, self._passed))
+        edge_held = detector.held_psd(frequency) * detector.sample_rate / 2
+        return np.maximum(
+            self.psd, edge_held * np.interp(detector.f_low, frequency, self._highpass_power)
+        )
 
     @property
     def settle(self) -> int:
-        """The samples that the high-pass needs after a start."""
+        """The number of samples that the high-pass needs to settle after a start."""
         corner = _HIGHPASS_CORNER * self.detector.f_low
         slowest_decay = 2 * math.pi * corner * math.sin(math.pi / (2 * _HIGHPASS_ORDER))
         return math.ceil(-math.log(_HIGHPASS_SETTLED) / slowest_decay * self.detector.sample_rate)
 
     def settling_taps(self, length: int) -> int:
-        """At the start, the taps that reach back before the first sample are in effect cut off."""
+        """Return the samples that an FIR filter of `length` taps needs to settle after a start.
+
+        Until then, too many of its taps reach back before the first sample, and act as if cut off.
+        """
         return min(length, len(self.shortest_taps(_SETTLING_ERROR, fade=False)))
 
     def shortest_taps(self, allowed: float, *, fade: bool) -> Reals:
-        """The fewest of the ideal taps whose error carries at most this part of the noise."""
+        """Return the ideal whitening filter, cut as short as an error of `allowed` permits.
+
+        The error is a fraction of the whitened noise power. `fade` tapers the last half of the
+        taps. If no length is good enough, the longest is returned.
+        """
         response = np.exp(_minimum_phase_log(-0.5 * np.log(self.to_whiten)))
         impulse = fft.irfft(response)
-        # Weighted as an inspiral's SNR is, so that narrow faults at low frequency count.
+        # The error is weighted towards low frequencies, as an inspiral's SNR is, so that narrow
+        # errors there count.
         weight = 1 / np.maximum(self.frequency, self.detector.f_low)
         longest = longest_seconds(self.detector) * self.detector.sample_rate
         for length in np.unique(np.geomspace(16, longest, 40).astype(int)):
@@ -123,25 +156,27 @@ class Highpassed:
         return taps
 
     @cached_property
-    def _passed(self) -> Reals:
+    def _highpass_power(self) -> Reals:
         response = _sections_response(self.sections, self.frequency, self.detector.sample_rate)
         return np.abs(response) ** 2
 
 
 def butterworth(detector: Detector) -> Reals:
+    """Return the high-pass filter for this detector, as second-order sections."""
     corner, rate = _HIGHPASS_CORNER * detector.f_low, detector.sample_rate
     return signal.butter(_HIGHPASS_ORDER, corner, "highpass", fs=rate, output="sos")
 
 
 def design_whitener(detector: Detector) -> Whitener:
-    """For the host, where taps cost little."""
+    """Return the whitener that runs on the host, where long FIR filters are cheap."""
     noise = Highpassed(detector, butterworth(detector))
-    taps = noise.shortest_taps(_LASTING_ERROR, fade=True)
+    taps = noise.shortest_taps(_STEADY_ERROR, fade=True)
     settle = noise.settle + noise.settling_taps(len(taps))
     return Whitener(detector.sample_rate, noise.sections, taps, settle)
 
 
 def longest_seconds(detector: Detector) -> int:
+    """Return the greatest duration that a whitening filter may have. It is a power of two."""
     return 1 << math.ceil(math.log2(max(8, 32 / detector.f_low)))
 
 
@@ -155,7 +190,7 @@ def _sections_response(sections: Reals, frequency: Reals, rate: int) -> Complexe
 
 
 def _minimum_phase_log(log_gain: Reals) -> Complexes:
-    """The log of the minimum-phase response with this gain, by folding its cepstrum."""
+    """Return the log of the minimum-phase response with this log gain, by folding its cepstrum."""
     cepstrum = fft.irfft(log_gain)
     half = len(cepstrum) // 2
     cepstrum[1:half] *= 2

@@ -1,4 +1,7 @@
-"""How well a bank covers its range, by random injections."""
+"""Measures how well a bank covers its range, with random signals (injections).
+
+The metric shortlists the templates nearest to each signal. Only those are compared with it in full.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -15,16 +18,17 @@ from chirpforge.physics.noise import Detector
 from chirpforge.physics.waveform import Template, phasing
 
 _SEED = 170817
-_FREQUENCIES = (384, 2048)
+_GRID_SIZE_RANGE = (384, 2048)
 _CACHED_POINTS = 2**22
-_BLOCK = 1024  # templates that are screened at once
+_BLOCK = 1024  # This many templates are compared with the signals at once.
 _SHORTLIST = 8
-_TIMES = np.linspace(-1, 1, 65)  # radians across the signal's bandwidth
+# These are in radians of phase per unit of the signal's bandwidth.
+_TIME_SHIFTS = np.linspace(-1, 1, 65)
 
 
 @dataclass(frozen=True)
 class Coverage:
-    """Random signals, and each one's best overlap with a template over time and phase."""
+    """The masses of random signals, and each one's match with its best template."""
 
     mass1: Reals
     mass2: Reals
@@ -39,33 +43,36 @@ def measure_coverage(
     detector: Detector,
     count: int = 1000,
 ) -> Coverage:
-    """Inject signals of the bank's waveform, without spin and uniform in both masses.
+    """Match the bank against `count` signals without spin, drawn uniformly in both masses.
 
-    `min_match` sets how finely overlaps are resolved. Those far below it may be understated.
+    The signals use the bank's waveform model. `min_match` sets how finely matches are resolved, and
+    those far below it may be understated.
     """
     if not templates or count < 1 or not 0 < min_match < 1:
         raise InputError("coverage needs a template, an injection, and min_match between 0 and 1")
     region, waveform = mass_region(mass_range, chirp_mass_range), templates[0].waveform
     mass1, mass2 = region.draw(count, np.random.default_rng(_SEED))
     signals = [Template(waveform, *masses) for masses in np.stack([mass1, mass2], 1).tolist()]
-    frequency = frequency_grid(detector, [*templates, *signals], _FREQUENCIES, (1 - min_match) / 15)
+    frequency = frequency_grid(
+        detector, [*templates, *signals], _GRID_SIZE_RANGE, (1 - min_match) / 15
+    )
     root_weights = np.sqrt(noise_weights(detector, frequency))
 
     with progress.bar("Measuring coverage", len(templates) + 2 * count, "waveform") as bar:
 
         @lru_cache(maxsize=_CACHED_POINTS // len(frequency))
         def whitened(template: Template) -> Reals:
-            """The whitened amplitude, of unit length, and the phase."""
+            """Return the whitened amplitude, of unit norm, and the phase, shaped (2, points)."""
             amplitude, phase = phasing(template, frequency, detector.f_low)
             amplitude = amplitude * root_weights
             return np.stack([amplitude / np.linalg.norm(amplitude), phase])
 
         def stacked(some: Sequence[Template]) -> Reals:
-            rows = []
+            waveforms = []
             for template in some:
-                rows.append(whitened(template))
+                waveforms.append(whitened(template))
                 bar.update()
-            return np.stack(rows, axis=1)
+            return np.stack(waveforms, axis=1)
 
         injected = stacked(signals)
         match = np.empty(count)
@@ -77,7 +84,10 @@ def measure_coverage(
 
 
 def _time_axis(power: Reals, frequency: Reals) -> Reals:
-    """Frequency from the signal's mean, in units of its bandwidth."""
+    """Return each frequency's offset from the signal's mean, in units of its bandwidth.
+
+    A shift in time changes the phase in proportion to this.
+    """
     offset = frequency - (power @ frequency)[..., None]
     bandwidth = np.sqrt((power * offset**2).sum(axis=-1, keepdims=True))
     axis: Reals = offset / np.maximum(bandwidth, frequency[1] - frequency[0])
@@ -90,19 +100,20 @@ def _shortlists(
     stacked: Callable[[Sequence[Template]], Reals],
     frequency: Reals,
 ) -> Integers:
-    """Each signal's nearest templates in the whole bank, by the mismatch to second order."""
+    """Return the indices of each signal's nearest templates, by the mismatch to second order."""
     amplitude, phase = injected
     power = amplitude**2
     timing = power * _time_axis(power, frequency)
     numbers, distances = np.empty((len(power), 0), np.int64), np.empty((len(power), 0))
     for start in range(0, len(templates), _BLOCK):
-        their_amplitude, their_phase = stacked(templates[start : start + _BLOCK])
-        # Moments of the phase difference, expanded so that all pairs take a few matrix products.
-        mean, trend = (w @ their_phase.T - (w * phase).sum(1)[:, None] for w in (power, timing))
-        square = power @ their_phase.T**2 - 2 * (power * phase) @ their_phase.T
+        template_amplitude, template_phase = stacked(templates[start : start + _BLOCK])
+        # The moments of the phase difference are expanded, so that a few matrix products give them
+        # for all pairs.
+        mean, trend = (w @ template_phase.T - (w * phase).sum(1)[:, None] for w in (power, timing))
+        square = power @ template_phase.T**2 - 2 * (power * phase) @ template_phase.T
         square += (power * phase**2).sum(1)[:, None]
-        mismatch = (square - mean**2 - trend**2) / 2 + 1 - amplitude @ their_amplitude.T
-        block = np.broadcast_to(start + np.arange(len(their_phase)), mismatch.shape)
+        mismatch = (square - mean**2 - trend**2) / 2 + 1 - amplitude @ template_amplitude.T
+        block = np.broadcast_to(start + np.arange(len(template_phase)), mismatch.shape)
         numbers, distances = np.hstack([numbers, block]), np.hstack([distances, mismatch])
         keep = np.argsort(distances, axis=1)[:, :_SHORTLIST]
         numbers = np.take_along_axis(numbers, keep, 1)
@@ -111,12 +122,18 @@ def _shortlists(
 
 
 def _best_overlap(signal: Reals, templates: Reals, frequency: Reals) -> float:
+    """Return the signal's best match with any of `templates`, over time and phase.
+
+    Both arguments have the amplitude and the phase along their first axis.
+    """
     power = signal[0] ** 2
     axis = _time_axis(power, frequency)
     difference = templates[1] - signal[1]
     difference -= (difference @ power)[:, None]
     difference -= np.outer(difference @ (power * axis), axis)
     products = templates[0] * signal[0] * np.exp(1j * difference)
-    steps = np.vander(np.exp(1j * axis * (_TIMES[1] - _TIMES[0])), len(_TIMES), increasing=True)
-    overlaps = np.abs(products * np.exp(1j * axis * _TIMES[0]) @ steps)
+    steps = np.vander(
+        np.exp(1j * axis * (_TIME_SHIFTS[1] - _TIME_SHIFTS[0])), len(_TIME_SHIFTS), increasing=True
+    )
+    overlaps = np.abs(products * np.exp(1j * axis * _TIME_SHIFTS[0]) @ steps)
     return min(1.0, float(overlaps.max()))

@@ -1,7 +1,10 @@
-"""The metric: mismatch to second order in a change of phasing, with time and phase projected out.
+"""Computes the metric, which gives the mismatch of two waveforms from their phase difference.
 
-A sub-band chooses its own time and phase, and its mismatch is weighted by its share of the whole
-SNR squared. So the values of bands that tile the detector's band add.
+The metric is accurate to second order. A shift in arrival time or in overall phase costs nothing,
+since a search maximises over both, so those are projected out.
+
+A sub-band takes its own best time and phase, and its mismatch is weighted by its share of the whole
+squared SNR. The values of sub-bands that tile the detector's band can therefore be added.
 """
 
 import math
@@ -19,19 +22,22 @@ _NEWTONIAN_POINTS = 4096
 
 
 def chirp_parameter(chirp_mass: float) -> float:
-    """The paper's A, in s^(-5/3), for a chirp mass in solar masses. The phase is A f^(-5/3)."""
+    """Return the paper's A, in s^(-5/3), for a chirp mass in solar masses.
+
+    At leading order, the phase of the spectrum varies as A f^(-5/3).
+    """
     return float(0.75 * (8 * math.pi * chirp_mass * lal.MTSUN_SI) ** (-5 / 3))
 
 
 def chirp_mass_of(parameter: float) -> float:
-    """The inverse of `chirp_parameter`."""
+    """Return the chirp mass, in solar masses, whose `chirp_parameter` is `parameter`."""
     return float((parameter / 0.75) ** -0.6 / (8 * math.pi * lal.MTSUN_SI))
 
 
 def noise_weights(detector: Detector, frequency: Reals) -> Reals:
-    """Each point's df / PSD, so that summing them times amplitude squared gives SNR squared.
+    """Return df / PSD at each point: the weights that sum squared amplitudes to a squared SNR.
 
-    The PSD is integrated over each point's cell, so a coarse grid neither misses nor widens lines.
+    1 / PSD is integrated over each point's cell, so a coarse grid neither misses nor widens lines.
     """
     edges = np.concatenate([frequency[:1], (frequency[1:] + frequency[:-1]) / 2, frequency[-1:]])
     table = detector.noise.frequency
@@ -43,27 +49,27 @@ def noise_weights(detector: Detector, frequency: Reals) -> Reals:
 def frequency_grid(
     detector: Detector, templates: Sequence[Template], points: tuple[int, int], last_share: float
 ) -> Reals:
-    """Geometric points over the part of the band that the templates reach.
+    """Return geometrically spaced frequencies over the part of the band that the templates reach.
 
-    `points` is their least and most number. An inspiral ends abruptly, so more are taken if the
-    point at which one ends would otherwise hold over `last_share` of its SNR squared.
+    `points` has the smallest and largest number of them. An inspiral ends abruptly, so more than
+    the smallest are taken if its last point would hold over `last_share` of its squared SNR.
     """
     top = min(detector.f_high, max(template.cutoff_frequency for template in templates))
     end = min(template.final_frequency for template in templates)
-    count, most = points
+    count, max_count = points
     if end < top:
         _, power = _newtonian_power(detector, detector.f_low, end)
         tail = power[-len(power) // 16 :]
         cells = math.log(top / detector.f_low) / math.log(end / detector.f_low)
         needed = cells * tail.mean() / power.mean() / last_share
-        count = max(count, min(math.ceil(needed), most))
+        count = max(count, min(math.ceil(needed), max_count))
     return np.geomspace(detector.f_low, top, count)
 
 
 def phase_coordinates(phase: Reals, frequency: Reals, power: Reals) -> Reals:
-    """Phasings (frequency last) as points whose squared distances are mismatches.
+    """Map phases to points whose squared distances are mismatches. The last axis is frequency.
 
-    `power` is each frequency's share of the whole SNR squared.
+    `power` is each frequency's share of the whole squared SNR.
     """
     root = np.sqrt(power)
     time_and_phase, _ = np.linalg.qr(np.stack([root, root * frequency], axis=1))
@@ -73,7 +79,10 @@ def phase_coordinates(phase: Reals, frequency: Reals, power: Reals) -> Reals:
 
 
 def phase_metric(derivatives: Reals, frequency: Reals, power: Reals) -> Reals:
-    """The matrix g of mismatch = dx g dx, from one row of d(phase)/dx for each parameter."""
+    """Return the matrix g for which mismatch = dx g dx.
+
+    `derivatives` is d(phase)/dx, shaped (parameters, frequencies).
+    """
     coordinates = phase_coordinates(derivatives, frequency, power)
     return coordinates @ coordinates.T
 
@@ -81,7 +90,7 @@ def phase_metric(derivatives: Reals, frequency: Reals, power: Reals) -> Reals:
 def newtonian_metric(
     detector: Detector, f_from: float | None = None, f_to: float | None = None
 ) -> float:
-    """The paper's g11, of mismatch = g11 dA^2, on the detector's band or a part of it."""
+    """Return the paper's g11, for which mismatch = g11 dA^2, on the band or a part of it."""
     f_from = detector.f_low if f_from is None else f_from
     f_to = detector.f_high if f_to is None else f_to
     if not detector.f_low * (1 - 1e-9) <= f_from < f_to <= detector.f_high * (1 + 1e-9):
@@ -95,5 +104,6 @@ def newtonian_metric(
 
 
 def _newtonian_power(detector: Detector, f_from: float, f_to: float) -> tuple[Reals, Reals]:
+    """Return frequencies, and a Newtonian chirp's squared SNR at each, up to a factor."""
     frequency = np.geomspace(f_from, f_to, _NEWTONIAN_POINTS)
     return frequency, frequency ** (-7 / 3) * noise_weights(detector, frequency)

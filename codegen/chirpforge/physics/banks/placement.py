@@ -1,4 +1,12 @@
-"""Template banks for a range of masses."""
+"""Places the templates of a bank, so that they cover a range of masses.
+
+Newtonian waveforms depend on the chirp mass alone, so their templates are evenly spaced in the
+paper's A. For other waveforms, the range is cut into slabs of chirp mass. Each slab is filled with
+many test points, called proposals, and templates are chosen greedily until all are covered.
+
+A radius is the distance by the metric at which the mismatch reaches its limit. `patch` defines
+`chirp`, `ratio` and tau0.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -22,17 +30,19 @@ from chirpforge.physics.noise import Detector
 from chirpforge.physics.waveform import NEWTONIAN, Template, Waveform
 
 MAX_TEMPLATES = 200_000
-_SLAB_RATIO = 1.3  # of chirp masses, over which amplitudes are alike
-_SLAB_TEMPLATES = 1500  # bounds the memory that proposals take
-_SLAB_MARGIN = 0.3  # of a slab, by which its patch reaches into each neighbour
+_SLAB_RATIO = 1.3  # A slab spans at most this ratio of chirp masses, so amplitudes are alike.
+_SLAB_TEMPLATES = 1500  # This bounds the memory that a slab's proposals take.
+_SLAB_MARGIN = 0.3  # A slab's patch reaches this fraction of its width into each neighbour.
 _PROPOSALS_PER_TEMPLATE = 120
 _MIN_PROPOSALS = 4000
 _CANDIDATES = 48
-_JURY = 500  # proposals by which candidates are compared
-_SAFETY = 0.95  # of the allowed mismatch; the rest is for signals between proposals
-_REACH = 3.0  # radii by the metric, within which real overlaps are taken
-_FOCUS = 0.4  # radii, over which the worth of covering a proposal falls by e along the sweep
-_PLASTIC_NUMBER = 1.324717957244746  # its powers spread points evenly over a square
+_MAX_SAMPLE = 500  # Candidates for a template are compared on this many proposals at most.
+# Proposals are covered to this fraction of the allowed mismatch. The rest is for signals between
+# them.
+_SAFETY = 0.95
+_REACH = 3.0  # Matches are computed only between points within this many radii.
+_FOCUS = 0.4  # The value of covering a proposal falls by e over this many radii ahead.
+_PLASTIC_NUMBER = 1.324717957244746  # Its powers spread points evenly over a square.
 
 _Span = tuple[float, float]
 
@@ -44,7 +54,10 @@ def place(
     min_match: float,
     detector: Detector,
 ) -> tuple[Template, ...]:
-    """Templates without spin, by rising chirp mass, within `min_match` of signals in range."""
+    """Return templates that match every signal in the range to about `min_match` or better.
+
+    They have no spin, and are in order of rising chirp mass.
+    """
     if not 0 < min_match < 1:
         raise InputError(f"min_match should be between 0 and 1, not {min_match:g}")
     region = mass_region(mass_range, chirp_mass_range)
@@ -75,7 +88,7 @@ def place(
 def _place_newtonian(
     region: MassRegion, mismatch: float, detector: Detector
 ) -> tuple[Template, ...]:
-    first, last = chirp_parameter(region.least_chirp), chirp_parameter(region.most_chirp)
+    first, last = chirp_parameter(region.min_chirp), chirp_parameter(region.max_chirp)
     count = math.ceil((first - last) * math.sqrt(newtonian_metric(detector) / mismatch) / 2)
     _check_size(count)
     parameters = first + (last - first) * (np.arange(count) + 0.5) / count
@@ -94,11 +107,11 @@ def _check_size(count: float) -> None:
 def _slabs(
     waveform: Waveform, region: MassRegion, mismatch: float, detector: Detector
 ) -> list[tuple[_Span, float]]:
-    """Spans of chirp mass to cover in turn, each with an estimate of its templates."""
-    steps = math.ceil(math.log(region.most_chirp / region.least_chirp, _SLAB_RATIO))
+    """Return the spans of chirp mass to cover in turn, each with its estimated template count."""
+    steps = math.ceil(math.log(region.max_chirp / region.min_chirp, _SLAB_RATIO))
     slabs: list[tuple[_Span, float]] = []
     total = 0.0
-    for span in pairwise(np.geomspace(region.least_chirp, region.most_chirp, steps + 1).tolist()):
+    for span in pairwise(np.geomspace(region.min_chirp, region.max_chirp, steps + 1).tolist()):
         patch = Patch(waveform, region, span, detector, mismatch)
         counts = _template_counts(patch, mismatch)
         total += counts.sum()
@@ -114,7 +127,7 @@ def _slabs(
 
 
 def _template_counts(patch: Patch, mismatch: float) -> Reals:
-    """Roughly the templates that each of some equal steps in tau0 needs, by area and by length."""
+    """Estimate the templates that each of 32 equal steps in tau0 needs, from area and length."""
     along, across = np.meshgrid(np.linspace(0, 1, 33), np.linspace(0, 1, 9), indexing="ij")
     chirp = patch.chirp_at(along.ravel())
     points = patch.coordinates(chirp, patch.ratio_at(chirp, across.ravel()))
@@ -128,11 +141,11 @@ def _template_counts(patch: Patch, mismatch: float) -> Reals:
 
 def _widened(slab: _Span, region: MassRegion) -> _Span:
     factor = (slab[1] / slab[0]) ** _SLAB_MARGIN
-    return max(slab[0] / factor, region.least_chirp), min(slab[1] * factor, region.most_chirp)
+    return max(slab[0] / factor, region.min_chirp), min(slab[1] * factor, region.max_chirp)
 
 
 def _proposals(patch: Patch, mismatch: float) -> tuple[Reals, Reals]:
-    """Chirp masses and ratios spread evenly over the region in a patch, and along its edges."""
+    """Return chirp masses and ratios that are spread evenly over a patch, and along its edges."""
     counts = _template_counts(patch, mismatch)
     count = max(_MIN_PROPOSALS, round(_PROPOSALS_PER_TEMPLATE * counts.max() * len(counts)))
     along, across = np.arange(count) / _PLASTIC_NUMBER ** np.array([[1], [2]]) % 1
@@ -148,46 +161,50 @@ def _proposals(patch: Patch, mismatch: float) -> tuple[Reals, Reals]:
 def _cover(
     patch: Patch, slab: _Span, earlier: list[tuple[float, float]], mismatch: float
 ) -> Iterator[tuple[float, float, float]]:
-    """Each new template's chirp mass and ratio, and the share of the slab that is then done.
+    """Yield each new template's chirp mass and ratio, and the fraction of the slab that is done.
 
-    A sweep takes the first proposal that is still bare. Of the proposals that would cover it, the
-    one that covers most other bare ones becomes a template. Those furthest back count most, since
-    a sliver left behind costs a whole template.
+    `earlier` has the nearby templates that are already placed. A sweep takes the first proposal
+    that is still uncovered. Of the proposals that would cover it, the one that covers the most
+    others becomes a template. Those furthest back count most, since a sliver left behind costs a
+    whole template.
     """
-    radius, enough = math.sqrt(mismatch), 1 - _SAFETY * mismatch
+    radius, min_overlap = math.sqrt(mismatch), 1 - _SAFETY * mismatch
     chirp, ratio = np.hstack([np.reshape(earlier, (-1, 2)).T, _proposals(patch, mismatch)])
     points = patch.coordinates(chirp, ratio)
     tree = KDTree(points)
-    bare: Flags = chirp >= slab[0]
+    uncovered: Flags = chirp >= slab[0]
 
     for index in range(len(earlier)):
         near = np.array([index, *tree.query_ball_point(points[index], _REACH * radius)])
-        near = near[bare[near] | (near == index)]
+        near = near[uncovered[near] | (near == index)]
         vectors = patch.vectors(chirp[near], ratio[near])
-        bare[near[patch.overlaps(vectors[:1], vectors)[0] >= enough]] = False
+        uncovered[near[patch.overlaps(vectors[:1], vectors)[0] >= min_overlap]] = False
 
-    sweep = np.flatnonzero(bare & (chirp <= slab[1]))
+    sweep = np.flatnonzero(uncovered & (chirp <= slab[1]))
     sweep = sweep[np.argsort(points[sweep, 0], kind="stable")]
     for position, first in enumerate(sweep.tolist()):
-        if not bare[first]:
+        if not uncovered[first]:
             continue
         found = tree.query_ball_point(points[first], _REACH * radius, return_sorted=True)
         near = np.array([first, *found])
         close = np.linalg.norm(points[near] - points[first], axis=1) < _REACH / 2 * radius
-        spare = _thinned(near[close & ~bare[near]], _JURY)
-        near = np.concatenate([near[bare[near]], spare])
+        spare = _thinned(near[close & ~uncovered[near]], _MAX_SAMPLE)
+        near = np.concatenate([near[uncovered[near]], spare])
         vectors = patch.vectors(chirp[near], ratio[near])
-        covering = patch.overlaps(vectors[:1], vectors)[0] >= enough
-        covering[0] = True  # whatever the rounding
+        covering = patch.overlaps(vectors[:1], vectors)[0] >= min_overlap
+        covering[0] = True  # A proposal covers itself, whatever the rounding.
         ahead = (points[near, 0] - points[first, 0]) / radius
-        able = np.flatnonzero(covering & (ahead >= 0))
-        candidates = _thinned(able[np.argsort(-ahead[able], kind="stable")], _CANDIDATES)
-        jury = _thinned(np.flatnonzero(bare[near]), _JURY)
-        covers = patch.overlaps(vectors[candidates], vectors[jury]) >= enough
-        best = candidates[np.argmax(covers @ np.exp(-np.maximum(ahead[jury], 0) / _FOCUS))]
-        bare[near[patch.overlaps(vectors[[best]], vectors)[0] >= enough]] = bare[first] = False
+        eligible = np.flatnonzero(covering & (ahead >= 0))
+        candidates = _thinned(eligible[np.argsort(-ahead[eligible], kind="stable")], _CANDIDATES)
+        sample = _thinned(np.flatnonzero(uncovered[near]), _MAX_SAMPLE)
+        covers = patch.overlaps(vectors[candidates], vectors[sample]) >= min_overlap
+        best = candidates[np.argmax(covers @ np.exp(-np.maximum(ahead[sample], 0) / _FOCUS))]
+        uncovered[near[patch.overlaps(vectors[[best]], vectors)[0] >= min_overlap]] = uncovered[
+            first
+        ] = False
         yield float(chirp[near[best]]), float(ratio[near[best]]), position / len(sweep)
 
 
-def _thinned(indices: Integers, most: int) -> Integers:
-    return indices[:: max(1, math.ceil(len(indices) / most))]
+def _thinned(indices: Integers, max_count: int) -> Integers:
+    """Return at most `max_count` of the indices, evenly spaced."""
+    return indices[:: max(1, math.ceil(len(indices) / max_count))]

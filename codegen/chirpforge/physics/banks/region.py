@@ -1,4 +1,8 @@
-"""The binaries that a mass range, and a chirp-mass range if any, allow."""
+"""Describes the binaries that a range of masses, and optionally of chirp masses, allows.
+
+The chirp mass is the combination of the two masses that sets how fast the frequency sweeps. Here it
+is called `chirp`, and `ratio` is the heavier mass over the lighter.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,7 +12,7 @@ import numpy as np
 from chirpforge.arrays import Reals
 from chirpforge.errors import InputError
 
-EQUAL_CHIRP_SHARE = float(2**-0.2)  # an equal-mass binary's chirp mass over either component
+EQUAL_CHIRP_SHARE = float(2**-0.2)  # This is the chirp mass of two stars of unit mass.
 
 
 def chirp_mass(mass1: Reals, mass2: Reals) -> Reals:
@@ -16,7 +20,7 @@ def chirp_mass(mass1: Reals, mass2: Reals) -> Reals:
 
 
 def component_masses(chirp: Reals, ratio: Reals) -> tuple[Reals, Reals]:
-    """The heavier and the lighter mass, for a chirp mass and the one over the other."""
+    """Return the heavier and the lighter mass, for a chirp mass and a mass ratio."""
     lighter = chirp * (1 + ratio) ** 0.2 / ratio**0.6
     return lighter * ratio, lighter
 
@@ -27,42 +31,44 @@ class MassRegion:
 
     lightest: float
     heaviest: float
-    least_chirp: float
-    most_chirp: float
+    min_chirp: float
+    max_chirp: float
 
     def largest_ratio(self, chirp: Reals) -> Reals:
-        """The most that the heavier mass may be over the lighter, at each chirp mass."""
+        """Return the largest mass ratio that the region allows at each chirp mass."""
         by_lighter = _companion(chirp, self.lightest) / self.lightest
         by_heavier = self.heaviest / _companion(chirp, self.heaviest)
         return np.maximum(1.0, np.minimum(by_lighter, by_heavier))
 
     def largest_ratio_between(self, chirp_from: float, chirp_to: float) -> float:
+        """Return the largest mass ratio that the region allows between two chirp masses."""
         widest = chirp_mass(np.array([self.heaviest]), np.array([self.lightest]))
         return float(self.largest_ratio(np.clip(widest, chirp_from, chirp_to))[0])
 
     @property
     def light_corner(self) -> tuple[float, float]:
-        """The masses with the least chirp mass and total mass."""
-        return self.least_chirp / EQUAL_CHIRP_SHARE, self.least_chirp / EQUAL_CHIRP_SHARE
+        """The two masses of the binary with the lowest chirp mass and total mass."""
+        return self.min_chirp / EQUAL_CHIRP_SHARE, self.min_chirp / EQUAL_CHIRP_SHARE
 
     @property
     def heavy_corner(self) -> tuple[float, float]:
-        """The masses with the most chirp mass and total mass."""
-        chirp = np.array([self.most_chirp])
+        """The two masses of the binary with the highest chirp mass and total mass."""
+        chirp = np.array([self.max_chirp])
         mass1, mass2 = component_masses(chirp, self.largest_ratio(chirp))
         return float(mass1[0]), float(mass2[0])
 
     def draw(self, count: int, random: np.random.Generator) -> tuple[Reals, Reals]:
-        """Random binaries, uniform in both masses, with the heavier first."""
-        # Drawn by chirp mass and ratio, as a narrow range would reject nearly all pairs of masses.
-        widest = self.largest_ratio_between(self.least_chirp, self.most_chirp)
-        most_density = np.prod(component_masses(np.array(1.0), np.array(widest))) * self.most_chirp
+        """Return the heavier and lighter masses of random binaries, uniform in both masses."""
+        # The draw is by chirp mass and ratio, since a narrow range of chirp mass would reject
+        # nearly all pairs of masses.
+        widest = self.largest_ratio_between(self.min_chirp, self.max_chirp)
+        max_density = np.prod(component_masses(np.array(1.0), np.array(widest))) * self.max_chirp
         kept = np.empty((2, 0))
         while kept.shape[1] < count:
-            chirp = random.uniform(self.least_chirp, self.most_chirp, 4 * count)
+            chirp = random.uniform(self.min_chirp, self.max_chirp, 4 * count)
             ratio = widest ** random.random(len(chirp))
             masses = np.stack(component_masses(chirp, ratio))
-            likely = masses.prod(axis=0) / chirp > most_density * random.random(len(chirp))
+            likely = masses.prod(axis=0) / chirp > max_density * random.random(len(chirp))
             kept = np.hstack([kept, masses[:, likely & (ratio <= self.largest_ratio(chirp))]])
         return kept[0, :count], kept[1, :count]
 
@@ -70,25 +76,29 @@ class MassRegion:
 def mass_region(
     mass_range: Sequence[float], chirp_mass_range: Sequence[float] | None
 ) -> MassRegion:
+    """Return the region that lies in both ranges, or raise an error that says why there is none."""
     for name, limits in [("mass_range", mass_range), ("chirp_mass_range", chirp_mass_range)]:
         if limits is not None and not (len(limits) == 2 and 0 < limits[0] < limits[1] < np.inf):
             raise InputError(f"{name} should be two rising positive masses, not {list(limits)}")
     lightest, heaviest = mass_range
-    least, most = lightest * EQUAL_CHIRP_SHARE, heaviest * EQUAL_CHIRP_SHARE
+    min_chirp_mass, max_chirp_mass = lightest * EQUAL_CHIRP_SHARE, heaviest * EQUAL_CHIRP_SHARE
     if chirp_mass_range is None:
-        return MassRegion(lightest, heaviest, least, most)
-    if chirp_mass_range[1] <= least or chirp_mass_range[0] >= most:
+        return MassRegion(lightest, heaviest, min_chirp_mass, max_chirp_mass)
+    if chirp_mass_range[1] <= min_chirp_mass or chirp_mass_range[0] >= max_chirp_mass:
         raise InputError(
             "no binary is in both ranges: "
-            f"mass_range gives chirp masses from {least:.5g} to {most:.5g}"
+            f"mass_range gives chirp masses from {min_chirp_mass:.5g} to {max_chirp_mass:.5g}"
         )
     return MassRegion(
-        lightest, heaviest, max(least, chirp_mass_range[0]), min(most, chirp_mass_range[1])
+        lightest,
+        heaviest,
+        max(min_chirp_mass, chirp_mass_range[0]),
+        min(max_chirp_mass, chirp_mass_range[1]),
     )
 
 
 def _companion(chirp: Reals, mass: float) -> Reals:
-    """The mass that makes each chirp mass with `mass`, by Newton's method on logarithms."""
+    """Return the mass that gives each chirp mass with `mass`, by Newton's method on logarithms."""
     other = chirp
     for _ in range(6):
         slope = 0.6 - 0.2 * other / (other + mass)

@@ -1,0 +1,163 @@
+"""Calls LALSimulation's waveform models, which it calls approximants.
+
+There are two routes. Every approximant can be made on a uniform frequency grid. Some can also be
+evaluated pointwise, at chosen frequencies, which is far cheaper for a long chirp. A user's function
+is always evaluated pointwise.
+"""
+
+import contextlib
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import lru_cache
+
+import lal
+import lalsimulation
+import numpy as np
+from scipy import fft
+
+from chirpforge.arrays import Complexes, Reals
+from chirpforge.errors import InputError
+from chirpforge.physics.custom import CustomWaveform
+from chirpforge.physics.waveform.template import DISTANCE, NEWTONIAN, POINTWISE_CUTOFFS, Template
+
+_MAX_UNIFORM_BINS = 2**23  # Longer waveforms are evaluated only at the frequencies in use.
+
+
+@lru_cache(maxsize=1)
+def waveform_names() -> tuple[str, ...]:
+    """Return "newtonian" and the name of every approximant that LALSimulation implements."""
+    numbers = range(lalsimulation.NumApproximants)
+    with _quiet_lal():
+        approximants = [
+            lalsimulation.GetStringFromApproximant(number)
+            for number in numbers
+            if lalsimulation.SimInspiralImplementedFDApproximants(number)
+            or lalsimulation.SimInspiralImplementedTDApproximants(number)
+        ]
+    return (NEWTONIAN, *approximants)
+
+
+def find_waveform_name(text: str) -> str | None:
+    """Return the waveform that `text` names, in any letter case, or None."""
+    return next((name for name in waveform_names() if name.lower() == text.lower()), None)
+
+
+@contextlib.contextmanager
+def lal_errors(template: Template, f_low: float) -> Iterator[None]:
+    """Turn LAL's failures into an `InputError` that names the template."""
+    try:
+        with _quiet_lal():
+            yield
+    except RuntimeError as error:
+        raise InputError(
+            f"LALSimulation cannot make {template} from {f_low:g} Hz ({error}): check that the "
+            "approximant covers these masses and spins, and has its data files if it needs any"
+        ) from None
+
+
+def is_pointwise(template: Template, uniform_bins: float) -> bool:
+    """Return whether to evaluate at chosen frequencies, and not on a grid of `uniform_bins`."""
+    too_long = uniform_bins > _MAX_UNIFORM_BINS and _in_frequency_domain(template)
+    return too_long or template.waveform in POINTWISE_CUTOFFS
+
+
+def pointwise_spectrum(template: Template, frequency: Reals, f_low: float) -> Complexes:
+    """Return the waveform at an array of frequencies, which may have any shape."""
+    values = np.zeros(frequency.shape, np.complex128)
+    inside = frequency <= template.cutoff_frequency
+    if inside.any():
+        rising, places = np.unique(frequency[inside], return_inverse=True)
+        if isinstance(template.waveform, CustomWaveform):
+            values[inside] = template.waveform(rising, template.parameters)[places]
+            return values
+        points = lal.CreateREAL8Vector(len(rising))
+        points.data = rising
+        plus, _ = lalsimulation.SimInspiralChooseFDWaveformSequence(
+            0,
+            *_masses_and_spins(template),
+            f_low,
+            DISTANCE,
+            0,
+            None,
+            _approximant(template),
+            points,
+        )
+        values[inside] = plus.data.data[places]
+    return _finite(template, values)
+
+
+def uniform_spectrum(template: Template, period: float, f_low: float, f_high: float) -> Complexes:
+    """Return the waveform at multiples of 1 / `period` Hz, starting from 0 Hz."""
+    generate = lalsimulation.SimInspiralChooseFDWaveform
+    if not _in_frequency_domain(template):
+        # The sample rate follows from f_high, and must resolve the ringdown.
+        generate = lalsimulation.SimInspiralFD
+        f_high = 2.0 ** math.ceil(math.log2(max(f_high, 0.16 / template.total_seconds)))
+        if f_high * period > 4 * _MAX_UNIFORM_BINS:
+            raise InputError(
+                f"{template} from {f_low:g} Hz is too long to make in the time domain: "
+                "raise f_low, or choose a frequency-domain approximant"
+            )
+    plus, _ = generate(
+        *_masses_and_spins(template),
+        *(DISTANCE, 0, 0, 0, 0, 0),
+        *(1 / period, f_low, f_high, f_low),
+        None,
+        _approximant(template),
+    )
+    start = float(plus.epoch) / period  # This is in periods, so a whole number changes nothing.
+    values: Complexes = plus.data.data * np.exp(-2j * np.pi * start * np.arange(plus.data.length))
+    return _finite(template, values)
+
+
+@lru_cache(maxsize=2**16)
+def late_peak(template: Template) -> float:
+    """Return the seconds by which the amplitude peaks after the approximant's t = 0, or zero."""
+    if "Taylor" in str(template.waveform) and not _in_frequency_domain(template):
+        return 0.0  # These waveforms stop at t = 0.
+    template = replace(template, f_lower=0.0)
+    f_low = min(0.008 / template.total_seconds, template.final_frequency / 4)
+    f_high = min(0.3 / template.total_seconds, template.final_frequency)
+    period = 2.0 ** math.ceil(math.log2(4 * template.duration_bound(f_low)))
+    values = uniform_spectrum(template, period, f_low, f_high)
+    fade_in = np.clip(np.arange(len(values)) / period / f_low - 1, 0, 1)
+    length = fft.next_fast_len(3 * len(values))
+    amplitude = np.abs(fft.ifft(values * np.sin(np.pi / 2 * fade_in) ** 2, length))
+    top = int(np.argmax(amplitude))
+    if top > length // 2:
+        return 0.0
+    before, at, after = amplitude[[top - 1, top, top + 1]]
+    vertex = top + (after - before) / (2 * (2 * at - before - after))
+    return max(0.0, float(vertex * period / length))
+
+
+@contextlib.contextmanager
+def _quiet_lal() -> Iterator[None]:
+    """Stop LAL from printing errors."""
+    level = lal.GetDebugLevel()
+    lal.ClobberDebugLevel(0)
+    try:
+        yield
+    finally:
+        lal.ClobberDebugLevel(level)
+
+
+def _approximant(template: Template) -> int:
+    return int(lalsimulation.GetApproximantFromString(template.waveform))
+
+
+def _in_frequency_domain(template: Template) -> bool:
+    return bool(lalsimulation.SimInspiralImplementedFDApproximants(_approximant(template)))
+
+
+def _masses_and_spins(template: Template) -> tuple[float, ...]:
+    """Return the masses in kg and both spin vectors, in the order of LAL's arguments."""
+    masses = template.mass1 * lal.MSUN_SI, template.mass2 * lal.MSUN_SI
+    return (*masses, 0, 0, template.spin1z, 0, 0, template.spin2z)
+
+
+def _finite(template: Template, values: Complexes) -> Complexes:
+    if not np.isfinite(values).all():
+        raise InputError(f"LALSimulation gives values that are not finite for {template}")
+    return values
