@@ -15,7 +15,7 @@ from scipy import fft, interpolate
 from chirpforge.compiler.designer import compile_design
 from chirpforge.compiler.inputs import load_spec
 
-sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
+sys.path.insert(0, str(Path(__file__).parent.parent / "tests" / "helpers"))
 from measuring import heading, row
 from support import lal_waveform
 
@@ -128,13 +128,13 @@ def main(picture):
     figure = Figure(figsize=(9, 6.5), layout="constrained")
     for case, axes in zip(CASES, figure.subplots(2, 2, sharey=True).flat, strict=True):
         fits = {match: chirpforge_chain(case, match=match) for match in MATCHES}
-        theirs, paper = lalinspiral_front(case), chirpforge_chain(case, method="paper")
+        front, paper = lalinspiral_front(case), chirpforge_chain(case, method="paper")
         names = f"{case[0]} {case[1]:g} + {case[1]:g}", f"{case[2]} from {case[3]} Hz"
-        counts = [n for match in (0.97, 0.99) for n in (fits[match][0], filters_for(theirs, match))]
+        counts = [n for match in (0.97, 0.99) for n in (fits[match][0], filters_for(front, match))]
         row(*names, *counts, f"{paper[0]} ({paper[1]:.4f})")
         for points, style, label in [
             (list(fits.values()), "o-", "Chirpforge's fit"),
-            (theirs, ".-", "LALInspiral"),
+            (front, ".-", "LALInspiral"),
             ([paper], "s", "the paper's recipe"),
         ]:
             filters, match = np.transpose(points)

@@ -11,7 +11,7 @@ import chirpforge
 from chirpforge.compiler.designer import compile_design
 from chirpforge.compiler.inputs import load_spec
 
-sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
+sys.path.insert(0, str(Path(__file__).parent.parent / "tests" / "helpers"))
 from measuring import heading, row, timed_build
 from support import GW150914_H1, GW150914_L1, GW170817_H1, GW170817_L1, data
 

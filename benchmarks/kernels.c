@@ -1,5 +1,6 @@
-/* Times the float resonator kernel of a design called "bns" on its own filters, and the processor's
- * peak of multiply-adds, in turns. Prints the GFLOPS of each, and the share of lanes that hold a filter. */
+/* Times the float resonator kernel of a design called "bns", in turns with a loop that reaches the
+ * processor's peak rate of multiply-adds. It prints the GFLOPS of each, the fraction of vector
+ * lanes that hold a filter, and the vector width in bits. speed.py compiles and runs it. */
 #define _POSIX_C_SOURCE 200809L
 #include "vector/bns_engine.h"
 
@@ -8,7 +9,7 @@
 #include <time.h>
 
 #define ROUNDS 4001
-#define CHAINS 12 /* of multiply-adds that do not wait for each other */
+#define ACCUMULATORS 12 /* They are independent, so no multiply-add waits for another. */
 #define TURNS 10000
 
 static double seconds(void)
@@ -19,24 +20,24 @@ static double seconds(void)
     return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
 }
 
-static int rising(const void *a, const void *b)
+static int compare_times(const void *a, const void *b)
 {
     return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
 }
 
 static double median(double *times)
 {
-    qsort(times, ROUNDS, sizeof *times, rising);
+    qsort(times, ROUNDS, sizeof *times, compare_times);
     return times[ROUNDS / 2];
 }
 
 static __attribute__((noinline)) void multiply_and_add(lanes *kept, lanes times, lanes plus)
 {
-    lanes values[CHAINS];
+    lanes values[ACCUMULATORS];
 
     memcpy(values, kept, sizeof values);
     for (int turn = 0; turn < TURNS; turn++) {
-        UNROLLED for (int k = 0; k < CHAINS; k++) {
+        UNROLLED for (int k = 0; k < ACCUMULATORS; k++) {
             values[k] = values[k] * times + plus;
         }
     }
@@ -46,7 +47,7 @@ static __attribute__((noinline)) void multiply_and_add(lanes *kept, lanes times,
 int main(int argc, char **argv)
 {
     static double kernel[ROUNDS], peak[ROUNDS], input[BLOCK];
-    static lanes values[CHAINS];
+    static lanes values[ACCUMULATORS];
     const bns_options options = {.threshold = 5.5, .threads = 1};
     bns_vector *engine = bns_vector_open(&options);
     double updates = 0, slots = 0;
@@ -77,7 +78,7 @@ int main(int argc, char **argv)
             slots += (double)engine->parts->bundles[level][k].pairs * PAIR * LANES * (BLOCK >> level);
         }
     }
-    printf("%f %f %f %d\n", 12e-9 * updates / median(kernel), 2e-9 * TURNS * CHAINS * LANES / median(peak),
+    printf("%f %f %f %d\n", 12e-9 * updates / median(kernel), 2e-9 * TURNS * ACCUMULATORS * LANES / median(peak),
            updates / slots, 8 * VECTOR_BYTES);
     return 0;
 }

@@ -18,7 +18,7 @@ from chirpforge.fixed.quantise import quantise
 from chirpforge.model.conditioner import strain_words
 from chirpforge.store.build_folder import load_build
 
-sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
+sys.path.insert(0, str(Path(__file__).parent.parent / "tests" / "helpers"))
 from speed import banks
 
 from cortex_m4 import build_firmware, run_firmware

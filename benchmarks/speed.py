@@ -18,11 +18,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import chirpforge
+from chirpforge.emit.c.flags import vector_flags
 from chirpforge.emit.c.vector import vector_sources
-from chirpforge.store.build_folder import load_build
+from chirpforge.store.build_folder import C_FOLDER, load_build
 
 HERE = Path(__file__).parent
-sys.path.insert(0, str(HERE.parent / "tests"))
+sys.path.insert(0, str(HERE.parent / "tests" / "helpers"))
 from measuring import heading, row  # noqa: E402
 from support import EXECUTABLE, advanced_psd, noise, template_rows  # noqa: E402
 
@@ -98,10 +99,10 @@ def pycbc(python, folder):
 def kernel(folder, scratch):
     """Print the resonator kernel's speed as a share of the processor's peak."""
     sources = [HERE / "kernels.c", *vector_sources("bns", load_build(folder).core)]
-    flags = "-std=c11 -O3 -march=native -ffp-contract=fast -DBNS_FLOAT -I."
+    flags = vector_flags("bns", in_floats=True, threaded=False)
     start = time.monotonic()
-    line = ["cc", *flags.split(), "-o", scratch / "kernels", *sources, "-lm"]
-    subprocess.run(line, cwd=folder / "c", check=True)
+    line = ["cc", *flags, "-I.", "-o", scratch / "kernels", *sources, "-lm"]
+    subprocess.run(line, cwd=folder / C_FOLDER, check=True)
     compiling = time.monotonic() - start
     achieved, peak, filled, bits = map(float, subprocess.check_output(scratch / "kernels").split())
     heading("Vector bits", "Peak, GFLOPS", "Resonators", "Share", "Lanes in use", "Compiling, s")
