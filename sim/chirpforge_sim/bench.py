@@ -1,4 +1,4 @@
-"""The cocotb tests. They run in the simulator's working folder, where the runner has put all."""
+"""Defines the cocotb tests. They run in the working folder that the runner has prepared."""
 
 import json
 from collections.abc import Coroutine
@@ -17,15 +17,16 @@ from .vectors import Preload, Stimulus, load
 
 _VECTORS = load(Path(VECTORS))
 _STIMULI = {stimulus.name: stimulus for stimulus in _VECTORS.stimuli}
-# Parts of the slowest sample's time: decimating, resonating, interpolating, and a word on offer.
+# A reset is tried at these fractions of the longest delay from input to output. They aim at the
+# decimator, the resonators, the interpolator, and a valid output word that is waiting for ready.
 _RESET_POINTS = (0.1, 0.6, 0.97, 1.1)
-_TRANSFER_CYCLES, _MAX_TRANSFERS = 100, 500  # generous limits on the bus
+_TRANSFER_CYCLES, _MAX_TRANSFERS = 100, 500  # These generous limits set the bus's timeouts.
 _Result = TypeVar("_Result")
 
 
 @cocotb.test(skip=not _VECTORS.roms)
 async def tables(dut: Any) -> None:
-    """A wrong low bit in a weight can stay hidden by rounding for a long time, so look directly."""
+    """Read the tables directly, since rounding can hide a wrong low bit for a long time."""
     await _record("tables", _tables(dut))
 
 
@@ -37,16 +38,17 @@ async def registers(dut: Any) -> None:
 @cocotb.test()
 @cocotb.parametrize(name=list(_STIMULI))
 async def stream(dut: Any, name: str) -> None:
-    """One that reloads must come last, since tables outlast reset."""
+    """Run one stimulus. One that reloads the tables must come last, since reset keeps them."""
     await _record(name, _stream(dut, _STIMULI[name]))
 
 
 async def _record(name: str, check: Coroutine[Any, Any, str]) -> None:
+    """Run a check, and append its outcome to the file that the runner reads."""
     passed, detail = False, CRASHED
     try:
         detail, passed = await check, True
     except (AssertionError, AttributeError) as error:
-        detail = str(error).splitlines()[0]
+        detail = str(error).partition("\n")[0] or CRASHED
         raise
     finally:
         with Path(OUTCOMES).open("a") as file:
@@ -67,7 +69,7 @@ async def _stream(dut: Any, stimulus: Stimulus) -> str:
     if not stimulus.reset_first:
         return await _run(dut, driver, processor, stimulus)
     for point in _RESET_POINTS:
-        # The first sample after a reset is due at every level, and so takes longest.
+        # The first sample after a reset is processed at every rate, and so takes longest.
         await driver.reset()
         await driver.send([-(1 << (len(dut.s_axis_tdata) - 1))])
         dut.m_axis_tready.value = 0
@@ -77,18 +79,18 @@ async def _stream(dut: Any, stimulus: Stimulus) -> str:
     return detail
 
 
-async def _within(clocks: int, work: Coroutine[Any, Any, _Result], fault: str) -> _Result:
+async def _with_deadline(cycles: int, work: Coroutine[Any, Any, _Result], fault: str) -> _Result:
     try:
-        return await with_timeout(work, clocks * PERIOD_NS, "ns")
+        return await with_timeout(work, cycles * PERIOD_NS, "ns")
     except SimTimeoutError:
         raise AssertionError(fault) from None
 
 
-async def _over_the_bus(
+async def _with_bus_stalls(
     processor: Processor, transfers: int, work: Coroutine[Any, Any, _Result]
 ) -> _Result:
     with processor.stalling():
-        return await _within(transfers * _TRANSFER_CYCLES, work, "the bus stalled")
+        return await _with_deadline(transfers * _TRANSFER_CYCLES, work, "the bus stalled")
 
 
 async def _registers(dut: Any) -> str:
@@ -96,14 +98,17 @@ async def _registers(dut: Any) -> str:
     await driver.reset()
     processor = Processor(dut, _VECTORS.offsets)
     work = check_registers(dut, driver, processor, _VECTORS)
-    return await _over_the_bus(processor, _MAX_TRANSFERS + _VECTORS.worst_cycles, work)
+    return await _with_bus_stalls(processor, _MAX_TRANSFERS + _VECTORS.worst_cycles, work)
 
 
 async def _run(dut: Any, driver: Driver, processor: Processor, stimulus: Stimulus) -> str:
+    """Send one stimulus, check its output, registers and timing, and return a summary."""
     if stimulus.reloads:
         for rom in _VECTORS.roms:
             driver.preload(Preload([rom.path], 0 * rom.words))
-    await _over_the_bus(processor, 1 + len(stimulus.writes), processor.write_all(stimulus.writes))
+    await _with_bus_stalls(
+        processor, 1 + len(stimulus.writes), processor.write_all(stimulus.writes)
+    )
     await driver.wait(1)
     for preload in stimulus.preloads:
         driver.preload(preload)
@@ -113,7 +118,7 @@ async def _run(dut: Any, driver: Driver, processor: Processor, stimulus: Stimulu
     else:
         work = driver.stream_in_real_time(words) if stimulus.real_time else driver.stream(words)
     limit = (len(words) + 8) * _VECTORS.worst_cycles * (STALL_FACTOR if any(stalls) else 2)
-    await _within(limit, work, "the core stalled")
+    await _with_deadline(limit, work, "the core stalled")
     detail = check_stream(
         driver.beats, stimulus, len(dut.m_axis_tdata) // 2, _VECTORS.snr_frac_bits
     )
@@ -121,17 +126,17 @@ async def _run(dut: Any, driver: Driver, processor: Processor, stimulus: Stimulu
         raise AssertionError(
             f"`saturated` is {dut.saturated.value}, and should be {stimulus.saturates:d}"
         )
-    detail += await _over_the_bus(processor, _MAX_TRANSFERS, check_outcome(processor, stimulus))
+    detail += await _with_bus_stalls(processor, _MAX_TRANSFERS, check_outcome(processor, stimulus))
     period = "a sample" if _VECTORS.period == 1 else f"for {_VECTORS.period} samples"
     for what, measured, promised in [
-        (period, driver.slowest, _VECTORS.worst_cycles),
+        (period, driver.longest_period, _VECTORS.worst_cycles),
         ("from a sample to its packet", driver.longest_delay, _VECTORS.delay_cycles),
     ]:
         if measured > promised:
             raise AssertionError(
-                f"the core took {measured} clocks {what}, and the top file says {promised}"
+                f"the core took {measured} cycles {what}, and the top file says {promised}"
             )
-        detail += f"; up to {measured} clocks {what}" if measured else ""
+        detail += f"; up to {measured} cycles {what}" if measured else ""
     return detail
 
 

@@ -1,4 +1,4 @@
-"""Comparing what left the core with what should have."""
+"""Compares the core's output stream with the integer and float models."""
 
 from dataclasses import dataclass
 
@@ -9,18 +9,20 @@ from .vectors import Stimulus
 
 @dataclass(frozen=True)
 class Beat:
+    """One transfer on the output stream."""
+
     data: int | None  # None if any bit is unknown
     last: bool
 
 
-def check_stream(beats: list[Beat], stimulus: Stimulus, field_bits: int, fraction: int) -> str:
-    """Raises AssertionError at the first fault. Otherwise says what was checked."""
+def check_stream(beats: list[Beat], stimulus: Stimulus, field_bits: int, frac_bits: int) -> str:
+    """Return a summary of what was checked, or raise AssertionError at the first fault."""
     templates = stimulus.expected.shape[1]
     expected = stimulus.expected.reshape(-1, 2).tolist()
     received = []
     for index, (beat, wanted) in enumerate(zip(beats, expected, strict=False)):
         sample, template = divmod(index, templates)
-        value = "unknown bits" if beat.data is None else _fields(beat.data, field_bits)
+        value = "unknown bits" if beat.data is None else _signed_parts(beat.data, field_bits)
         if value != tuple(wanted):
             raise AssertionError(
                 f"first mismatch at sample {sample}, template {template}: "
@@ -35,7 +37,7 @@ def check_stream(beats: list[Beat], stimulus: Stimulus, field_bits: int, fractio
     summary = f"{len(beats)} words equal the integer model's"
     if stimulus.saturates:
         return f"{summary}; saturation is flagged"
-    snr = np.reshape(received, (-1, templates))[:, stimulus.referenced] * 2.0**-fraction
+    snr = np.reshape(received, (-1, templates))[:, stimulus.referenced] * 2.0**-frac_bits
     distance = np.abs(snr - stimulus.reference)
     sample, column = map(
         int, np.unravel_index(np.argmax(distance / stimulus.bounds), distance.shape)
@@ -51,6 +53,7 @@ def check_stream(beats: list[Beat], stimulus: Stimulus, field_bits: int, fractio
     return f"{summary}; {worst:.2g} from the float reference{scope} (bound {bound:.2g})"
 
 
-def _fields(data: int, bits: int) -> tuple[int, int]:
+def _signed_parts(data: int, bits: int) -> tuple[int, int]:
+    """Split an output word into its real (low) and imaginary (high) parts."""
     sign = 1 << (bits - 1)
     return ((data & (2 * sign - 1)) ^ sign) - sign, ((data >> bits) ^ sign) - sign

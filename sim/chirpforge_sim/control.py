@@ -1,4 +1,4 @@
-"""Checking the registers, and the triggers and counts that they show after a stream."""
+"""Checks the registers, and the triggers and counters that they show after a stream."""
 
 from typing import Any
 
@@ -12,18 +12,19 @@ _ROUNDS = 40
 
 
 async def check_outcome(processor: Processor, stimulus: Stimulus) -> str:
+    """Check the queued triggers and the counters. Return text to add to the stream's summary."""
     expected, found = stimulus.triggers.tolist(), await processor.triggers()
-    for number, (given, wanted) in enumerate(zip(found, expected, strict=False)):
-        assert given[:-1] == wanted[:-1], (
-            f"trigger {number} has sample, template, SNR and chi-squared {given[:-1]} in the "
+    for number, (actual, wanted) in enumerate(zip(found, expected, strict=False)):
+        assert actual[:-1] == wanted[:-1], (
+            f"trigger {number} has sample, template, SNR and chi-squared {actual[:-1]} in the "
             f"Verilog, and {wanted[:-1]} in the integer model"
         )
-        assert wanted[-1] in (EITHER, given[-1]), f"trigger {number} has the wrong valid flag"
+        assert wanted[-1] in (EITHER, actual[-1]), f"trigger {number} has the wrong valid flag"
     assert len(found) == len(expected), f"{len(found)} triggers came, and {len(expected)} should"
 
     for name, wanted in stimulus.counts.items():
-        given_count = await processor.read_wide(name)
-        assert given_count == wanted, f"{name} is {given_count}, and should be {wanted}"
+        actual_count = await processor.read_wide(name)
+        assert actual_count == wanted, f"{name} is {actual_count}, and should be {wanted}"
     saturations = await processor.read_wide("SATURATIONS")
     assert stimulus.saturates <= saturations <= stimulus.saturates * len(stimulus.words), (
         f"SATURATIONS is {saturations}"
@@ -32,6 +33,7 @@ async def check_outcome(processor: Processor, stimulus: Stimulus) -> str:
 
 
 async def check_registers(dut: Any, driver: Driver, processor: Processor, vectors: Vectors) -> str:
+    """Check the register bus, with reads and writes in flight at the same time."""
     identity = await processor.read("IDENTITY")
     assert identity == vectors.identity, f"IDENTITY is {identity:x}, not {vectors.identity:x}"
 
@@ -45,11 +47,12 @@ async def check_registers(dut: Any, driver: Driver, processor: Processor, vector
         assert await processor.read("THRESHOLD") == 37 * value, "THRESHOLD has lost a write"
     await reader
     await _check_refusals(processor, vectors)
-    await _check_time(dut, driver, processor, vectors)
+    await _check_pps_and_overruns(dut, driver, processor, vectors)
     return "reads, writes, refusals, the pps latch and the overrun count are right under stalls"
 
 
 async def _check_refusals(processor: Processor, vectors: Vectors) -> None:
+    """Check that each illegal access gets an error response."""
     offsets, threshold = processor.offsets, await processor.read("THRESHOLD")
     unknown = max(offsets.values()) + 4
     for offset in (unknown, offsets["TRIGGER_RE"], offsets["TRIGGER_POP"]):
@@ -68,8 +71,10 @@ async def _check_refusals(processor: Processor, vectors: Vectors) -> None:
     assert await processor.read("THRESHOLD") == threshold, "a refused write has changed THRESHOLD"
 
 
-async def _check_time(dut: Any, driver: Driver, processor: Processor, vectors: Vectors) -> None:
-    """Samples that come back to back have to wait, once any queue is full."""
+async def _check_pps_and_overruns(
+    dut: Any, driver: Driver, processor: Processor, vectors: Vectors
+) -> None:
+    """Check the pulse-per-second latch, and that samples sent back to back count as overruns."""
     count = vectors.period + 3
     await driver.wait(1)
     await driver.send([0] * count)

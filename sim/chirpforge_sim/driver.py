@@ -1,4 +1,4 @@
-"""Driving the core's ports."""
+"""Drives the core's clock, reset and input stream, and collects its output stream."""
 
 import random
 from collections import deque
@@ -17,9 +17,9 @@ from .checks import Beat
 from .vectors import INVALID, Preload, Vectors
 
 PERIOD_NS = 10
-STALL_FACTOR = 12  # random stalls slow a stream down by less than this
+STALL_FACTOR = 12  # Random stalls slow a stream down by less than this factor.
 _REPORT_EVERY = 128
-_JUNK = 0x55  # the data of an invalid sample
+_JUNK = 0x55  # This is sent as tdata with an invalid sample, and the core must ignore it.
 _IDLE_INPUTS = (
     *("s_axis_tvalid", "s_axis_tdata", "s_axis_tuser", "m_axis_tready", "pps"),
     *(f"s_axil_{net}" for net in ("awvalid", "wvalid", "bready", "arvalid", "rready")),
@@ -32,9 +32,9 @@ class Driver:
     def __init__(self, dut: Any, vectors: Vectors, progress: Callable[[int], None]) -> None:
         self._dut, self._vectors, self._progress = dut, vectors, progress
         self.beats: list[Beat] = []
-        self.slowest = 0  # clocks that a period's samples have taken
-        self.longest_delay = 0  # clocks from a sample to its packet, in real time
-        self._offered: list[int] = []  # the clock at which each packet was first on offer
+        self.longest_period = 0  # the most cycles that one period's samples have taken
+        self.longest_delay = 0  # the most cycles from a sample to its packet, in real time
+        self._valid_cycles: list[int] = []  # the cycle in which tvalid rose for each packet
         dut.rst.value = 1
         for port in _IDLE_INPUTS:
             getattr(dut, port).value = 0
@@ -43,20 +43,20 @@ class Driver:
     def find(self, path: str) -> Any:
         return reduce(getattr, path.split("."), self._dut)
 
-    async def wait(self, clocks: int) -> None:
-        """From a falling edge. From anywhere else, it ends on one within a clock more."""
-        await Timer(clocks * PERIOD_NS - 1, "ns")
+    async def wait(self, cycles: int) -> None:
+        """Wait this many cycles from a falling edge. From elsewhere, wait up to one cycle more."""
+        await Timer(cycles * PERIOD_NS - 1, "ns")
         await FallingEdge(self._dut.clk)
 
     async def reset(self) -> None:
-        """One clock of reset, and the wait that the top file promises."""
+        """Assert reset for one cycle, and check that the core is ready in the promised time."""
         self._dut.rst.value = 1
         await RisingEdge(self._dut.clk)
         await FallingEdge(self._dut.clk)
         self._dut.rst.value = 0
         await self.wait(self._vectors.reset_cycles)
         assert self._dut.s_axis_tready.value == 1, "the core is not ready in time after reset"
-        assert self._dut.m_axis_tvalid.value == 0, "a word is on offer straight after reset"
+        assert self._dut.m_axis_tvalid.value == 0, "m_axis_tvalid is high straight after reset"
 
     def preload(self, preload: Preload) -> None:
         for target in map(self.find, preload.paths):
@@ -67,47 +67,50 @@ class Driver:
                     target[address].value = word
 
     async def send(self, words: list[int]) -> None:
-        """As fast as the core takes them. Python wakes a few times a sample, not at every edge."""
+        """Send words as fast as the core takes them. Python wakes per sample, not per cycle."""
         dut, period = self._dut, self._vectors.period
         taken: deque[int] = deque(maxlen=period + 1)
         dut.m_axis_tready.value = 1
         dut.s_axis_tvalid.value = 1
         for count, word in enumerate(words, 1):
-            self._offer(word)
+            self._drive_sample(word)
             if dut.s_axis_tready.value != 1:
                 await RisingEdge(dut.s_axis_tready)
                 await FallingEdge(dut.clk)
             await FallingEdge(dut.clk)
             taken.append(_now())
-            self.slowest = max(self.slowest, taken[-1] - taken[0])
+            self.longest_period = max(self.longest_period, taken[-1] - taken[0])
             if count % _REPORT_EVERY == 0:
                 self._progress(count)
         dut.s_axis_tvalid.value = 0
 
     async def stream(self, words: list[int]) -> None:
-        """Send, and collect all that comes out."""
+        """Send the words, and collect the output in `beats`."""
         async with self._collecting():
             await self.send(words)
 
     async def stream_in_real_time(self, words: list[int]) -> None:
-        """Evenly, at the least clock that the top file allows, from a source that cannot wait."""
+        """Send evenly spaced samples from a source that cannot wait for ready.
+
+        The spacing in cycles is that of real time at the slowest clock that the top file allows.
+        """
         dut, vectors, first = self._dut, self._vectors, _now()
         due = [first + n * vectors.worst_cycles // vectors.period for n in range(len(words))]
         dut.m_axis_tready.value = 1
         async with self._collecting():
-            for number, (word, clock) in enumerate(zip(words, due, strict=True)):
-                if clock > _now():
-                    await self.wait(clock - _now())
+            for number, (word, cycle) in enumerate(zip(words, due, strict=True)):
+                if cycle > _now():
+                    await self.wait(cycle - _now())
                 assert dut.s_axis_tready.value == 1, f"sample {number} is held up in real time"
-                self._offer(word)
+                self._drive_sample(word)
                 dut.s_axis_tvalid.value = 1
                 await FallingEdge(dut.clk)
                 dut.s_axis_tvalid.value = 0
-        pairs = zip(due[:: vectors.decimation], self._offered, strict=False)
-        self.longest_delay = max((offered - taken for taken, offered in pairs), default=0)
+        pairs = zip(due[:: vectors.decimation], self._valid_cycles, strict=False)
+        self.longest_delay = max((valid - taken for taken, valid in pairs), default=0)
 
     async def stream_with_stalls(self, words: list[int], gaps: bool, back_pressure: bool) -> None:
-        """Through cocotbext-axi, whose reading of the protocol is not this project's own."""
+        """Stream through cocotbext-axi, an independent implementation of AXI4-Stream."""
         dut, longest = self._dut, self._vectors.worst_cycles
         source = AxiStreamSource(AxiStreamBus.from_prefix(dut, "s_axis"), dut.clk, byte_lanes=1)
         sink = AxiStreamSink(AxiStreamBus.from_prefix(dut, "m_axis"), dut.clk, byte_lanes=1)
@@ -133,20 +136,20 @@ class Driver:
             *others, final = sink.recv_nowait().tdata
             self.beats += [*(Beat(data, False) for data in others), Beat(final, True)]
 
-    def _offer(self, word: int) -> None:
+    def _drive_sample(self, word: int) -> None:
         self._dut.s_axis_tdata.value = _JUNK if word == INVALID else word
         self._dut.s_axis_tuser.value = word == INVALID
 
     @asynccontextmanager
     async def _collecting(self) -> AsyncIterator[None]:
-        self.beats, self._offered = [], []
+        self.beats, self._valid_cycles = [], []
         collector = cocotb.start_soon(self._collect())
         yield
         await self._drain()
         collector.cancel()
 
     async def _drain(self) -> None:
-        """Long enough for the last packet, and for any extra one, to come out."""
+        """Wait long enough for the last packet, and any spurious one, to come out."""
         await self.wait(4 * self._vectors.worst_cycles)
 
     async def _collect(self) -> None:
@@ -154,7 +157,7 @@ class Driver:
         while True:
             await RisingEdge(dut.m_axis_tvalid)
             await FallingEdge(dut.clk)
-            self._offered.append(_now())
+            self._valid_cycles.append(_now())
             while dut.m_axis_tvalid.value == 1:
                 data = dut.m_axis_tdata.value
                 known = data.to_unsigned() if data.is_resolvable else None
@@ -162,27 +165,27 @@ class Driver:
                 await FallingEdge(dut.clk)
 
     async def _protocol_fault(self) -> str:
-        """Returns only if the output breaks a rule of AXI4-Stream."""
+        """Watch the output, and return a message only if it breaks a rule of AXI4-Stream."""
         dut, held = self._dut, None
         while True:
             if held is None and dut.m_axis_tvalid.value != 1:
                 await RisingEdge(dut.m_axis_tvalid)
             await FallingEdge(dut.clk)
-            offer = dut.m_axis_tvalid.value, dut.m_axis_tdata.value, dut.m_axis_tlast.value
-            if held not in (None, offer):
-                return "a word on offer changed before it was taken"
-            if offer[0] == 1 and not offer[1].is_resolvable:
-                return "a word on offer has unknown bits"
-            held = offer if offer[0] == 1 and dut.m_axis_tready.value != 1 else None
+            output = dut.m_axis_tvalid.value, dut.m_axis_tdata.value, dut.m_axis_tlast.value
+            if held not in (None, output):
+                return "a valid word changed before it was taken"
+            if output[0] == 1 and not output[1].is_resolvable:
+                return "a valid word has unknown bits"
+            held = output if output[0] == 1 and dut.m_axis_tready.value != 1 else None
 
 
 def _now() -> int:
-    """In clocks."""
+    """Return the simulation time in cycles."""
     return round(get_sim_time("ns") / PERIOD_NS)
 
 
 def _pauses(longest: int, seed: int) -> Iterator[bool]:
-    """Mostly clock-by-clock jitter, and now and then a stall that outlasts several samples."""
+    """Yield whether to pause in each cycle: mostly jitter, with some stalls of several samples."""
     generator = random.Random(seed)
     while True:
         for _ in range(generator.randrange(1, 4 * longest)):

@@ -1,4 +1,4 @@
-"""The processor on the core's AXI4-Lite port, through cocotbext-axi and with random stalls."""
+"""Acts as the processor on the core's AXI4-Lite port, through cocotbext-axi."""
 
 import random
 from collections.abc import Iterator
@@ -25,7 +25,7 @@ class Processor:
 
     @contextmanager
     def stalling(self) -> Iterator[None]:
-        """Only for a while, since a stalling channel wakes Python at every clock."""
+        """Stall the bus at random within the block. It is slow, as Python wakes at every cycle."""
         for channel in self._channels:
             channel.set_pause_generator(iter(lambda: self._random.random() < 0.4, None))
         yield
@@ -34,20 +34,22 @@ class Processor:
             channel.pause = False
 
     async def try_read(self, offset: int) -> int | None:
-        """None if the core refuses."""
+        """Return the word at `offset`, or None if the core answers with an error."""
         answer = await self.master.read(offset, 4)
         return int.from_bytes(answer.data, "little") if answer.resp == AxiResp.OKAY else None
 
     async def try_write(self, offset: int, value: int, size: int = 4) -> bool:
+        """Write `size` bytes, and return whether the core accepted them."""
         answer = await self.master.write(offset, value.to_bytes(size, "little"))
         return bool(answer.resp == AxiResp.OKAY)
 
     async def read(self, name: str) -> int:
         value = await self.try_read(self.offsets[name])
-        assert value is not None, f"the core refuses to show {name}"
+        assert value is not None, f"the core refuses a read of {name}"
         return value
 
     async def read_wide(self, name: str) -> int:
+        """Read a counter whose upper 32 bits the core latches into UPPER."""
         return await self.read(name) + (await self.read("UPPER") << 32)
 
     async def write(self, name: str, value: int) -> None:
@@ -59,7 +61,7 @@ class Processor:
             assert taken, f"the core refuses write {number}, of {value} at offset {offset}"
 
     async def triggers(self) -> list[list[int]]:
-        """Empties the queue. Each has its sample, template, SNR's parts, chi-squared and flag."""
+        """Pop all queued triggers, each as [sample, template, re, im, chi-squared, valid]."""
         found = []
         while await self.read("STATUS") & 1:
             assert self._dut.irq.value == 1, "a trigger waits, and irq is low"

@@ -1,4 +1,7 @@
-"""Compiles a folder of Verilog and runs the bench on it. This takes over the process it runs in."""
+"""Compiles a folder of Verilog and runs the bench on it.
+
+It replaces the process's environment, so run it in a process of its own.
+"""
 
 import argparse
 import json
@@ -12,7 +15,7 @@ from pathlib import Path
 from .tools import SIMULATORS, MissingToolError, environment_for
 from .vectors import Vectors, load
 
-# Files in the working folder:
+# The runner and the bench share these files in the working folder.
 VECTORS = "vectors.npz"
 OUTCOMES = "outcomes.jsonl"
 PROGRESS = "progress"  # the count of input samples so far
@@ -29,7 +32,7 @@ class CheckResult:
 
 
 def read_outcomes(work: Path, vectors: Vectors) -> list[CheckResult]:
-    """One for each check. cocotb returns normally after failures, so only these records count."""
+    """Return each check's result. cocotb returns normally after a failure, so only these count."""
     path = work / OUTCOMES
     lines = path.read_text().splitlines() if path.exists() else []
     recorded = {outcome.name: outcome for outcome in (CheckResult(**json.loads(x)) for x in lines)}
@@ -39,7 +42,10 @@ def read_outcomes(work: Path, vectors: Vectors) -> list[CheckResult]:
 
 
 def copy_sources(rtl: Path, top: str, work: Path) -> list[Path]:
-    """Copy the design's files, since make cannot cope with every folder name. Gives the Verilog."""
+    """Copy the design's Verilog and tables into `work`, and return the Verilog files.
+
+    They are copied because make cannot cope with every folder name.
+    """
     prefix = top.removesuffix("core")
     copies = [
         Path(shutil.copyfile(path, work / path.name))
@@ -85,7 +91,7 @@ def _simulate(rtl: Path, vectors: Vectors, work: Path, simulator: str, waves: bo
 
     runner, top, flags = get_runner(simulator), vectors.top, []
     if simulator == "verilator":
-        for exposed in rtl.glob("*_ports.vlt"):  # a netlist has one
+        for exposed in rtl.glob("*_ports.vlt"):  # Only a netlist has this file.
             flags = ["--no-public-flat-rw", str(shutil.copyfile(exposed, work / exposed.name))]
             os.environ["MAKEFLAGS"] += " OPT_FAST=-O1"
     try:

@@ -1,4 +1,7 @@
-"""Stimuli with their expected results, and the .npz file that holds them."""
+"""Defines the stimuli with their expected results, and the .npz file that holds them.
+
+The file stores these classes and fields by name. To rename a field, add it to `_FORMER_NAMES`.
+"""
 
 import json
 from dataclasses import dataclass, fields, is_dataclass
@@ -10,39 +13,43 @@ from numpy.typing import NDArray
 
 Words = NDArray[np.int64]
 INVALID = -(2**31)  # an input word that is sent with tuser high
-EITHER = -1  # a trigger's flag that may be 0 or 1
+EITHER = -1  # stands for a trigger's valid flag where both 0 and 1 are right
 
 
 @dataclass(frozen=True)
 class Preload:
     """Words to put straight into the core, so that a short run can start in mid-stream."""
 
-    paths: list[str]  # in the hierarchy
+    paths: list[str]  # dotted paths from the top module
     words: Words  # for a RAM, from address 0; or a single value for a register
 
 
 @dataclass(frozen=True)
 class Stimulus:
+    """One run of input words, with everything that the core must output for it."""
+
     name: str
     words: Words
     expected: Words  # from the integer model: (samples, templates, real and imaginary)
     saturates: bool
-    triggers: Words  # each one's sample, template, SNR's parts, chi-squared and valid flag
+    triggers: Words  # rows of sample, template, re, im, chi-squared and valid flag
     counts: dict[str, int]  # what these counters hold at the end
-    referenced: Words  # the templates that are also held to the float model
-    reference: NDArray[np.complex128]  # from that: (samples, referenced templates)
-    bounds: NDArray[np.float64]  # on each one's distance from it, unless the core saturates
+    referenced: Words  # the templates that are also compared with the float model
+    reference: NDArray[np.complex128]  # the float model's SNR: (samples, referenced templates)
+    bounds: NDArray[np.float64]  # each template's allowed error, unless the core saturates
     preloads: list[Preload]
-    writes: Words  # offsets and values, which go over the bus first
+    writes: Words  # rows of register offset and value, written before the stream starts
     input_gaps: bool = False
     back_pressure: bool = False
-    reset_first: bool = False  # interrupt other work with a reset, then run this
-    real_time: bool = False  # samples come evenly, as they would at the least clock
-    reloads: bool = False  # those writes fill every table
+    reset_first: bool = False  # The core is first reset in the middle of a sample.
+    real_time: bool = False  # Samples come evenly, as they would at the slowest allowed clock.
+    reloads: bool = False  # The writes fill every table.
 
 
 @dataclass(frozen=True)
 class Rom:
+    """A table's .hex file, its path in the hierarchy, and the words that it must hold."""
+
     file: str
     path: str
     words: Words
@@ -54,17 +61,17 @@ class Vectors:
     snr_frac_bits: int
     reset_cycles: int
     period: int  # input samples that share one deadline
-    worst_cycles: int  # that so many samples in a row may take
-    delay_cycles: int  # in real time, from taking a sample until its packet is on offer
-    decimation: int  # input samples to a packet
+    worst_cycles: int  # the most that one period's samples may take
+    delay_cycles: int  # the most from accepting a sample until its packet is valid, in real time
+    decimation: int  # input samples per output packet
     identity: int
     offsets: dict[str, int]  # of the registers, by name
     table_depths: list[int]
-    roms: list[Rom]  # empty for a core whose insides cannot be reached
+    roms: list[Rom]  # empty for a netlist, of which only the ports can be reached
     stimuli: list[Stimulus]
 
 
-# The names under which the first release stored these fields of `Vectors`.
+# The first release stored these fields of `Vectors` under other names.
 _FORMER_NAMES = {
     "snr_fraction": "snr_frac_bits",
     "reset_clocks": "reset_cycles",
@@ -74,21 +81,21 @@ _FORMER_NAMES = {
 
 
 def save(vectors: Vectors, file: Path | IO[bytes]) -> None:
-    """The structure is JSON, in which each array is replaced by its key in the archive."""
+    """Write the structure as JSON, in which each array is replaced by its key in the archive."""
     arrays: dict[str, Any] = {}
 
     def encode(value: Any) -> Any:
         if is_dataclass(value):
             members = {field.name: getattr(value, field.name) for field in fields(value)}
             return {"type": type(value).__name__, **members}
-        arrays[key := f"array{len(arrays)}"] = _narrowed(value)
+        arrays[key := f"array{len(arrays)}"] = _in_smallest_dtype(value)
         return {"type": "array", "key": key}
 
     structure = json.dumps(vectors, default=encode)
     np.savez_compressed(file, structure=structure, **arrays)
 
 
-def _narrowed(array: NDArray[Any]) -> NDArray[Any]:
+def _in_smallest_dtype(array: NDArray[Any]) -> NDArray[Any]:
     if array.dtype.kind != "i":
         return array
     return array.astype(np.min_scalar_type(-1 - int(np.abs(array).max(initial=0))))

@@ -12,7 +12,7 @@ from chirpforge.hardware.layout import lay_out
 from chirpforge.model.conditioner import strain_words
 from chirpforge.store.build_folder import load_build
 from chirpforge.verify.bench_vectors import stimulus
-from chirpforge.verify.expected import Examiner
+from chirpforge.verify.expected import ModelRunner
 from chirpforge.verify.stimuli import Case
 from chirpforge_sim import vectors
 from support import (
@@ -86,7 +86,9 @@ def test_the_reload_file_retunes_the_old_verilog(retuned, tmp_path):
     count = hardware.config.triggers.settle + 1000
     words, _ = strain_words(noise(drifted_psd, 1024, 8)[:count], design.core)
     case = Case("reload", words, noisy=False, threshold=3, reloaded=True)
-    check = stimulus(design.core, hardware, case, Examiner(design).answer(case))
+    check = stimulus(
+        design.core, hardware, case, ModelRunner(design.bank, design.core).expected(case)
+    )
     assert {0, 1} <= set(check.triggers[:, -1])
     writes = np.vstack([np.fromfile(result.reload, "<u4").reshape(-1, 2), check.writes[-1]])
     bench = vectors.load(folder / "sim/vectors.npz")

@@ -1,4 +1,4 @@
-"""The page's figures and curves, against the build's result, injections and the running filters."""
+"""Checks the page's figures and curves against the build's result, injections and the filters."""
 
 import json
 import re
@@ -10,7 +10,7 @@ import pytest
 from scipy import signal
 
 import chirpforge
-from chirpforge.hardware import resources as fitting
+from chirpforge.hardware import resources
 from chirpforge.hardware.layout import lay_out
 from chirpforge.model.reference import FloatModel
 from chirpforge.report.chain_charts import chain_charts, energy_before, energy_below
@@ -26,7 +26,7 @@ RATE, BAND = 1024, (30, 409.6)
 
 
 class Parsed(HTMLParser):
-    """Its tags, its text, and the cells of each table row by the row's first."""
+    """A page's tags, its text, and its table rows, which are keyed by their first cell."""
 
     def __init__(self, html):
         super().__init__()
@@ -94,17 +94,17 @@ def test_the_losses_multiply_to_the_reported_match(interpolated_build):
     folder, built = interpolated_build
     shown, rows = read(folder), template_rows(folder)
     parts = [shown.kept(step) for step in ("Filters", "Resampling", "Interpolation", "Rounding")]
-    assert np.prod(parts) == pytest.approx(built.match.fixed, abs=1.2e-4)  # as they are printed
+    assert np.prod(parts) == pytest.approx(built.match.fixed, abs=1.2e-4)  # The page rounds them.
     worst = min(rows, key=lambda row: float(row["match_fixed"]))
     best = max(float(row["match_float"]) for row in rows if row["chain"] == worst["chain"])
     assert parts[2] == pytest.approx(float(worst["match_float"]) / best, abs=1e-3)
     assert parts[2] < 0.995
     expected = built.match.fixed * float(worst["latency_share"])
-    assert shown.left("This very waveform") == pytest.approx(expected, abs=1e-5)
+    assert shown.left("This exact waveform") == pytest.approx(expected, abs=1e-5)
 
 
 def test_filters_and_resampling_are_what_injections_lose(tmp_path):
-    """The paper's recipe, whose SNR varies enough with phase to tell the mean from the worst."""
+    """With the paper's recipe, the SNR varies enough with phase to tell the mean from the worst."""
     bank = {"waveform": "TaylorF2", "templates": [{"mass1": 6.0, "mass2": 5.0}]}
     spec = spec_with(bank, filters={"method": "paper", "output_rate": 1024})
     chirpforge.build(spec, tmp_path / "build")
@@ -136,7 +136,7 @@ def test_the_drawn_waveform_is_lals_through_the_whitener(small_build, design):
 
 def test_the_drawn_chain_is_the_running_filters_impulse_response(design):
     model, responses = FloatModel(design.bank), []
-    for arrival in range(16):  # the network's period divides this
+    for arrival in range(16):  # This is a multiple of the filters' decimation factors.
         impulse = np.zeros(16 * RATE)
         impulse[arrival] = 1
         response = np.zeros(len(impulse), complex)
@@ -164,8 +164,8 @@ def test_the_drawn_noise_is_lals_and_comes_out_white(design):
 
 
 def test_headroom_is_what_the_words_were_scaled_for(design):
-    """Scales are powers of two, so the least that holds an SNR of 100 holds under twice that."""
-    held = [row.loudest_snr for row in rate_rows(design) if row.filters]
+    """Scales are powers of two, so the smallest that holds an SNR of 100 holds under twice that."""
+    held = [row.loudest_snr for row in rate_rows(design.core) if row.filters]
     assert 99 < min(held) <= max(held) < 2 * 108
 
 
@@ -180,7 +180,7 @@ def test_a_waveform_that_cannot_be_made_again_is_not_faked(design):
 
 
 def test_a_missed_target_and_a_misfit_are_said(design, monkeypatch):
-    monkeypatch.setitem(fitting.DEVICES, "ecp5-85", fitting.Resources(208, 2))
+    monkeypatch.setitem(resources.DEVICES, "ecp5-85", resources.Resources(208, 2))
     filters = design.spec.filters.model_copy(update={"match": 0.9999})
     spec = design.spec.model_copy(update={"filters": filters})
     text = Parsed(page_of(replace(design, spec=spec))).text
@@ -214,7 +214,7 @@ def test_the_page_needs_nothing_else_and_its_links_lead_somewhere(interpolated_b
 
 
 def test_the_stored_design_gives_the_same_page(small_build):
-    def without_results(html):  # other tests may have simulated this build
+    def without_results(html):  # Other tests may have simulated this build.
         return re.sub(r"<!--slot .*?<!--end-->", "", html, flags=re.DOTALL)
 
     stored = (small_build / "report.html").read_text(encoding="utf-8")
@@ -227,7 +227,7 @@ def test_a_chart_stays_small_and_keeps_a_narrow_line():
     chart = Chart("", Axis("", 0, 1), Axis("", 0, 1), [])
     line = chart.path(ChartSeries("", x, y, "built"))
     assert len(line) < 10_000
-    assert f"{chart.across(x[123_457]):.1f} {chart.frame[2]}.0" in line
+    assert f"{chart.pixel_x(x[123_457]):.1f} {chart.frame[2]}.0" in line
     scattered = np.random.default_rng(0).uniform(size=10**5)
     assert len(chart.path(ChartSeries("", x[::10], scattered, "built", "dots"))) < 100_000
 

@@ -78,7 +78,7 @@ def test_each_stimulus_catches_its_fault(build_copy, file, old, new, check):
     edit(build_copy / f"rtl/small_{file}.v", old, new)
     result = run_sim_folder(build_copy, check)
     assert result.returncode != 0
-    assert re.search(f"FAIL  {check}: (first mismatch|`saturated`|a word on offer)", result.stdout)
+    assert re.search(f"FAIL  {check}: (first mismatch|`saturated`|a valid word)", result.stdout)
 
 
 @pytest.mark.parametrize(
@@ -140,11 +140,11 @@ def test_a_wrong_word_in_a_recombination_table_shows_at_the_output(recombined_co
     ("claim", "less", "check", "fault"),
     [
         ("worst_cycles", 150, "real time", "is held up"),
-        long("worst_cycles", 1, "noise", "clocks for 2 samples"),
+        long("worst_cycles", 1, "noise", "cycles for 2 samples"),
         long("delay_cycles", 1, "real time", "from a sample to its packet"),
     ],
 )
-def test_too_low_a_claim_of_clocks_fails(recombined_copy, claim, less, check, fault):
+def test_too_low_a_claim_of_cycles_fails(recombined_copy, claim, less, check, fault):
     true = getattr(vectors.load(recombined_copy / "sim/vectors.npz"), claim)
     result = run_sim_folder(recombined_copy, check, {claim: true - less})
     assert re.search(f"FAIL  {check}: .*{fault}", result.stdout)

@@ -1,15 +1,21 @@
-"""Match across the bank, and the bank's coverage of its range."""
+"""Charts each template's match, and how well the bank covers its range of masses."""
+
+from collections.abc import Sequence
 
 import lal
 import numpy as np
 
-from chirpforge.design_record import Design
+from chirpforge.design_record import TemplateMetrics
+from chirpforge.physics.banks.coverage import Coverage
+from chirpforge.physics.waveform import Template
 from chirpforge.report.chart import Axis, Chart, ChartSeries, rule
 
 
-def match_charts(design: Design, target: float | None) -> list[Chart]:
-    metrics = design.metrics
-    mass = np.array([template.chirp_seconds for template in design.templates]) / lal.MTSUN_SI
+def match_charts(
+    templates: Sequence[Template], metrics: TemplateMetrics, target: float | None
+) -> list[Chart]:
+    """Chart each template's match and latency share against its chirp mass."""
+    mass = np.array([template.chirp_seconds for template in templates]) / lal.MTSUN_SI
     x = Axis.around("chirp mass (solar masses)", mass, 0.01 * mass.max())
     if mass.max() > 8 * mass.min():
         x = Axis(x.label, mass.min() / 1.1, mass.max() * 1.1, log=True)
@@ -17,31 +23,32 @@ def match_charts(design: Design, target: float | None) -> list[Chart]:
     if target is not None:
         match.append(rule("filters.match", [x.low, x.high], [target, target]))
     share = [ChartSeries("a template", mass, metrics.latency_share, "built", "dots")]
-    matches = Axis.around("fixed-point match", np.concatenate([s.y for s in match]), 0.002)
-    shares = Axis.around("latency share", np.append(metrics.latency_share, [0.99, 1]), 0)
+    match_axis = Axis.around("fixed-point match", np.concatenate([s.y for s in match]), 0.002)
+    share_axis = Axis.around("latency share", np.append(metrics.latency_share, [0.99, 1]), 0)
     return [
-        Chart("Each template's match", x, matches, match),
-        Chart("Each template's latency share", x, shares, share),
+        Chart("Each template's match", x, match_axis, match),
+        Chart("Each template's latency share", x, share_axis, share),
     ]
 
 
-def coverage_charts(design: Design) -> list[Chart]:
-    if not (coverage := design.coverage):
-        return []
-    least, ranked = design.spec.bank.min_match, np.sort(coverage.match)
+def coverage_charts(
+    templates: Sequence[Template], coverage: Coverage, min_match: float
+) -> list[Chart]:
+    """Chart how well random signals overlap the bank, and where the poorly covered ones lie."""
+    ranked = np.sort(coverage.match)
     below = 100 * np.arange(1, len(ranked) + 1) / len(ranked)
     spread = Chart(
         "Random signals, by their best overlap",
-        Axis.around("best overlap with a template", np.append(ranked, [least, 1]), 0.002),
-        Axis("signals at or below it (%)", 0, 102),
+        Axis.around("best overlap with a template", np.append(ranked, [min_match, 1]), 0.002),
+        Axis("cumulative share of signals (%)", 0, 102),
         [
             ChartSeries("signals", ranked, below, "built"),
-            rule("min_match", [least, least], [0, 102]),
+            rule("min_match", [min_match, min_match], [0, 102]),
         ],
     )
-    light, heavy = np.sort([[t.mass1, t.mass2] for t in design.templates], axis=1).T
+    light, heavy = np.sort([[t.mass1, t.mass2] for t in templates], axis=1).T
     signals = np.sort([coverage.mass1, coverage.mass2], axis=0)
-    missed = signals[:, coverage.match < least]
+    missed = signals[:, coverage.match < min_match]
     series = [ChartSeries("a template", heavy, light, "built", "dots")]
     if missed.size:
         series.append(

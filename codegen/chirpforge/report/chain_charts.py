@@ -1,4 +1,4 @@
-"""The chain against the waveform, in time and in frequency."""
+"""Charts a chain of filters against the waveform that it imitates, in time and in frequency."""
 
 import math
 from collections.abc import Callable
@@ -13,8 +13,10 @@ from chirpforge.report.response import Response
 
 _BINS = 180
 _CYCLES, _MIN_SAMPLES_PER_CYCLE = 14, 24  # in the close-up
-_LATEST = 0.1  # seconds after coalescence. Counted from later, a short chirp would be a sliver
-_DECADES = 3.5  # of amplitude
+# The logarithmic time axis counts back from at most this many seconds after coalescence. A later
+# origin would squeeze a short chirp into a sliver.
+_LATEST_ORIGIN = 0.1
+_DECADES = 3.5  # the usual height of an amplitude axis
 
 
 def chain_charts(response: Response) -> list[Chart]:
@@ -22,7 +24,7 @@ def chain_charts(response: Response) -> list[Chart]:
 
 
 def energy_below(signal: Target, frequency: Reals) -> Reals:
-    """The squared SNR below each frequency."""
+    """Return the squared SNR that the signal has below each frequency."""
     total = np.zeros(len(frequency))
     for piece in signal.pieces:
         band = piece.band
@@ -32,7 +34,7 @@ def energy_below(signal: Target, frequency: Reals) -> Reals:
 
 
 def energy_before(signal: Target, seconds: Reals) -> Reals:
-    """The squared SNR before each time from coalescence."""
+    """Return the squared SNR that has arrived by each time, counted from coalescence."""
     total: Reals = np.sum([np.interp(seconds, *curve) for curve in signal.ideal.curves], axis=0)
     return total
 
@@ -46,7 +48,7 @@ def _series(response: Response, x: Reals, measure: Callable[[Target], Reals]) ->
 
 
 def _amplitude_axis(label: str, series: list[ChartSeries]) -> Axis:
-    top = 2 * max(1e-30, *(float(own.y.max()) for own in series))
+    top = 2 * max(1e-30, *(float(curve.y.max()) for curve in series))
     # A chirp that lasts for hours starts far fainter than it ends.
     faint = float(np.median(series[0].y[: _BINS // 10])) / 3
     low = faint if top / 10 ** (2 * _DECADES) < faint < top / 10**_DECADES else top / 10**_DECADES
@@ -58,9 +60,10 @@ def _density(energy: Reals, edges: Reals) -> Reals:
 
 
 def _last_cycles(signal: Target, hertz: float) -> tuple[Reals, Complexes]:
-    """Times and samples up to a little past coalescence, or an early warning.
+    """Return the times and samples of the signal's last few cycles at about `hertz`.
 
-    A band can be read at any rate, so the curve is smooth even where real samples are few.
+    They end just after coalescence, or just after the SNR is due if that is earlier. The signal is
+    resampled, so that the curve is smooth even where the real samples are few.
     """
     rate = 2 ** math.ceil(math.log2(_MIN_SAMPLES_PER_CYCLE * hertz))
     count = round(_CYCLES * rate / hertz)
@@ -74,26 +77,26 @@ def _close_up(response: Response) -> Chart:
     frequency = np.geomspace(detector.f_low, detector.f_high, _BINS)
     energy = energy_below(chain, frequency)
     hertz = float(np.interp(energy[-1] / 2, energy, frequency))
-    # The end of a chirp is higher than its middle, so look once more at what is in view.
+    # A chirp ends above its median frequency, so measure the frequency again in the part shown.
     time, samples = _last_cycles(chain, hertz)
     turn = np.angle(np.vdot(samples[:-1], samples[1:])) / (2 * np.pi)
     hertz = max(hertz, float(turn / (time[1] - time[0])))
     time = 1000 * _last_cycles(chain, hertz)[0]
     series = _series(response, time, lambda signal: _last_cycles(signal, hertz)[1].real)
-    top = max(1e-30, *(float(np.abs(own.y).max()) for own in series))
+    top = max(1e-30, *(float(np.abs(curve.y).max()) for curve in series))
     due = 1000 * chain.latency_seconds
     return Chart(
         "The last cycles",
         Axis("time from coalescence (ms)", time[0], time[-1]),
-        Axis("amplitude, over its peak", -1.1, 1.1),
-        [replace(own, y=own.y / top) for own in series],
+        Axis("amplitude relative to the peak", -1.1, 1.1),
+        [replace(curve, y=curve.y / top) for curve in series],
         ("too late for the core", due, time[-1]) if due < time[-1] else None,
     )
 
 
 def _whole_chirp(response: Response) -> Chart:
     chain, detector = response.chain, response.chain.detector
-    due = min(chain.latency_seconds, _LATEST)
+    due = min(chain.latency_seconds, _LATEST_ORIGIN)
     end = "the SNR is due" if due == chain.latency_seconds else f"{due:g} s after coalescence"
     longest = max(0.1, 1.1 * chain.template.duration_bound(detector.f_low) + due)
     edges = np.geomspace(longest, min(longest / 100, max(0.004, 16 / detector.sample_rate)), _BINS)

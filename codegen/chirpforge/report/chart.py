@@ -1,4 +1,8 @@
-"""The geometry of a small SVG chart. Its size is bounded however many points it is given."""
+"""Lays out a small SVG chart, whose size is bounded however many points it is given.
+
+The `charts` macro in report/parts.html.j2 writes the markup, and the page's style sheet colours it.
+Every build draws these charts, and matplotlib would take longer and make the page larger.
+"""
 
 import math
 from collections.abc import Sequence
@@ -11,7 +15,7 @@ from chirpforge.arrays import Reals
 
 WIDTH, HEIGHT = 460, 270
 LEFT, RIGHT, TOP, BOTTOM = 80, 442, 10, 226
-_DOT_CELL = 3  # of the dots within a square this wide, only one is drawn
+_DOT_CELL = 3  # Only one dot is drawn in each square of this many pixels a side.
 _MAX_TICKS = 6
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -24,14 +28,14 @@ class Axis:
     log: bool = False
 
     @classmethod
-    def around(cls, label: str, values: Reals, least_span: float) -> "Axis":
-        """Linear, with a margin."""
+    def around(cls, label: str, values: Reals, min_span: float) -> "Axis":
+        """Return a linear axis that holds all the values, with a margin."""
         low, high = float(np.min(values)), float(np.max(values))
-        half = 0.55 * max(high - low, least_span)
+        half = 0.55 * max(high - low, min_span)
         return cls(label, (low + high) / 2 - half, (low + high) / 2 + half)
 
     def place(self, values: Reals) -> Reals:
-        """0 at `low` and 1 at `high`, which may be the lesser."""
+        """Return each value's position, from 0 at `low` to 1 at `high`, even if reversed."""
         ends = np.array([self.low, self.high])
         if self.log:
             values, ends = np.log(np.maximum(values, 1e-300)), np.log(ends)
@@ -39,6 +43,7 @@ class Axis:
         return places
 
     def ticks(self) -> list[tuple[float, str]]:
+        """Return round values along the axis, each with its label."""
         low, high = sorted((self.low, self.high))
         if not self.log or high < 8 * low:
             return _even_ticks(low, high)
@@ -58,10 +63,11 @@ class ChartSeries:
     x: Reals
     y: Reals
     colour: Literal["ideal", "built", "error"]
-    kind: Literal["line", "dots", "rule"] = "line"  # a line's x must rise or fall throughout
+    kind: Literal["line", "dots", "rule"] = "line"  # A line's x must be monotonic.
 
 
 def rule(label: str, x: Sequence[float], y: Sequence[float]) -> ChartSeries:
+    """Return a dashed reference line, such as a target."""
     return ChartSeries(label, np.array(x), np.array(y), "error", "rule")
 
 
@@ -76,17 +82,18 @@ class Chart:
     size = WIDTH, HEIGHT
     frame = LEFT, RIGHT, TOP, BOTTOM
 
-    def across(self, values: Reals | float) -> Reals:
+    def pixel_x(self, values: Reals | float) -> Reals:
         return LEFT + (RIGHT - LEFT) * self.x.place(np.asarray(values))
 
-    def down(self, values: Reals | float) -> Reals:
+    def pixel_y(self, values: Reals | float) -> Reals:
         return BOTTOM + (TOP - BOTTOM) * self.y.place(np.asarray(values))
 
     def path(self, series: ChartSeries) -> str:
-        x, y = self.across(series.x), self.down(series.y)
-        seen = np.isfinite(x) & np.isfinite(y)
-        # Far outside the frame, which clips them, only the direction matters.
-        x, y = x[seen].clip(-WIDTH, 2 * WIDTH), y[seen].clip(-HEIGHT, 2 * HEIGHT)
+        """Return the series as SVG path data."""
+        x, y = self.pixel_x(series.x), self.pixel_y(series.y)
+        finite = np.isfinite(x) & np.isfinite(y)
+        # The frame hides points far outside it, so clamp them to keep their coordinates short.
+        x, y = x[finite].clip(-WIDTH, 2 * WIDTH), y[finite].clip(-HEIGHT, 2 * HEIGHT)
         if len(x) == 0:
             return ""
         if series.kind == "dots":
@@ -97,7 +104,7 @@ class Chart:
 
 
 def _extremes(x: Reals, y: Reals) -> list[int]:
-    """The highest and lowest point in each column, so that no narrow line in a curve is lost."""
+    """Return the indices of each pixel column's highest and lowest points, to keep narrow peaks."""
     starts = np.flatnonzero(np.diff(np.floor(x), prepend=np.nan) != 0).tolist()
     kept = set()
     for start, stop in zip(starts, [*starts[1:], len(x)], strict=True):
@@ -106,9 +113,9 @@ def _extremes(x: Reals, y: Reals) -> list[int]:
 
 
 def _even_ticks(low: float, high: float) -> list[tuple[float, str]]:
-    least = (high - low) / _MAX_TICKS
-    power = 10.0 ** math.floor(math.log10(least))
-    step = next(factor * power for factor in (1, 2, 5, 10) if factor * power >= least)
+    min_step = (high - low) / _MAX_TICKS
+    power = 10.0 ** math.floor(math.log10(min_step))
+    step = next(factor * power for factor in (1, 2, 5, 10) if factor * power >= min_step)
     decimals = max(0, -math.floor(math.log10(step) + 1e-9))
     numbers = range(math.ceil(low / step), math.floor(high / step) + 1)
     style = ".3g" if decimals > 8 else f".{decimals}f"

@@ -1,4 +1,4 @@
-"""The noise curve, and what the whitener makes of it."""
+"""Charts the detector's noise, the whitener's gain, and the noise after whitening."""
 
 import numpy as np
 
@@ -16,13 +16,13 @@ def noise_charts(detector: Detector, whitener: Whitener) -> list[Chart]:
     x = Axis("frequency (Hz)", frequency[0], rate / 2, log=True)
     searched = "searched band", detector.f_low, detector.f_high
 
-    def chart(title: str, label: str, series: ChartSeries, room: tuple[float, float]) -> Chart:
+    def chart(title: str, label: str, series: ChartSeries, margins: tuple[float, float]) -> Chart:
         inside = series.y[(series.x >= detector.f_low) & (series.x <= detector.f_high)]
         shown = inside if len(inside) else series.y
-        y = Axis(label, float(shown.min()) / room[0], float(shown.max()) * room[1], log=True)
+        y = Axis(label, float(shown.min()) / margins[0], float(shown.max()) * margins[1], log=True)
         return Chart(title, x, y, [series], searched)
 
-    # The curve's own points are kept, since its lines may be narrower than this grid.
+    # Keep the curve's original points, since its spectral lines may be narrower than this grid.
     known = curve.frequency[(curve.frequency >= x.low) & (curve.frequency <= x.high)]
     covered = (frequency >= curve.frequency[0]) & (frequency <= curve.frequency[-1])
     points: Reals = np.union1d(known, frequency[covered])
@@ -33,5 +33,5 @@ def noise_charts(detector: Detector, whitener: Whitener) -> list[Chart]:
     return [
         chart("The detector's noise", "ASD (strain/√Hz)", asd, (2, 30)),
         chart("The whitener's gain", "gain (1/strain)", response, (100, 2)),
-        chart("The noise that the filters get", "ASD, over unit white noise", after, (8, 2)),
+        chart("The noise after whitening", "ASD relative to unit white noise", after, (8, 2)),
     ]

@@ -1,4 +1,4 @@
-"""The page for one core, or for a bank that is split among several."""
+"""Renders the report page for one core, or for a bank that is split among several."""
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
@@ -26,10 +26,10 @@ _MAX_LISTED = 8  # templates
 
 @dataclass(frozen=True)
 class CoreUse:
-    """What one core holds and needs."""
+    """The size of one core, and the resources that it needs."""
 
-    folder: str  # within the build, and empty unless that is split
-    key: str  # of its design
+    folder: str  # its subfolder in a split build, and otherwise empty
+    key: str  # the digest of its design.h5, which names its slots in the page
     templates: int
     chains: int
     filters: int
@@ -37,7 +37,7 @@ class CoreUse:
     operations: dict[str, float]
     memory: dict[str, int]
     needs: Resources
-    excess: str | None
+    excess: str | None  # why it does not fit the device, or None if it fits
     lanes: int
     min_clock_mhz: float
     delay_cycles: int
@@ -63,12 +63,12 @@ def core_use(design: Design, hardware: Hardware, folder: str, key: str) -> CoreU
 
 
 def page(design: Design, cores: Sequence[CoreUse]) -> bytes:
-    """It shows only what design.h5 stores, so a design always gives the same page."""
-    spec, metrics = design.spec, design.metrics
+    """Return the page. It shows only what design.h5 stores, so one design always gives one page."""
+    spec, metrics, coverage = design.spec, design.metrics, design.coverage
     ranked = np.argsort(metrics.match_fixed, kind="stable").tolist()
     response = response_of(design, ranked[0])
-    bound = spec.filters.method == "fit" or spec.filters.interpolate
-    target = spec.filters.match if bound else None
+    has_target = spec.filters.method == "fit" or spec.filters.interpolate
+    target = spec.filters.match if has_target else None
     many = len(ranked) > _MAX_LISTED
     text = render(
         "report/page.html",
@@ -80,17 +80,19 @@ def page(design: Design, cores: Sequence[CoreUse]) -> bytes:
         budget=budget_of(design, ranked[0], response),
         compared=response.waveform is not None,
         listed=ranked[:_MAX_LISTED] if many else sorted(ranked),
-        rates=rate_rows(design),
-        loudest_input_snr=loudest_input_snr(design),
+        rates=rate_rows(design.core),
+        loudest_input_snr=loudest_input_snr(design.core, metrics.peak_amplitude),
         noise_peaks=NOISE_PEAKS,
         strain_bits=STRAIN_BITS,
         full_scale=full_scale,
-        memory={part: sum(own.memory[part] for own in cores) for part in cores[0].memory},
+        memory={part: sum(core.memory[part] for core in cores) for part in cores[0].memory},
         operations={part: sum(c.operations[part] for c in cores) for part in cores[0].operations},
         chains_key=chains_key(design),
         chain_charts=chain_charts(response),
         noise_charts=noise_charts(design.detector, design.whitener),
-        match_charts=match_charts(design, target) if many else [],
-        coverage_charts=coverage_charts(design),
+        match_charts=match_charts(design.templates, metrics, target) if many else [],
+        coverage_charts=coverage_charts(design.templates, coverage, spec.bank.min_match)
+        if coverage
+        else [],
     )
     return text.encode(errors="replace")

@@ -1,11 +1,12 @@
-"""What runs at each sample rate, and what its words hold."""
+"""Tabulates the filters at each sample rate, their word formats and their headroom."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from chirpforge.arrays import Reals
 from chirpforge.design.bank import Chain
-from chirpforge.design_record import Design
+from chirpforge.fixed.core import Core
 from chirpforge.fixed.scales import HEADROOM, LOUDEST_SNR, state_gains
 
 NOISE_PEAKS = HEADROOM - LOUDEST_SNR  # standard deviations on top of any signal
@@ -24,14 +25,14 @@ class RateRow:
     weight_bits: int
     state_bits: int
     state_frac_bits: int
-    loudest_snr: float | None  # that is sure to fit every state, with noise on top
+    loudest_snr: float | None  # the largest SNR that cannot saturate a state, allowing for noise
 
 
-def rate_rows(design: Design) -> list[RateRow]:
-    core, widths = design.core, design.core.widths
-    everything, rows = Chain.joined(core.rounded.chains), []
+def rate_rows(core: Core) -> list[RateRow]:
+    widths = core.widths
+    all_filters, rows = Chain.joined(core.rounded.chains), []
     for level, words in enumerate(core.rates):
-        filters, rate = everything.at_level(level), core.rate_plan.rate(level)
+        filters, rate = all_filters.at_level(level), core.rate_plan.rate(level)
         hertz = np.abs(np.angle(filters.pole)) * rate / (2 * np.pi)
         gain = float(state_gains(filters).max(initial=0))
         states = full_scale(widths.state_bits[level], words.state_frac_bits)
@@ -53,12 +54,15 @@ def rate_rows(design: Design) -> list[RateRow]:
     return rows
 
 
-def loudest_input_snr(design: Design) -> float:
-    """At which every template still fits the whitened input word, with noise on top."""
-    core = design.core
-    room = full_scale(core.widths.input_bits, core.input_frac_bits) - NOISE_PEAKS
-    return max(0.0, room / float(design.metrics.peak_amplitude.max()))
+def loudest_input_snr(core: Core, peak_amplitudes: Reals) -> float:
+    """Return the largest SNR at which no template saturates the input word, allowing for noise.
+
+    `peak_amplitudes` holds each template's largest whitened sample at an SNR of 1.
+    """
+    headroom = full_scale(core.widths.input_bits, core.input_frac_bits) - NOISE_PEAKS
+    return max(0.0, headroom / float(peak_amplitudes.max()))
 
 
-def full_scale(bits: int, fraction: int) -> float:
-    return float((2 ** (bits - 1) - 1) * 2.0**-fraction)
+def full_scale(bits: int, frac_bits: int) -> float:
+    """Return the largest value of a signed fixed-point word."""
+    return float((2 ** (bits - 1) - 1) * 2.0**-frac_bits)

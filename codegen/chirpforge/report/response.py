@@ -1,4 +1,4 @@
-"""One template's filters and its waveform, side by side on the design's own grid."""
+"""Computes the signal that one template's filters match, to compare it with the waveform."""
 
 from dataclasses import dataclass, replace
 
@@ -11,21 +11,21 @@ from chirpforge.design.response.target import Target
 from chirpforge.design_record import Design
 from chirpforge.physics.custom import CUSTOM
 
-_AGREEMENT = 1e-3  # between a match computed here and the stored one
+_MATCH_TOLERANCE = 1e-3  # A recomputed match must be this close to the stored one.
 
 
 @dataclass(frozen=True)
 class Response:
-    """Signals in white noise. The waveform has an SNR of 1."""
+    """Whitened signals on the design's frequency grid, scaled so that the waveform's SNR is 1."""
 
     chain: Target  # the signal that the filters match perfectly
-    waveform: Target | None  # None if it cannot be made again
+    waveform: Target | None  # None if the stored design cannot reproduce it
     difference: Target | None
     resampling_loss: float | None
 
 
 def response_of(design: Design, template: int) -> Response:
-    """Of the float filters, averaged over the arrival sample."""
+    """Return the unrounded filters' response, averaged over the signal's arrival sample."""
     target, filters = design.target(template), design.bank.chain_for(template)
     network = Network([piece.band for piece in target.pieces], design.bank.rate_plan)
     levels = np.unique(filters.level).tolist()
@@ -33,30 +33,32 @@ def response_of(design: Design, template: int) -> Response:
     rate, chain, waveform = target.detector.sample_rate, [], []
     for index, piece in enumerate(target.pieces):
         gain = sum(responses[level][index][0] * network.paths(level)[index].up for level in levels)
-        root = np.sqrt(np.maximum(piece.noise, 1e-12))
+        noise_asd = np.sqrt(np.maximum(piece.noise, 1e-12))
         # A matched filter is its signal reversed in time, and delayed by the latency.
-        chain.append(np.conj(gain) * piece.band.delay(target.latency, rate) * root / (2 * rate))
-        waveform.append(piece.whitened / root)
+        chain.append(
+            np.conj(gain) * piece.band.delay(target.latency, rate) * noise_asd / (2 * rate)
+        )
+        waveform.append(piece.whitened / noise_asd)
 
     metrics = design.metrics
     scored = score(network, responses, target, float(metrics.latency_share[template]))
-    agrees = abs(scored.match() - metrics.match_float[template]) < _AGREEMENT
+    agrees = abs(scored.match() - metrics.match_float[template]) < _MATCH_TOLERANCE
     if str(design.templates[template].waveform) == CUSTOM or not agrees:
-        return Response(_signal(target, chain), None, None, None)
-    scale = _product(target, chain, waveform) / _product(target, chain, chain)
+        return Response(_with_spectra(target, chain), None, None, None)
+    scale = _inner_product(target, chain, waveform) / _inner_product(target, chain, chain)
     chain = [scale * values for values in chain]
     difference = [ideal - built for ideal, built in zip(waveform, chain, strict=True)]
-    signals = (_signal(target, spectra) for spectra in (chain, waveform, difference))
+    signals = (_with_spectra(target, spectra) for spectra in (chain, waveform, difference))
     return Response(next(signals), next(signals), next(signals), scored.resampling_loss)
 
 
-def _product(target: Target, first: list[Complexes], second: list[Complexes]) -> complex:
+def _inner_product(target: Target, first: list[Complexes], second: list[Complexes]) -> complex:
     bands = zip(target.pieces, first, second, strict=True)
     return complex(sum(np.vdot(a, b * piece.band.measure) for piece, a, b in bands))
 
 
-def _signal(target: Target, spectra: list[Complexes]) -> Target:
-    """With these spectra, as if the detector's noise were white already."""
+def _with_spectra(target: Target, spectra: list[Complexes]) -> Target:
+    """Return a copy of `target` that has these spectra, in noise that is already white."""
     pieces = []
     for piece, values in zip(target.pieces, spectra, strict=True):
         flat = np.ones(len(values), np.complex128)

@@ -1,7 +1,7 @@
-"""Places in a finished page that later results fill.
+"""Fills the slots in a finished page with the results of later commands.
 
-A slot's name holds a digest of its design, so another design's results find no place. Slots are
-HTML comments, which escaped text cannot forge.
+Each slot is marked with a digest of its design, so another design's results cannot fill it. Slots
+are HTML comments, which escaped text cannot forge.
 """
 
 import hashlib
@@ -19,11 +19,12 @@ _SLOT = re.compile(r"(<!--slot ([a-z-]+) ([\w/]+)-->).*?(<!--end-->)", re.DOTALL
 
 
 def design_key(design_file: bytes) -> str:
+    """Return the key of the slots for simulation and synthesis, given the bytes of design.h5."""
     return hashlib.sha256(design_file).hexdigest()[:16]
 
 
 def chains_key(design: Design) -> str:
-    """Of all that a sweep depends on, which leaves out the lengths that it varies."""
+    """Return the key of the sweep's slots, which ignores the word lengths that a sweep varies."""
     spec, bank = design.spec, design.bank
     fixed = spec.fixed.model_copy(update={"coefficient_bits": None, "state_bits": None})
     digest = hashlib.sha256(spec.model_copy(update={"fixed": fixed}).model_dump_json().encode())
@@ -37,20 +38,20 @@ def chains_key(design: Design) -> str:
 
 
 def result_parts(job: str, **values: object) -> dict[str, str]:
-    """A job's line in the verdict and its section, by the names of their slots."""
+    """Render a job's one-line summary and its full section. Return them by slot name."""
     template = f"report/{'sim' if job == 'netlist' else job}.html"
     parts = {f"{job}-brief": True, job: False}
     return {slot: render(template, job=job, brief=brief, **values) for slot, brief in parts.items()}
 
 
 def filled(page: str, key: str, parts: Mapping[str, str]) -> str | None:
-    """None if the page has no place for these."""
+    """Return the page with `parts` in its slots for `key`, or None if it has no such slot."""
     found = False
 
     def fill(slot: re.Match[str]) -> str:
         nonlocal found
-        start, name, its_key, end = slot.groups()
-        if its_key != key or name not in parts:
+        start, name, slot_key, end = slot.groups()
+        if slot_key != key or name not in parts:
             return slot[0]
         found = True
         return f"{start}{parts[name]}{end}"

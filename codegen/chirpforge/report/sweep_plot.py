@@ -1,12 +1,12 @@
-"""The picture of a sweep."""
+"""Plots the result of a sweep over word lengths."""
 
 import io
 from collections.abc import Mapping, Sequence
 
 
 def sweep_plot(rows: Sequence[Mapping[str, float]], max_loss: float) -> bytes:
-    """A PNG of the loss against state bits and memory, with a line for each coefficient width."""
-    from matplotlib.figure import Figure  # slow to import, and only sweeps need it
+    """Return a PNG of the loss against state bits and memory, with a line per coefficient width."""
+    from matplotlib.figure import Figure  # It is slow to import, and only sweeps need it.
 
     figure = Figure(figsize=(9, 4), dpi=110, layout="constrained")
     by_bits, by_memory = figure.subplots(1, 2, sharey=True)

@@ -1,4 +1,4 @@
-"""What the two models make of a test input."""
+"""Runs the integer and float models on a test case, to find what the core must output."""
 
 import copy
 import math
@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from chirpforge.arrays import Complexes, Integers, Reals
+from chirpforge.design.bank import FilterBank
 from chirpforge.design_record import Design
 from chirpforge.fixed.core import INVALID, Core
 from chirpforge.fixed.error import error_budget
@@ -17,21 +18,23 @@ from chirpforge.model.integer_conditioner import ConditionerState, IntegerCondit
 from chirpforge.model.reference import FloatModel
 from chirpforge.verify.stimuli import Case, Start, referenced_templates
 
-_FLOAT_BLOCK = 2**15  # samples of lead-in that the float model takes at once
+_FLOAT_BLOCK = 2**15  # The float model takes the lead-in in blocks of this many samples.
 
 
 @dataclass(frozen=True)
-class Answer:
+class Expected:
+    """The core's state before a case, and everything that it must output during the case."""
+
     start: Memories | None  # None for a core that has just been reset
     conditioner_start: ConditionerState | None
-    words: Integers  # (samples, templates, 2)
+    words: Integers  # the integer model's SNR: (samples, templates, real and imaginary)
     saturates: bool
     threshold: int
     triggers: list[Candidate]  # with samples counted from the case's first
     invalid_samples: int
     gated_samples: int
-    reference: Complexes  # (samples, referenced templates), from the same whitened words
-    bounds: Reals  # one for each referenced template
+    reference: Complexes  # the float model's SNR: (samples, referenced templates)
+    bounds: Reals  # the most that each referenced template may differ from `reference`
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,7 @@ class _Models:
 
 
 def past_values(core: Core, past: list[Integers]) -> list[Reals]:
+    """Convert the words in each rate's delay memory to floats."""
     return [
         np.ldexp(words.astype(np.float64), -rate.sample_frac_bits)
         for words, rate in zip(past, core.rates, strict=False)
@@ -50,24 +54,24 @@ def past_values(core: Core, past: list[Integers]) -> list[Reals]:
 
 
 def negated(design: Design) -> Design:
-    """Other tables for the same hardware."""
+    """Return the design with its weights negated, which gives new tables for the same hardware."""
     bank, core = design.bank, design.core
     rates = tuple(replace(rate, weight=-rate.weight) for rate in core.rates)
     chains = tuple(chain.scaled(-1) for chain in bank.chains)
     return replace(design, bank=replace(bank, chains=chains), core=replace(core, rates=rates))
 
 
-class Examiner:
+class ModelRunner:
     """Runs both models on cases. Cases that share a start share the work of its lead-in."""
 
-    def __init__(self, design: Design) -> None:
-        self._core = core = design.core
+    def __init__(self, bank: FilterBank, core: Core) -> None:
+        self._core = core
         templates = referenced_templates(core)
-        self._bank = design.bank.subset(templates)
-        self._budgets = [error_budget(design.bank, core, t) for t in templates.tolist()]
+        self._bank = bank.subset(templates)
+        self._budgets = [error_budget(bank, core, t) for t in templates.tolist()]
         self._started: dict[Start, _Models] = {}
 
-    def answer(self, case: Case) -> Answer:
+    def expected(self, case: Case) -> Expected:
         core, start = self._core, case.start
         if start not in self._started:
             self._started[start] = self._models_after(start)
@@ -78,7 +82,7 @@ class Examiner:
         if case.threshold is not None:
             threshold = threshold_word(case.threshold, core.widths.snr_bits, core.snr_frac_bits)
         model.restart_search(threshold)
-        model.overflows = 0  # the core's flag starts clear
+        model.overflows = 0  # The core's saturation flag starts clear.
         whitened, invalid = case.words, int(np.count_nonzero(case.words == INVALID))
         if conditioner:
             conditioner.overflows = conditioner.invalid_samples = conditioner.gated_samples = 0
@@ -86,15 +90,16 @@ class Examiner:
             whitened, invalid = conditioner.process(case.words), conditioner.invalid_samples
         words = model.process(whitened)
         reference = models.reference.process(self._values(whitened))
+        # The bound on rounding error grows with the signal, so estimate the signal's norm.
         samples = np.append(models.lead_in, self._values(whitened))
         energy = float(np.sum(samples**2))
-        if case.noisy:  # whatever is not noise shows as excess power, or as a peak of SNR
+        if case.noisy:  # Whatever is not noise shows as excess power, or as a peak of SNR.
             excess = max(0.0, energy - np.count_nonzero(samples))
-            signal = math.sqrt(excess) + float(np.abs(reference).max())
+            signal_norm = math.sqrt(excess) + float(np.abs(reference).max())
         else:
             past = past_values(core, start.past)
-            signal = math.sqrt(energy + sum(np.sum(v**2) * 2**k for k, v in enumerate(past)))
-        return Answer(
+            signal_norm = math.sqrt(energy + sum(np.sum(v**2) * 2**k for k, v in enumerate(past)))
+        return Expected(
             start=before.integer.memories() if start.past else None,
             conditioner_start=before.conditioner.state if before.conditioner else None,
             words=words,
@@ -104,7 +109,9 @@ class Examiner:
             invalid_samples=invalid,
             gated_samples=conditioner.gated_samples if conditioner else 0,
             reference=reference.T,
-            bounds=np.array([budget.bound(signal, noisy=case.noisy) for budget in self._budgets]),
+            bounds=np.array(
+                [budget.bound(signal_norm, noisy=case.noisy) for budget in self._budgets]
+            ),
         )
 
     def _models_after(self, start: Start) -> _Models:

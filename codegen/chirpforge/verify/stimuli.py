@@ -1,4 +1,4 @@
-"""Test inputs for the core."""
+"""Defines the standard test cases for a core: noise, signals, overload, stalls and resets."""
 
 import math
 from collections.abc import Iterator
@@ -16,19 +16,22 @@ from chirpforge.model.conditioner import input_words, strain_words
 
 _SEED = 170817
 _LEAD_IN_SECONDS = 16
-_RINGS_ALIGN = 16  # after this many of the slowest level's samples, every ring is back at its start
-_SLOW_SAMPLES = 24  # of the slowest level: enough to fill its decimator and interpolator
-_LOW_THRESHOLD = 0.25  # so that noise, and filters that have only begun to fill, make triggers
+_RINGS_ALIGN = 16  # Every ring buffer is back at its start after this many of the slowest samples.
+_SLOW_SAMPLES = 24  # This many samples fill the slowest level's decimator and interpolator.
+_LOW_THRESHOLD = 0.25  # At this SNR, even noise in barely filled filters makes triggers.
 _GLITCH = 300  # standard deviations of whitened noise
-# What keeps the work in hand for a big bank:
-_CASE_WORDS = 2**18  # of output, to which a case is shortened
-_STALLED_WORDS = 2**14  # the same, for cases in which the bench wakes at every clock
-_MAX_REFERENCES = 32  # templates that the float model works out
+# These limits keep the simulation of a large bank short.
+_MAX_CASE_WORDS = 2**18  # output words in a case
+_MAX_STALLED_WORDS = 2**14  # output words in a case with stalls, where Python runs at every cycle
+_MAX_REFERENCES = 32  # templates that are compared with the float model
 
 
 @dataclass(frozen=True, eq=False)
 class Start:
-    """The core has any `past` in its delay memories, and is as if `lead_in` had then run."""
+    """The core's state before a case: `past` fills its delay memories, and then `lead_in` runs.
+
+    Only the models run the lead-in. The bench preloads the state that it leaves.
+    """
 
     past: list[Integers] = field(default_factory=list)
     lead_in: Integers = field(default_factory=lambda: np.zeros(0, np.int64))
@@ -36,27 +39,33 @@ class Start:
 
 @dataclass(frozen=True)
 class Case:
+    """One test input, and the way in which the bench sends it."""
+
     name: str
     words: Integers
     start: Start = field(default_factory=Start)
-    noisy: bool = True
-    threshold: float | None = None  # in place of the design's
+    noisy: bool = True  # Noise dithers the rounding, which allows a tighter error bound.
+    threshold: float | None = None  # an SNR that replaces the design's trigger threshold
     gating: bool = True
     input_gaps: bool = False
     back_pressure: bool = False
     reset_first: bool = False
     real_time: bool = False
-    reloaded: bool = False  # runs on other tables, which the bench first writes over the bus
+    reloaded: bool = False  # The bench first writes new tables over the bus.
 
     def from_reset(self) -> "Case":
-        """For a bench that cannot reach into the core. Cases that stall stay short."""
+        """Return the case without preloads, for a bench that can reach only the core's ports.
+
+        The lead-in becomes part of the input, except in cases with stalls, which are slow to
+        simulate.
+        """
         stalls = self.input_gaps or self.back_pressure
         words = self.words if stalls else np.append(self.start.lead_in, self.words)
         return replace(self, words=words, start=Start(), noisy=False)
 
 
 def noise_past(core: Core, generator: np.random.Generator) -> list[Integers]:
-    """Delay memories as a long run of noise would leave them."""
+    """Return each rate's delay memory as a long run of noise would leave it."""
     limit = 2 ** (core.widths.input_bits - 1)
     return [
         np.rint(generator.normal(0, 2 ** (rate.sample_frac_bits - level / 2), rate.depth))
@@ -67,13 +76,13 @@ def noise_past(core: Core, generator: np.random.Generator) -> list[Integers]:
 
 
 def loud_injection(design: Design, template: int, count: int) -> Reals:
-    """The last `count` samples of the loudest signal that must fit, up to just past its peak."""
+    """Return `count` whitened samples of the loudest signal allowed, ending just past its peak."""
     after = _past_the_peak(design, count)
     return LOUDEST_SNR * design.target(template).whitened_signal(count, after).real
 
 
 def referenced_templates(core: Core) -> Integers:
-    """Those held to the float reference: all of a small bank, or an even spread of a big one."""
+    """Return the templates to compare with the float model: all, or an even spread of many."""
     spread = np.linspace(0, core.templates - 1, min(core.templates, _MAX_REFERENCES))
     return np.rint(spread).astype(np.int64)
 
@@ -81,26 +90,34 @@ def referenced_templates(core: Core) -> Integers:
 def standard_cases(
     design: Design, field_bits: int, reload_settle: int, seconds: float | None
 ) -> Iterator[Case]:
-    """`seconds` is the length of the noise, and `field_bits` the width of the input port."""
+    """Yield the standard cases. The last one reloads the tables.
+
+    `field_bits` is the width of the input port, and `reload_settle` is the number of samples after
+    a reload until triggers are valid. `seconds` is the length of the noise case.
+    """
     core, source = design.core, _Source(design)
     period, decimation = 2 ** (core.rate_plan.levels - 1), 2**core.rate_plan.output_level
-    lap = _RINGS_ALIGN << (core.rate_plan.levels - 1)
-    short = max(48, 3 * period) + 1
-    longest = max(short, _CASE_WORDS // core.templates * decimation)
-    waits = 3 * max(design.bank.latency, _window_samples(design))
-    count = min(longest, max(64, _SLOW_SAMPLES * period, waits))
-    stalled = min(short, max(4, _STALLED_WORDS // core.templates) * decimation + 1)
+    alignment = _RINGS_ALIGN << (core.rate_plan.levels - 1)
+    short_length = max(48, 3 * period) + 1
+    max_length = max(short_length, _MAX_CASE_WORDS // core.templates * decimation)
+    trigger_wait = 3 * max(design.bank.latency, _window_samples(design.core))
+    count = min(max_length, max(64, _SLOW_SAMPLES * period, trigger_wait))
+    stalled_length = min(
+        short_length, max(4, _MAX_STALLED_WORDS // core.templates) * decimation + 1
+    )
     past, filling = noise_past(core, source.generator), _filling_samples(core)
     settle = core.conditioning.settle if core.conditioning else 0
-    gate = core.conditioning.gate.predicted if core.conditioning else 0
+    gate_length = core.conditioning.gate.predicted if core.conditioning else 0
 
     def aligned(length: float) -> int:
-        return math.ceil(length / lap) * lap
+        return math.ceil(length / alignment) * alignment
 
     length = math.ceil(seconds * core.rate_plan.sample_rate) if seconds else 2 * count
-    recovering = min(4 * longest, max(settle, gate) + count)
+    recovery_length = min(4 * max_length, max(settle, gate_length) + count)
     lead = aligned(filling)
-    lead_in, noise = np.split(source.words(lead + max(length, count, recovering, short)), [lead])
+    lead_in, noise = np.split(
+        source.words(lead + max(length, count, recovery_length, short_length)), [lead]
+    )
     steady = Start(past, lead_in)
     yield Case("noise", noise[:length], steady, threshold=_LOW_THRESHOLD)
     for template in sorted({0, core.templates - 1}):
@@ -111,7 +128,7 @@ def standard_cases(
         words = source.words(lead + count, template, _past_the_peak(design, count))
         yield Case(f"injection {template}", words[lead:], Start(past, words[:lead]))
     if core.conditioning:
-        glitchy = source.with_glitch(noise[: min(recovering, gate + count)])
+        glitchy = source.with_glitch(noise[: min(recovery_length, gate_length + count)])
         yield Case("glitch", glitchy, steady, noisy=False, threshold=_LOW_THRESHOLD)
         overload = _overload(core, count, field_bits - 1)
         yield replace(overload, start=replace(overload.start, lead_in=lead_in), gating=False)
@@ -120,30 +137,36 @@ def standard_cases(
         impulse[1] = 2 ** (core.widths.input_bits - 3)
         yield Case("impulse", impulse, noisy=False)
         yield _overload(core, count, field_bits)
-    broken = noise[:recovering].copy()
+    broken = noise[:recovery_length].copy()
     broken[[3, 4, 9]] = INVALID
     if core.conditioning:
         broken[[6, 11]] = 2**31 - 1, 1 - 2**31
     yield Case("invalid input", broken, steady, noisy=False, threshold=_LOW_THRESHOLD)
-    yield Case("silence", np.zeros(short, np.int64), noisy=False)
-    yield Case("input gaps", noise[:stalled], steady, input_gaps=True)
-    yield Case("back-pressure", noise[:stalled], steady, back_pressure=True)
+    yield Case("silence", np.zeros(short_length, np.int64), noisy=False)
+    yield Case("input gaps", noise[:stalled_length], steady, input_gaps=True)
+    yield Case("back-pressure", noise[:stalled_length], steady, back_pressure=True)
     yield Case(
-        "gaps and back-pressure", noise[:stalled], steady, input_gaps=True, back_pressure=True
+        "gaps and back-pressure",
+        noise[:stalled_length],
+        steady,
+        input_gaps=True,
+        back_pressure=True,
     )
-    # Loud, and long enough for the output to move, since the delay memories start empty here.
+    # The delay memories start empty here, so the input must be loud and long to reach the output.
     chains = map(design.bank.chain_for, referenced_templates(core).tolist())
-    moving = settle + 32 + int(min(np.min((chain.delay + 16) << chain.level) for chain in chains))
+    response_length = (
+        settle + 32 + int(min(np.min((chain.delay + 16) << chain.level) for chain in chains))
+    )
     loudness = 2 if core.conditioning else 8
-    words = source.words(max(short, min(longest, moving)), loudness=loudness)
+    words = source.words(max(short_length, min(max_length, response_length)), loudness=loudness)
     yield Case("reset in mid-stream", words, noisy=False, reset_first=True)
-    yield Case("real time", noise[:short], steady, threshold=_LOW_THRESHOLD, real_time=True)
-    words = source.words(min(longest, count + min(reload_settle, moving + 4 * count)))
+    yield Case("real time", noise[:short_length], steady, threshold=_LOW_THRESHOLD, real_time=True)
+    words = source.words(min(max_length, count + min(reload_settle, response_length + 4 * count)))
     yield Case("reload", words, noisy=False, threshold=_LOW_THRESHOLD, reloaded=True)
 
 
 class _Source:
-    """Makes words of the kind that the core takes."""
+    """Makes input words: raw strain for a core that whitens, and whitened samples otherwise."""
 
     def __init__(self, design: Design) -> None:
         self._design, self._core = design, design.core
@@ -152,7 +175,10 @@ class _Source:
     def words(
         self, count: int, template: int | None = None, after: int = 0, loudness: float = 1
     ) -> Integers:
-        """Noise, and any template at the loudest SNR, coalescing `after` samples from the end."""
+        """Return noise, plus any `template` at the loudest SNR.
+
+        The template coalesces `after` samples before the end. `loudness` scales the noise.
+        """
         noise, signal = self.generator.normal(0, loudness, count), np.zeros(count)
         if template is not None:
             target = self._design.target(template)
@@ -172,33 +198,36 @@ class _Source:
         return np.asarray(np.clip(words + spike, -(2**30), 2**30), np.int64)
 
 
-def _window_samples(design: Design) -> int:
-    return design.core.triggering.window << design.core.rate_plan.output_level
+def _window_samples(core: Core) -> int:
+    """Return the trigger clustering window in input samples."""
+    return core.triggering.window << core.rate_plan.output_level
 
 
 def _past_the_peak(design: Design, count: int) -> int:
-    """Samples from coalescence to the end of an injection, by which it has made its trigger."""
+    """Return how many samples an injection must run past coalescence to produce its trigger."""
     spare = min(count // 8, design.detector.sample_rate // 16)
-    return design.bank.latency + min(_window_samples(design), count // 2) + spare
+    return design.bank.latency + min(_window_samples(design.core), count // 2) + spare
 
 
 def _filling_samples(core: Core) -> int:
-    """After this many input samples, every stored sum comes from filters that were running."""
+    """Return how many input samples it takes to fill every stored sum with real filter output."""
     depths = map(core.group_depths, range(core.rate_plan.levels))
-    stored = max(int(own.max(initial=0)) << level for level, own in enumerate(depths))
-    words = core.conditioning
-    return core.rate_plan.interpolator_memory + stored + (words.settle if words else 0)
+    stored = max(int(depth.max(initial=0)) << level for level, depth in enumerate(depths))
+    conditioning = core.conditioning
+    return (
+        core.rate_plan.interpolator_memory + stored + (conditioning.settle if conditioning else 0)
+    )
 
 
 def _overload(core: Core, count: int, field_bits: int) -> Case:
-    """Full-scale square waves at the filters' own frequencies, which is the worst for them."""
+    """Return the filters' worst case: full-scale square waves at their resonant frequencies."""
 
     def square(radians: Reals, bits: int) -> Integers:
         limit = 1 << (bits - 1)
         return np.where(np.cos(radians) < 0, -limit, limit - 1).astype(np.int64)
 
     chain = core.rounded.chains[0]
-    turn = np.angle(chain.pole) / 2.0**chain.level  # for each input sample
+    turn = np.angle(chain.pole) / 2.0**chain.level  # radians per input sample
     earliest = np.argmin(chain.delay << chain.level)
     past = []
     for rate in core.rates:

@@ -1,0 +1,78 @@
+"""Translates the integer model's state into words for the core's registers and memories.
+
+A chirp can last for minutes, which is too long to simulate. The bench therefore writes these words
+straight into the core, and starts in mid-stream.
+"""
+
+import numpy as np
+
+from chirpforge.arrays import Integers
+from chirpforge.fixed.core import Core
+from chirpforge.hardware.front_end import in_lanes
+from chirpforge.hardware.layout import by_lane, sum_offsets
+from chirpforge.model.integer import Memories
+from chirpforge.model.integer_conditioner import ConditionerState
+from chirpforge_hdl import hierarchy
+from chirpforge_hdl.config import DECIMATOR_RING, INTERPOLATOR_RING, CoreConfig
+from chirpforge_hdl.lib.words import BANK_WORDS
+from chirpforge_sim.vectors import Preload
+
+
+def conditioner_preloads(config: CoreConfig, state: ConditionerState) -> list[Preload]:
+    """Return the state of the high-pass filter, the gate and the whitening filter."""
+    words = {
+        "highpass.bands": state.bands,
+        "highpass.lows": state.lows,
+        "gate.invalid": state.restart,
+        "gate.settling": state.settling,
+        "gate.predicting": state.predicting,
+        "gate.blanking": state.blanking,
+    }
+    preloads = [Preload([path], np.array(value, np.int64)) for path, value in words.items()]
+    for lane, past in enumerate(in_lanes(state.past, config)):
+        preloads.append(Preload([hierarchy.predictor_path(lane)], np.roll(past[::-1], 2)))
+    return preloads
+
+
+def _banked(banks: list[str], words: Integers) -> list[Preload]:
+    """Spread the words over a memory that is built from several banks."""
+    return [Preload([bank], words[n * BANK_WORDS :][:BANK_WORDS]) for n, bank in enumerate(banks)]
+
+
+def filter_preloads(core: Core, config: CoreConfig, start: Memories) -> list[Preload]:
+    """Return the filter bank's memories, laid out for ring pointers that have just been reset."""
+    preloads = [Preload([hierarchy.FRESH], np.array(0))]
+    for level, words in enumerate(start.delayed):
+        for lane in range(config.lanes if len(words) else 0):
+            banks, full = hierarchy.delay_paths(config, lane, level)
+            preloads += [*_banked(banks, words), Preload([full], np.array(1))]
+    samples = [np.pad(past, (DECIMATOR_RING - len(past), 0)) for past in start.samples]
+    preloads.append(Preload([hierarchy.DECIMATOR_RINGS], np.concatenate(samples)))
+    sums = np.concatenate(
+        [_sum_ring(core, k, level_sums) for k, level_sums in enumerate(start.sums)]
+    )
+    for part in range(2):
+        states = by_lane(core, config, [level[:, part] for level in start.states])
+        preloads += [
+            Preload([path], words[segment.first_slot : segment.stop])
+            for lane, words in enumerate(states)
+            for path, segment in hierarchy.state_paths(config, lane, part).items()
+        ]
+        snr = np.array(start.snr)[config.output_level + 1 :, :, :, part].swapaxes(1, 2)
+        padding = (0, 0), (0, 0), (INTERPOLATOR_RING - snr.shape[2], 0)
+        preloads += _banked(hierarchy.snr_ring_paths(config, part), np.pad(snr, padding).ravel())
+        preloads += _banked(hierarchy.sum_ring_paths(config, part), sums[:, part])
+    return preloads
+
+
+def _sum_ring(core: Core, level: int, sums: Integers) -> Integers:
+    """Return one level's ring buffer of past group sums, with its head at word 0.
+
+    Each group's oldest word is left zero, since it is overwritten before it is read.
+    """
+    depths = core.group_depths(level)
+    ring = np.zeros((depths.sum(), 2), np.int64)
+    for group, (offset, depth) in enumerate(zip(sum_offsets(core, level), depths, strict=True)):
+        ages = np.arange(depth - 1)
+        ring[-(offset + ages)] = sums[-1 - ages, group]
+    return ring
