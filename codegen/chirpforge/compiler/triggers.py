@@ -6,7 +6,7 @@ import numpy as np
 
 from chirpforge.arrays import Complexes, Integers
 from chirpforge.design.bank import FilterBank
-from chirpforge.design.chisq import chain_rows
+from chirpforge.design.chisq import chain_projections
 from chirpforge.design.context import DesignContext
 from chirpforge.design.whitening.whitener import gate_for
 from chirpforge.design_record import Design
@@ -50,4 +50,4 @@ def consistency_rows(design: Design, context: DesignContext, workers: Workers) -
 
 def _rows(context: DesignContext, bank: FilterBank) -> Complexes:
     (index,) = context.templates
-    return chain_rows(bank, 0, context.target(index))
+    return chain_projections(bank, 0, context.target(index))

@@ -6,7 +6,7 @@ import numpy as np
 
 from chirpforge.arrays import Reals
 from chirpforge.design.bank import Chain, FilterBank
-from chirpforge.design.chisq import row_count
+from chirpforge.design.chisq import projection_count
 from chirpforge.design.rates import HALF_BAND, HALF_BAND_FRAC_BITS
 from chirpforge.errors import CheckError
 from chirpforge.fixed.core import Core, Rate, Recombiner, TermWords, Widths, to_words
@@ -52,7 +52,7 @@ def quantise(bank: FilterBank, widths: Widths, peak_amplitude: float) -> Core:
         for k, own in enumerate(map(filters.at_level, levels))
     )
     groups = sum(map(bank.groups, levels))
-    rows = np.zeros((len(chains), row_count(groups), groups, 2), np.int64)
+    rows = np.zeros((len(chains), projection_count(groups), groups, 2), np.int64)
     core = Core(
         rate_plan=bank.rate_plan,
         chains=len(chains),
