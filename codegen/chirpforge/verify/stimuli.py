@@ -98,6 +98,8 @@ def standard_cases(
     core, source = design.core, _Source(design)
     period, decimation = 2 ** (core.rate_plan.levels - 1), 2**core.rate_plan.output_level
     alignment = _RINGS_ALIGN << (core.rate_plan.levels - 1)
+    # All lengths are in input samples. `count` is the usual one: enough to fill the slowest level
+    # and to wait for a trigger. A case that tests only the handshake is shorter.
     short_length = max(48, 3 * period) + 1
     max_length = max(short_length, _MAX_CASE_WORDS // core.templates * decimation)
     trigger_wait = 3 * max(design.bank.latency, _window_samples(design.core))
@@ -114,12 +116,16 @@ def standard_cases(
 
     length = math.ceil(seconds * core.rate_plan.sample_rate) if seconds else 2 * count
     recovery_length = min(4 * max_length, max(settle, gate_length) + count)
+
+    # Most cases share one run of noise, and start from the state that its lead-in leaves.
     lead = aligned(filling)
     lead_in, noise = np.split(
         source.words(lead + max(length, count, recovery_length, short_length)), [lead]
     )
     steady = Start(past, lead_in)
     yield Case("noise", noise[:length], steady, threshold=_LOW_THRESHOLD)
+
+    # An injection is a known signal added to noise. Only its end is simulated.
     for template in sorted({0, core.templates - 1}):
         chirp = design.templates[template].duration_bound(design.detector.f_low)
         lead = aligned(
@@ -127,6 +133,8 @@ def standard_cases(
         )
         words = source.words(lead + count, template, _past_the_peak(design, count))
         yield Case(f"injection {template}", words[lead:], Start(past, words[:lead]))
+
+    # These inputs are extreme or invalid. The gate is turned off so that it lets the overload in.
     if core.conditioning:
         glitchy = source.with_glitch(noise[: min(recovery_length, gate_length + count)])
         yield Case("glitch", glitchy, steady, noisy=False, threshold=_LOW_THRESHOLD)
@@ -143,6 +151,8 @@ def standard_cases(
         broken[[6, 11]] = 2**31 - 1, 1 - 2**31
     yield Case("invalid input", broken, steady, noisy=False, threshold=_LOW_THRESHOLD)
     yield Case("silence", np.zeros(short_length, np.int64), noisy=False)
+
+    # The remaining cases test the handshakes, reset, timing and the reloading of tables.
     yield Case("input gaps", noise[:stalled_length], steady, input_gaps=True)
     yield Case("back-pressure", noise[:stalled_length], steady, back_pressure=True)
     yield Case(

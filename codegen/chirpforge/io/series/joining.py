@@ -31,7 +31,7 @@ def common_detector(found: list[Series]) -> str | None:
     named = {series.detector: series.path for series in found if series.detector}
     if len(named) > 1:
         each = " and ".join(f"{path} holds {detector}" for detector, path in named.items())
-        raise InputError(f"one stream is of one detector, but {each}")
+        raise InputError(f"a stream must come from one detector, but {each}")
     return next(iter(named), None)
 
 

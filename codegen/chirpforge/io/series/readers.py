@@ -15,7 +15,7 @@ from chirpforge.io.series.npy import npy_series
 from chirpforge.io.series.text import text_series
 from chirpforge.progress import log
 
-# The field names its files OBSERVATORY-DESCRIPTION-START-DURATION, with times in GPS seconds.
+# By convention, files are named OBSERVATORY-DESCRIPTION-START-DURATION, with a GPS start.
 _STANDARD_NAME = re.compile(r"[A-Z]+-(\w+)-([0-9]{9,10})-([0-9]{1,7})\..*")
 _READERS = {
     FileKind.HDF5: hdf5_series,
