@@ -9,8 +9,8 @@ import tomllib
 import pytest
 
 import chirpforge
-from chirpforge.api.presets import preset_values
 from chirpforge.spec import parse_spec
+from chirpforge.spec.presets import preset_values
 from support import EXECUTABLE, command, contents, small_spec, write_spec
 
 

@@ -7,6 +7,7 @@ import signal
 import socket
 import subprocess
 import time
+from dataclasses import replace
 
 import distributed
 import numpy as np
@@ -19,7 +20,7 @@ from chirpforge.api.build import write_build
 from chirpforge.compiler import designer as designing
 from chirpforge.compiler.checkpoint import FOLDER, resumable
 from chirpforge.compiler.inputs import load_spec
-from chirpforge.hardware import resources as fitting
+from chirpforge.devices import DEVICES
 from chirpforge.store.build_folder import load_build
 from support import EXECUTABLE, command, contents, spec_with, template_rows, write_spec
 
@@ -178,7 +179,7 @@ def test_split_cores_fit_and_give_the_whole_banks_snr(
     unsplit = write_build(design, tmp_path, {})
     assert unsplit.cores == 1
     if kind == "memory":
-        monkeypatch.setitem(fitting.DEVICES, "ecp5-85", fitting.Resources(6, 156))
+        monkeypatch.setitem(DEVICES, "ecp5-85", replace(DEVICES["ecp5-85"], block_rams=6))
         write_build(with_core(design, split=False), tmp_path, {})
         assert "core.split = true" in caplog.text
         caplog.clear()

@@ -10,7 +10,7 @@ import pytest
 from scipy import signal
 
 import chirpforge
-from chirpforge.hardware import resources
+from chirpforge.devices import DEVICES
 from chirpforge.hardware.layout import lay_out
 from chirpforge.model.reference import FloatModel
 from chirpforge.report.chain_charts import chain_charts, energy_before, energy_below
@@ -180,7 +180,7 @@ def test_a_waveform_that_cannot_be_made_again_is_not_faked(design):
 
 
 def test_a_missed_target_and_a_misfit_are_said(design, monkeypatch):
-    monkeypatch.setitem(resources.DEVICES, "ecp5-85", resources.Resources(208, 2))
+    monkeypatch.setitem(DEVICES, "ecp5-85", replace(DEVICES["ecp5-85"], multipliers=2))
     filters = design.spec.filters.model_copy(update={"match": 0.9999})
     spec = design.spec.model_copy(update={"filters": filters})
     text = Parsed(page_of(replace(design, spec=spec))).text

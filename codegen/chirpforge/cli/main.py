@@ -26,6 +26,7 @@ from chirpforge.errors import CheckError, InputError, plain_errors
 from chirpforge.io.series.raw import RawType
 from chirpforge.io.triggers import STANDARD_OUTPUT
 from chirpforge.progress import log
+from chirpforge.spec.presets import DEFAULT_PRESET, preset_values
 from chirpforge_sim.tools import SIMULATORS
 
 _MAX_NUMBERS = 10**7
@@ -81,8 +82,8 @@ def demo(output: str, as_json: bool) -> int:
     return _report(result, show.demo_text(result), as_json)
 
 
-@chirpforge.command(epilog=f"Presets: {', '.join(presets.preset_values())}.")
-@click.argument("preset", default=presets.DEFAULT_PRESET)
+@chirpforge.command(epilog=f"Presets: {', '.join(preset_values())}.")
+@click.argument("preset", default=DEFAULT_PRESET)
 @click.option("-o", "--output", metavar="FILE", help="Instead of PRESET.toml; - prints the spec.")
 @_json_option
 @plain_errors()

@@ -6,17 +6,18 @@ import numpy as np
 
 from chirpforge.arrays import Integers, Reals
 from chirpforge.design.bank import FilterBank
+from chirpforge.devices import ECP5
 from chirpforge.fixed.rounding import pole_sensitivities
 from chirpforge.fixed.scales import Scales, frac_bits_for
 from chirpforge.fixed.storage import (
-    BLOCK_BITS,
-    MULTIPLIER_BITS,
     cheapest_lengths,
     memory_cost,
     segments,
 )
 
-_WIDE_OPERAND_COST = 4 * BLOCK_BITS  # four more multipliers, which are as scarce as block RAMs
+_WIDE_OPERAND_COST = (
+    4 * ECP5.block_ram_bits
+)  # four more multipliers, which are as scarce as block RAMs
 _LOG_PRICES = 0.0, 25.0  # of a unit of loss, in bits of memory
 _BISECTIONS = 12
 # A recombined template is not at its chain's best fit, so it feels coefficients at first order too.
@@ -81,7 +82,7 @@ class Allocator:
         words = sum(self._slots[run])
         # States have a RAM for each part.
         memory = 2 * memory_cost(words, bits) if kind == "state" else memory_cost(words, 2 * bits)
-        return memory + _WIDE_OPERAND_COST * (bits > MULTIPLIER_BITS)
+        return memory + _WIDE_OPERAND_COST * (bits > ECP5.multiplier_bits)
 
     def _total_cost(self, lengths: Lengths) -> float:
         return sum(

@@ -1,4 +1,8 @@
-"""What a memory costs on the device, and where it pays to split one into segments by level."""
+"""What a memory costs on an ECP5, and where it pays to split one into segments.
+
+A level is one of the bank's sample rates. A segment is a memory that holds the words of
+neighbouring levels, all of one length.
+"""
 
 from collections.abc import Callable, Sequence
 from itertools import accumulate, groupby
@@ -6,47 +10,49 @@ from itertools import accumulate, groupby
 import numpy as np
 
 from chirpforge.arrays import Integers, Reals
+from chirpforge.devices import ECP5
 
-BLOCK_BITS = 18432
-MULTIPLIER_BITS = 18
-_BLOCK_SHAPES = np.array([(16384, 1), (8192, 2), (4096, 4), (2048, 9), (1024, 18), (512, 36)])
-_BYTE_BITS = 9  # the least that can be written within a wider word
-_LUT_RAM_SHAPE = 16, 4
-# Yosys takes the cheapest way to make a memory, at these prices.
-_YOSYS_BLOCK, _YOSYS_LUT_RAM, _YOSYS_MUX_BIT = 128, 4, 0.5
-_LOGIC_PRICE = 3  # an ECP5 has about three bits of block RAM for each bit in its LUTs
-_SEGMENT_LOGIC_BITS = 16 * 32  # the LUTs that decode a segment's address and choose its word
+# Each segment needs about 32 LUTs, of 16 bits each, to decode its address and choose its word.
+_SEGMENT_LOGIC_BITS = 16 * 32
 
 
 def block_rams(words: int, bits: Integers) -> Reals:
-    """For each width, of a memory with a write port. None, if Yosys makes it of LUTs.
+    """Return the block RAMs that a writable memory takes, for each word length in `bits`.
 
-    A memory deeper than a block is cut into rows, which lie side by side in the blocks' width.
+    The count is zero where Yosys builds the memory from LUTs. A memory deeper than a block is cut
+    into slices of the block's depth, which lie side by side across the blocks' width.
     """
-    depths, widths = _BLOCK_SHAPES.T
-    rows, unit = np.ceil(words / depths), np.minimum(widths, _BYTE_BITS)
-    blocks = np.ceil(rows * np.ceil(bits[:, None] / unit) * unit / widths)
-    prices = _YOSYS_BLOCK * blocks + _row_price(rows, bits[:, None])
-    lut_rows = np.ceil(words / _LUT_RAM_SHAPE[0])
-    in_luts = _YOSYS_LUT_RAM * lut_rows * np.ceil(bits / _LUT_RAM_SHAPE[1])
+    depths, widths = np.transpose(ECP5.block_ram_shapes)
+    slices, unit = np.ceil(words / depths), np.minimum(widths, ECP5.block_ram_byte_bits)
+    blocks = np.ceil(slices * np.ceil(bits[:, None] / unit) * unit / widths)
+    prices = ECP5.block_ram_price * blocks + _multiplexer_price(slices, bits[:, None])
     cheapest = blocks[np.arange(len(bits)), prices.argmin(axis=1)]
-    return np.where(in_luts + _row_price(lut_rows, bits) <= prices.min(axis=1), 0.0, cheapest)
+
+    lut_depth, lut_width = ECP5.lut_ram_shape
+    lut_slices = np.ceil(words / lut_depth)
+    lut_price = ECP5.lut_ram_price * lut_slices * np.ceil(bits / lut_width)
+    lut_price += _multiplexer_price(lut_slices, bits)
+    return np.where(lut_price <= prices.min(axis=1), 0.0, cheapest)
 
 
-def _row_price(rows: Reals, bits: Integers) -> Reals:
-    """Of choosing the row to read, and the row to write."""
-    return _YOSYS_MUX_BIT * ((rows - 1) * bits + rows * (rows > 1))
+def _multiplexer_price(slices: Reals, bits: Integers) -> Reals:
+    """Return Yosys's price for the logic that chooses which slice to read and which to write."""
+    return ECP5.multiplexer_bit_price * ((slices - 1) * bits + slices * (slices > 1))
 
 
 def memory_cost(words: int, bits: Integers) -> Reals:
-    """In bits of block RAM, for each width. Of two that fill the same blocks, the narrower wins."""
-    blocks, stored = block_rams(words, bits), words * bits
-    taken = np.where(blocks > 0, blocks * BLOCK_BITS, _LOGIC_PRICE * stored)
-    return np.asarray(taken + stored + _LOGIC_PRICE * _SEGMENT_LOGIC_BITS, np.float64)
+    """Return a segment's cost in bits of block RAM, for each word length in `bits`.
+
+    The stored bits are added too, so that of two lengths that fill the same blocks the shorter
+    is cheaper.
+    """
+    blocks, stored, lut_bit = block_rams(words, bits), words * bits, ECP5.block_ram_bits_per_lut_bit
+    taken = np.where(blocks > 0, blocks * ECP5.block_ram_bits, lut_bit * stored)
+    return np.asarray(taken + stored + lut_bit * _SEGMENT_LOGIC_BITS, np.float64)
 
 
 def segments(bits: Sequence[int]) -> list[slice]:
-    """Neighbouring levels with words of one length share a memory."""
+    """Return the levels of each segment, given each level's word length."""
     stops = list(accumulate(len(list(run)) for _, run in groupby(bits)))
     return list(map(slice, [0, *stops], stops))
 
@@ -54,16 +60,21 @@ def segments(bits: Sequence[int]) -> list[slice]:
 def cheapest_lengths(
     levels: int, choices: Integers, cost: Callable[[slice], Reals]
 ) -> tuple[int, ...]:
-    """A length for each level. `cost` is that of one segment, for each of the choices."""
-    # For each number of levels, the best two ways that end in different lengths.
+    """Return the word length for each level that makes the segments' total cost least.
+
+    `cost` takes the levels of one segment, and gives its cost at each length in `choices`.
+    """
+    # best[n] holds the two cheapest plans for the first n levels that end in different lengths.
+    # Two are enough, since the next segment's length must only differ from the last one's.
     best: list[list[tuple[float, tuple[int, ...]]]] = [[(0.0, ())]]
     for stop in range(1, levels + 1):
         ending_in: dict[int, tuple[float, tuple[int, ...]]] = {}
         for start in range(stop):
-            for bits, own in zip(choices.tolist(), cost(slice(start, stop)).tolist(), strict=True):
-                for before, lengths in best[start]:
+            costs = cost(slice(start, stop)).tolist()
+            for bits, segment_cost in zip(choices.tolist(), costs, strict=True):
+                for earlier_cost, lengths in best[start]:
                     if lengths[-1:] != (bits,):
-                        way = before + own, lengths + (bits,) * (stop - start)
-                        ending_in[bits] = min(way, ending_in.get(bits, way))
+                        plan = earlier_cost + segment_cost, lengths + (bits,) * (stop - start)
+                        ending_in[bits] = min(plan, ending_in.get(bits, plan))
         best.append(sorted(ending_in.values())[:2])
     return best[-1][0][1]

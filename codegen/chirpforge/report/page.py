@@ -7,11 +7,12 @@ import numpy as np
 
 from chirpforge.design.cost import operations_per_second
 from chirpforge.design_record import Design
+from chirpforge.devices import DEVICES
 from chirpforge.emit.render import render
 from chirpforge.emit.summary import summary_of
 from chirpforge.fixed.conditioning import STRAIN_BITS
 from chirpforge.hardware.layout import Hardware
-from chirpforge.hardware.resources import DEVICES, Resources, excess, resources
+from chirpforge.hardware.resources import Resources, excess, resources
 from chirpforge.report.bank_charts import coverage_charts, match_charts
 from chirpforge.report.budget import budget_of
 from chirpforge.report.chain_charts import chain_charts

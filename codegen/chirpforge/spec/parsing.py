@@ -1,0 +1,108 @@
+"""Turns a user's table of keys into a checked `Spec`."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import (
+    ValidationError,
+)
+
+from chirpforge.errors import InputError
+from chirpforge.spec.conflicts import conflicts, noise_conflicts
+from chirpforge.spec.problems import Key, Problem, describe, has_failed, refuse
+from chirpforge.spec.schema import (
+    MAX_LISTED_TEMPLATES,
+    DetectorSection,
+    Section,
+    Spec,
+    TemplateEntry,
+    section_type,
+)
+
+
+def parse_spec(table: Mapping[str, Any], folder: Path, source: str) -> Spec:
+    """Check a spec whose paths are relative to `folder`. One error lists all its problems."""
+    problems: list[Problem] = []
+    table = _normalised(Spec, table)
+    try:
+        spec = Spec.model_validate(table)
+    except ValidationError as error:
+        problems += [(detail["loc"], describe(detail)) for detail in error.errors()]
+    failed = {key for key, _ in problems}
+    problems += conflicts(_salvage(Spec, table, (), failed), failed, folder)
+    refuse(problems, source)
+    return spec
+
+
+def with_noise(spec: Spec, keys: Mapping[str, Any]) -> Spec:
+    """Return the spec with these keys of [detector] replaced and checked.
+
+    Paths are relative to the working folder.
+    """
+    try:
+        detector = DetectorSection.model_validate(
+            dict(spec.detector) | _normalised(DetectorSection, keys)
+        )
+        problems = list(noise_conflicts(detector, set(), Path()))
+    except ValidationError as error:
+        problems = [(("detector", *d["loc"]), describe(d)) for d in error.errors()]
+    refuse(problems, "the new noise")
+    return spec.model_copy(update={"detector": detector})
+
+
+def _normalised(model: type[Section], table: Any) -> Any:
+    """Return the table in the strict form that the schema takes.
+
+    Keys and choices become lower case, paths become strings, and 4096.0 becomes 4096 where an
+    integer is wanted.
+    """
+    if not isinstance(table, Mapping):
+        return table
+    normal: dict[Any, Any] = {}
+    for given, value in table.items():
+        name = str(given).lower()
+        if name not in model.model_fields or (name != given and (name in table or name in normal)):
+            normal[given] = value
+            continue
+        annotation = model.model_fields[name].annotation
+        if inner := section_type(model, name):
+            many = isinstance(value, list)
+            if many and len(value) > MAX_LISTED_TEMPLATES:
+                raise InputError(f"the spec is over the limit of {MAX_LISTED_TEMPLATES:,} {name}")
+            value = (
+                [_normalised(inner, entry) for entry in value]
+                if many
+                else _normalised(inner, value)
+            )
+        elif isinstance(value, str) and value.lower() in get_args(annotation):
+            value = value.lower()
+        elif isinstance(value, float) and value.is_integer() and _admits_integer(annotation):
+            value = int(value)
+        elif isinstance(value, os.PathLike):
+            value = os.fspath(value)
+        elif isinstance(value, list):
+            value = [os.fspath(item) if isinstance(item, os.PathLike) else item for item in value]
+        normal[name] = value
+    return normal
+
+
+def _admits_integer(annotation: Any) -> bool:
+    return annotation is int or any(map(_admits_integer, get_args(annotation)))
+
+
+def _salvage(model: type[Section], table: object, key: Key, failed: set[Key]) -> Any:
+    """Build a section from the values that passed, so that they can be checked for conflicts."""
+    given = table if isinstance(table, Mapping) else {}
+    values: dict[str, Any] = {}
+    for name in model.model_fields:
+        inner, here = section_type(model, name), (*key, name)
+        if inner is TemplateEntry:
+            entries = [] if here in failed else given.get(name, [])
+            values[name] = [_salvage(inner, e, (*here, i), failed) for i, e in enumerate(entries)]
+        elif inner:
+            values[name] = _salvage(inner, given.get(name), here, failed)
+        elif name in given and not has_failed(here, failed):
+            values[name] = given[name]
+    return model.model_construct(**values)
