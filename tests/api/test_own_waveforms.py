@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import chirpforge
-from chirpforge.api.build import write_build
+from chirpforge.compiler.build_files import write_build
 from chirpforge.compiler.inputs import load_spec
 from chirpforge.store.build_folder import load_build
 from support import contents, design_psd, recovered_shares, spec_with, template_rows
@@ -64,7 +64,7 @@ def test_a_function_is_matched_like_an_approximant(tmp_path, bank):
 
     bank = bank | {"waveform": within_the_band}
     chirpforge.build(spec_for(bank, "mass_range" in bank), tmp_path / "out")
-    write_build(load_build(tmp_path / "out"), tmp_path / "again", {})
+    write_build(load_build(tmp_path / "out"), tmp_path / "again")
     assert contents(tmp_path / "again") == contents(tmp_path / "out")
     table = tmp_path / "out/templates.csv"
     assert template_rows(table.parent)[0]["waveform"] == "custom"

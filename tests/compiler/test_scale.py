@@ -16,12 +16,12 @@ import pytest
 import chirpforge
 from chirpforge import parallel
 from chirpforge import resource_limits as room
-from chirpforge.api.build import write_build
 from chirpforge.compiler import designer as designing
-from chirpforge.compiler.checkpoint import FOLDER, resumable
+from chirpforge.compiler.build_files import write_build
+from chirpforge.compiler.checkpoint import resumable
 from chirpforge.compiler.inputs import load_spec
 from chirpforge.devices import DEVICES
-from chirpforge.store.build_folder import load_build
+from chirpforge.store.build_folder import CHECKPOINT_FOLDER, load_build
 from support import EXECUTABLE, command, contents, spec_with, template_rows, write_spec
 
 COUNT = 24
@@ -59,7 +59,7 @@ def started(folder, *options):
 
 
 def finished(folder):
-    return list((folder / "out" / FOLDER).glob("[!.]*.h5"))
+    return list((folder / "out" / CHECKPOINT_FOLDER).glob("[!.]*.h5"))
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
@@ -176,16 +176,16 @@ def test_split_cores_fit_and_give_the_whole_banks_snr(
 ):
     whole = on_one_core if kind == "memory" else interpolated_build[0]
     design = with_core(load_build(whole), split=True)
-    unsplit = write_build(design, tmp_path, {})
+    unsplit = write_build(design, tmp_path)
     assert unsplit.cores == 1
     if kind == "memory":
         monkeypatch.setitem(DEVICES, "ecp5-85", replace(DEVICES["ecp5-85"], block_rams=6))
-        write_build(with_core(design, split=False), tmp_path, {})
+        write_build(with_core(design, split=False), tmp_path)
         assert "core.split = true" in caplog.text
         caplog.clear()
     else:
         design = with_core(design, clock_mhz=unsplit.min_clock_mhz / 2)
-    built = write_build(design, tmp_path, {})
+    built = write_build(design, tmp_path)
     assert "block RAMs" not in caplog.text
     assert built.cores == len(list(tmp_path.glob("core*"))) > 1
     assert built.min_clock_mhz <= design.spec.core.clock_mhz
@@ -201,10 +201,10 @@ def test_split_cores_fit_and_give_the_whole_banks_snr(
     assert not simulated or chirpforge.simulate(tmp_path / "core1").passed
     assert "split into cores" in json.loads(command("sim", tmp_path, "--json").stdout)["error"]
 
-    write_build(load_build(whole), tmp_path, {})
+    write_build(load_build(whole), tmp_path)
     assert not list(tmp_path.glob("core*/rtl"))
 
 
 def test_a_split_that_cannot_help_says_why(tmp_path, design):
     with pytest.raises(chirpforge.CheckError, match="alone, template 0 is too slow"):
-        write_build(with_core(design, split=True, clock_mhz=0.01), tmp_path, {})
+        write_build(with_core(design, split=True, clock_mhz=0.01), tmp_path)

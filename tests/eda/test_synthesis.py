@@ -10,8 +10,9 @@ import numpy as np
 import pytest
 
 import chirpforge
-from chirpforge.api.synthesise import verdict
-from chirpforge.eda import nextpnr as routing
+from chirpforge.devices import DEVICES
+from chirpforge.eda import nextpnr
+from chirpforge.eda.implementation import verdict
 from chirpforge.eda.netlist import write_netlist
 from chirpforge.eda.nextpnr import Routing
 from chirpforge.eda.tools import NEXTPNR, YOSYS, Tool, find
@@ -142,13 +143,13 @@ def test_the_slow_router_is_tried_only_where_it_may_help(clocks, kept, tmp_path,
 
     def attempt(*_):
         number, result = waiting.pop(0)
-        for name in (routing.LOG, routing.CRITICAL_PATH):
+        for name in (nextpnr.LOG, nextpnr.CRITICAL_PATH):
             (tmp_path / name).write_text(str(number))
         return result
 
-    monkeypatch.setattr(routing, "_attempt", attempt)
-    assert routing.route(None, tmp_path / "netlist.json", "", 75) == results[kept]
-    assert (waiting, (tmp_path / routing.LOG).read_text()) == ([], str(kept))
+    monkeypatch.setattr(nextpnr, "_attempt", attempt)
+    assert nextpnr.route(None, tmp_path / "netlist.json", None, "", 75) == results[kept]
+    assert (waiting, (tmp_path / nextpnr.LOG).read_text()) == ([], str(kept))
 
 
 def test_a_tool_is_stopped_at_its_time_limit(tmp_path):
@@ -295,7 +296,9 @@ def test_estimates_are_within_15_percent(spec, several_lanes, tmp_path):
 def test_constraints_give_the_clock_and_free_only_pps(pps, monkeypatch):
     ports = [port for port in PORTS if port != "pps"] + ["pps"] * pps
     monkeypatch.setattr(synthesis, "PORTS", ports)
-    files = synthesis.synthesis_files("own", ["own_core.v", "own_poles.hex"], 80)
+    files = synthesis.synthesis_files(
+        "own", ["own_core.v", "own_poles.hex"], DEVICES["ecp5-85"], 80
+    )
     assert '"clk" 80.000000 MHZ' in files["synth/own.lpf"]
     assert ('FROM PORT "pps"' in files["synth/own.lpf"]) == pps
     for name in ("synth/own.xdc", "synth/own.sdc"):

@@ -6,7 +6,7 @@ import subprocess
 import pytest
 
 import chirpforge
-from chirpforge.api.build import write_build
+from chirpforge.compiler.build_files import write_build
 from chirpforge_sim.tools import environment_for
 from generated_c import SANITISED, check_plain_program
 from random_designs import random_design
@@ -34,7 +34,7 @@ def declared_memory_bits(rtl):
 def test_random_design(design, tmp_path, seed, simulator):
     need(simulator)
     drawn = random_design(design, seed)
-    built = write_build(drawn, tmp_path, {})
+    built = write_build(drawn, tmp_path)
     assert built.memory_bits == declared_memory_bits(tmp_path / "rtl")
     subprocess.run(["make", "--silent", f"CFLAGS={SANITISED}"], cwd=tmp_path / "c", check=True)
     check_plain_program(tmp_path / "c", drawn.core, seed)

@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 
 import chirpforge
-from chirpforge.api import synthesise as synthesising
-from chirpforge.api.build import write_build
 from chirpforge.api.sweep import sweep_design
+from chirpforge.compiler.build_files import write_build
 from chirpforge.compiler.partition import part
-from chirpforge.eda import nextpnr as routing
-from chirpforge.report.results import Subject
+from chirpforge.devices import ECP5
+from chirpforge.eda import implementation, nextpnr
+from chirpforge.report.results import BuildReport
 from chirpforge.store import manifest as folders
 from support import contents, small_spec
 
@@ -27,8 +27,8 @@ SUMMARY = "pass: 1 of 1 checks pass in Icarus"
 def build(design, tmp_path, monkeypatch):
     """Write a build with a stand-in for the generated code, which takes seconds to make."""
     code = {"rtl/small_core.v": b"generated"}
-    monkeypatch.setattr("chirpforge.api.build.project_files", lambda *_: code)
-    write_build(design, tmp_path / "build", {})
+    monkeypatch.setattr("chirpforge.compiler.build_files.project_files", lambda *_: code)
+    write_build(design, tmp_path / "build")
     return tmp_path / "build"
 
 
@@ -38,7 +38,7 @@ def page_text(folder):
 
 
 def add_sim(folder, job="sim"):
-    Subject.of(folder).report(job, result=PASSED, strain="<i>.hdf5")
+    BuildReport.of(folder).add(job, result=PASSED, strain="<i>.hdf5")
 
 
 def test_results_replace_their_own_kind_and_the_next_build_clears_them(build, design, caplog):
@@ -56,7 +56,7 @@ def test_results_replace_their_own_kind_and_the_next_build_clears_them(build, de
         4,
         2,
     )
-    write_build(design, build, {})
+    write_build(design, build)
     assert contents(build) == before
     assert "edited" not in caplog.text
 
@@ -73,13 +73,13 @@ def test_sim_reports_a_failure_of_edited_verilog(build):
     [(41.26, None, "pass: routed at 41.3 MHz"), (None, "too large", "FAIL: too large")],
 )
 def test_synth_reports_what_the_tools_found(build, monkeypatch, fmax, failure, summary):
-    sites = routing.LUT, routing.FLIP_FLOP, routing.MULTIPLIER, routing.BLOCK_RAM
-    done = routing.Routing(dict(zip(sites, (4321, 1234, 17, 9), strict=True)), fmax, failure)
+    sites = ECP5.lut_site, ECP5.flip_flop_cell, ECP5.multiplier_cell, ECP5.block_ram_cell
+    done = nextpnr.Routing(dict(zip(sites, (4321, 1234, 17, 9), strict=True)), fmax, failure)
     mapper = SimpleNamespace(folder=build / "none", netlist=None, ecp5=dict, other=lambda _: {})
-    monkeypatch.setattr(synthesising, "find", lambda tool: "1.0")
-    monkeypatch.setattr(synthesising.Mapper, "of", lambda *_: mapper)
-    monkeypatch.setattr(routing, "route", lambda *_: done)
-    synthesising.synthesise(build)
+    monkeypatch.setattr(implementation, "find", lambda tool: "1.0")
+    monkeypatch.setattr(implementation.Mapper, "of", lambda *_: mapper)
+    monkeypatch.setattr(nextpnr, "route", lambda *_: done)
+    chirpforge.synthesise(build)
     assert page_text(build).count(summary) == 2
     assert re.search(r"\(logic\)4,321.*\(registers\)1,234", page_text(build))
     assert ("below core.clock_mhz" in page_text(build)) == (fmax is not None)
@@ -101,9 +101,9 @@ def test_a_sweep_of_other_chains_does_not(build, design, caplog):
 
 
 def test_a_build_that_came_meanwhile_gets_no_results(build, design, caplog):
-    subject = Subject.of(build)
-    write_build(part(design, np.array([1])), build, {})
-    subject.report("sim", result=PASSED, strain=None)
+    report = BuildReport.of(build)
+    write_build(part(design, np.array([1])), build)
+    report.add("sim", result=PASSED, strain=None)
     assert SUMMARY not in page_text(build)
     assert "another design" in caplog.text
 
@@ -113,7 +113,7 @@ def test_an_edited_page_is_left_alone_and_still_spared(build, design, caplog):
     (build / "report.html").write_bytes(edited)
     add_sim(build)
     assert "has been edited" in caplog.text
-    write_build(design, build, {})
+    write_build(design, build)
     assert (build / "report.html.edited").read_bytes() == edited
 
 
@@ -136,10 +136,10 @@ def test_a_folder_that_cannot_be_written_only_gets_a_warning(build, monkeypatch,
 
 
 def test_a_split_build_has_a_page_for_each_core_and_for_the_bank(build, design, monkeypatch):
-    monkeypatch.setattr("chirpforge.api.build.shares", lambda _: np.array([[0], [1]]))
+    monkeypatch.setattr("chirpforge.compiler.build_files.shares", lambda _: np.array([[0], [1]]))
     settings = design.spec.core.model_copy(update={"split": True})
     split = replace(design, spec=design.spec.model_copy(update={"core": settings}))
-    built = write_build(split, build, {})
+    built = write_build(split, build)
     assert 'href="core1/report.html"' in (build / "report.html").read_text(encoding="utf-8")
     for folder, match in zip(("core0", "core1"), design.metrics.match_fixed, strict=True):
         assert f"Match {match:.5f}" in page_text(build / folder)
@@ -153,5 +153,5 @@ def test_a_split_build_has_a_page_for_each_core_and_for_the_bank(build, design, 
     assert SUMMARY not in page_text(build / "core0")
     sweep_design(split, build, [16], [20])
     assert "1 of 1 pair of word lengths" in page_text(build)
-    write_build(design, build, {})
+    write_build(design, build)
     assert [path.name for path in build.rglob("*.edited")] == ["small_core.v.edited"]

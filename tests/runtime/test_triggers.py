@@ -12,7 +12,7 @@ from igwn_ligolw import utils as ligolw_utils
 from scipy import stats
 
 import chirpforge
-from chirpforge.api.build import write_build
+from chirpforge.compiler.build_files import write_build
 from chirpforge.compiler.partition import part
 from chirpforge.model.clustering import Candidate, Clusterer
 from chirpforge.store.build_folder import load_build
@@ -90,7 +90,7 @@ def test_chi_squared_has_its_distribution_in_noise(single_noise):
 
 def test_so_it_has_in_an_interpolated_bank(bank, tmp_path):
     """Choosing the loudest template fits up to two masses, which takes a degree from each."""
-    write_build(part(load_build(bank), np.array([7])), tmp_path / "one", {})
+    write_build(part(load_build(bank), np.array([7])), tmp_path / "one")
     assert_chi_squared_distributed(
         search(tmp_path / "one", noise(design_psd, RATE, 4000), tmp_path)[1]
     )

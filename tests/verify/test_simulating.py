@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import chirpforge
-from chirpforge.api.build import write_build
+from chirpforge.compiler.build_files import write_build
 from chirpforge_sim import vectors
 from chirpforge_sim.checks import Beat, check_stream
 from chirpforge_sim.tools import environment_for
@@ -100,7 +100,7 @@ def test_faults_in_triggers_and_control_are_caught(build_copy, file, old, new, f
 def recombined_build(design, tmp_path_factory):
     need("icarus")
     folder = tmp_path_factory.mktemp("recombined")
-    write_build(random_design(design, CLIPPED_SUMS), folder, {})
+    write_build(random_design(design, CLIPPED_SUMS), folder)
     return folder
 
 

@@ -9,8 +9,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from chirpforge.api.arguments import public
-from chirpforge.api.build import Match, write_build
 from chirpforge.arrays import Integers
+from chirpforge.compiler.build_files import write_build
+from chirpforge.compiler.build_result import Match
 from chirpforge.compiler.designer import bank_coverage
 from chirpforge.compiler.inputs import load_detector
 from chirpforge.compiler.triggers import consistency_rows
@@ -93,7 +94,7 @@ def retune(
     with threadpool_limits(1):
         new = _retuned(old, stale)
         before = fixed_matches(stale, old.bank, old.core, new.metrics.latency_share, on_all_cores)
-    built, loudest = write_build(new, destination, {}), loudest_snr(new.core)
+    built, loudest = write_build(new, destination), loudest_snr(new.core)
     if built.match.fixed < stale.least_match:
         log.warning("the match is below filters.match, which only a new build would restore")
     if loudest < LOUDEST_SNR:

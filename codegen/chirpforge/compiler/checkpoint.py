@@ -17,16 +17,16 @@ from chirpforge.io.atomic import replacing
 from chirpforge.io.hdf5 import DAMAGE
 from chirpforge.parallel import Job, Result, Workers, code_version
 from chirpforge.progress import log
+from chirpforge.store.build_folder import CHECKPOINT_FOLDER
 from chirpforge.store.records import read_record, write_record
 
-FOLDER = ".chirpforge-resume"
 _WORTH_KEEPING = 5  # finished jobs, when a build stops with an error
 
 
 @contextlib.contextmanager
 def resumable(workers: Workers, build_folder: Path) -> Iterator[Workers]:
     """For functions that return a record, and whose first argument has a `fingerprint`."""
-    store = build_folder / FOLDER
+    store = build_folder / CHECKPOINT_FOLDER
     made = [path for path in (build_folder, *build_folder.parents) if not path.exists()]
 
     def run(function: Callable[..., Result], jobs: Sequence[Job]) -> Iterator[tuple[int, Result]]:

@@ -1,47 +1,60 @@
-"""Mapping a folder of Verilog to a device's cells, with Yosys."""
+"""Maps a folder of Verilog to an FPGA's cells with Yosys."""
 
 import json
 import re
 from dataclasses import dataclass
 from pathlib import Path
 
+from chirpforge.devices import ECP5
 from chirpforge.eda.tools import Tool, complaint
 from chirpforge.emit.render import render
-from chirpforge.emit.synthesis import NETLIST, ecp5_script
+from chirpforge.emit.synthesis import NETLIST, ecp5_commands
 from chirpforge.errors import CheckError, InputError
+from chirpforge.store.build_folder import RTL_FOLDER, SYNTH_FOLDER
 from chirpforge_sim.runner import copy_sources
+
+# Cells are counted for these families too, though nothing is routed on them.
+COUNTED_FAMILIES = "xilinx7", "ice40"
 
 
 @dataclass(frozen=True)
 class Mapper:
-    """Works on a copy of the Verilog, since scripts cannot name every folder."""
+    """Runs Yosys on a copy of the Verilog, since its scripts cannot quote every folder's name."""
 
     yosys: Tool
     top: str
     sources: tuple[str, ...]
-    folder: Path  # for scripts, logs and results. The copy is in ../rtl
+    folder: Path  # Scripts, logs and results go here, beside the copy of rtl/.
 
     @classmethod
     def of(cls, yosys: Tool, rtl: Path, top: str, work: Path) -> "Mapper":
+        """Copy the Verilog and its tables into `work`, arranged as in a build folder."""
         if not (rtl / f"{top}.v").is_file():
             raise InputError(f"{rtl / f'{top}.v'} is missing: build again")
-        for part in ("rtl", "synth"):
+        for part in (RTL_FOLDER, SYNTH_FOLDER):
             (work / part).mkdir(parents=True)
-        sources = tuple(path.name for path in copy_sources(rtl, top, work / "rtl"))
+        sources = tuple(path.name for path in copy_sources(rtl, top, work / RTL_FOLDER))
         for name in sources:
             if not re.fullmatch(r"[\w.-]+", name):
                 raise InputError(
                     f"Yosys cannot take the name of {rtl / name}: move that file away, or name it "
                     "with letters, digits, dots, hyphens and underscores"
                 )
-        return cls(yosys, top, sources, work / "synth")
+        return cls(yosys, top, sources, work / SYNTH_FOLDER)
 
     def ecp5(self) -> dict[str, int]:
-        """Writes NETLIST, and gives the count of each cell."""
-        return self._count("ecp5", ecp5_script(self.top, self.sources))
+        """Write the ECP5 netlist, and return the count of each kind of cell."""
+        return self._count(ECP5.name, ecp5_commands(self.top, self.sources))
 
     def other(self, family: str) -> dict[str, int]:
-        script = render("synth/counts.ys", family=family, sources=self.sources, top=self.top)
+        """Return the count of each kind of cell for one of COUNTED_FAMILIES."""
+        script = render(
+            "synth/counts.ys",
+            family=family,
+            rtl_folder=RTL_FOLDER,
+            sources=self.sources,
+            top=self.top,
+        )
         return self._count(family, script)
 
     @property
@@ -49,6 +62,7 @@ class Mapper:
         return self.folder / NETLIST
 
     def run(self, job: str, script: str, doing: str) -> None:
+        """Run a script. `job` names its files, and `doing` describes it to the user."""
         (self.folder / f"{job}.ys").write_text(script, encoding="utf-8")
         output = self.folder / log_name(job)
         if not self.yosys.run(["-s", f"{job}.ys"], output, doing):

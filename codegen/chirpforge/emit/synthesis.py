@@ -1,52 +1,55 @@
-"""Scripts and constraints for synthesis tools: the synth/ folder and the FuseSoC core."""
+"""The scripts and constraints for synthesis tools: the synth/ folder and the FuseSoC file."""
 
 from collections.abc import Collection, Iterable
 
+from chirpforge.devices import ECP5, Device
 from chirpforge.emit.render import render
 from chirpforge.emit.verilog.modules import top_module
+from chirpforge.store.build_folder import FUSESOC_FILE, RTL_FOLDER, SYNTH_FOLDER
 from chirpforge_hdl.nets import PORTS
 
-CORE_FILE = "fusesoc.core"  # FuseSoC wants it above all the files that it names
 NETLIST = "netlist.json"
-# No other package of the LFE5U-85F has as many pins, and every port takes one.
-DEVICE_OPTIONS = "--85k", "--speed", "6", "--package", "CABGA756"
-COUNTED_FAMILIES = "xilinx7", "ice40"
-_ECP5_COMMAND = "synth_ecp5 -abc9"
-_ASYNCHRONOUS = ("pps",)
+_ASYNCHRONOUS_PORTS = ("pps",)
 
 
-def synthesis_files(name: str, rtl: Collection[str], clock_mhz: float) -> dict[str, str]:
-    """By path within the build folder. `rtl` names the files in its rtl/."""
+def synthesis_files(
+    name: str, rtl_files: Collection[str], device: Device, clock_mhz: float
+) -> dict[str, str]:
+    """Return every tool's scripts and constraints, keyed by their paths in the build folder."""
+    top = top_module(name)
     values = {
         "name": name,
-        "top": top_module(name),
-        "sources": _ending(rtl, ".v"),
-        "tables": _ending(rtl, ".hex"),
+        "top": top,
+        "rtl_folder": RTL_FOLDER,
+        "synth_folder": SYNTH_FOLDER,
+        "sources": _with_suffix(rtl_files, ".v"),
+        "tables": _with_suffix(rtl_files, ".hex"),
         "ports": PORTS,
-        "device_options": DEVICE_OPTIONS,
+        "device_options": device.nextpnr_options,
     }
-    timing = {"top": top_module(name), "clock_mhz": clock_mhz, "asynchronous": _asynchronous()}
-    return {
-        CORE_FILE: render("synth/fusesoc.core", **values),
-        f"synth/{name}_ecp5.ys": ecp5_script(top_module(name), rtl),
-        f"synth/{name}.lpf": ecp5_constraints(top_module(name), clock_mhz),
-        f"synth/{name}_vivado.tcl": render("synth/vivado.tcl", **values),
-        f"synth/{name}.xdc": render("synth/timing.sdc", tool="Vivado", **timing),
-        f"synth/{name}_quartus.tcl": render("synth/quartus.tcl", **values),
-        f"synth/{name}.sdc": render("synth/timing.sdc", tool="Quartus", **timing),
+    timing = {"top": top, "clock_mhz": clock_mhz, "asynchronous": _asynchronous()}
+    commands = ecp5_commands(top, rtl_files)
+    scripts = {
+        f"{name}_ecp5.ys": render("synth/yosys.ys", commands=commands, netlist=NETLIST, **values),
+        f"{name}.lpf": ecp5_constraints(top, clock_mhz),
+        f"{name}_vivado.tcl": render("synth/vivado.tcl", **values),
+        f"{name}.xdc": render("synth/timing.sdc", tool="Vivado", **timing),
+        f"{name}_quartus.tcl": render("synth/quartus.tcl", **values),
+        f"{name}.sdc": render("synth/timing.sdc", tool="Quartus", **timing),
     }
+    files = {f"{SYNTH_FOLDER}/{file}": text for file, text in scripts.items()}
+    return files | {FUSESOC_FILE: render("synth/fusesoc.core", **values)}
 
 
-def ecp5_script(top: str, rtl: Iterable[str]) -> str:
-    """To be run in a folder beside rtl/, where it writes NETLIST."""
+def ecp5_commands(top: str, rtl_files: Iterable[str]) -> str:
+    """Return the Yosys commands that write NETLIST. They run in a folder beside rtl/."""
     return render(
-        "synth/yosys.ys",
-        name=top.removesuffix("_core"),
+        "synth/ecp5_commands.ys",
         top=top,
-        sources=_ending(rtl, ".v"),
-        command=_ECP5_COMMAND,
+        rtl_folder=RTL_FOLDER,
+        sources=_with_suffix(rtl_files, ".v"),
+        command=ECP5.yosys_command,
         netlist=NETLIST,
-        device_options=DEVICE_OPTIONS,
     )
 
 
@@ -55,8 +58,8 @@ def ecp5_constraints(top: str, clock_mhz: float) -> str:
 
 
 def _asynchronous() -> list[str]:
-    return [port for port in PORTS if port in _ASYNCHRONOUS]
+    return [port for port in PORTS if port in _ASYNCHRONOUS_PORTS]
 
 
-def _ending(names: Iterable[str], suffix: str) -> list[str]:
+def _with_suffix(names: Iterable[str], suffix: str) -> list[str]:
     return sorted(name for name in names if name.endswith(suffix))

@@ -1,4 +1,7 @@
-"""Adding later results to a build's report. A job never fails for the report's sake."""
+"""Adds the results of sim, synth and sweep to a build's report.
+
+A report that cannot be changed causes a warning, and never makes the job fail.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -13,41 +16,48 @@ from chirpforge.store.manifest import amend, edited_within
 
 
 @dataclass(frozen=True)
-class Subject:
-    """A build as a job found it. By the job's end, another may have taken its place."""
+class BuildReport:
+    """The report of a build as it was when a job began.
+
+    If another build replaces that one while the job runs, the job's results are not added.
+    """
 
     folder: Path
-    key: str
-    edited: list[str]  # files in rtl/
+    key: str  # This is the digest of the design that the job opened.
+    edited: list[str]  # These files in rtl/ differ from what the build wrote.
 
     @classmethod
-    def of(cls, folder: Path) -> "Subject":
+    def of(cls, folder: Path) -> "BuildReport":
         try:
             edited = edited_within(folder / RTL_FOLDER)
-        except (OSError, InputError):  # the same fault will keep the results off the page
+        except (OSError, InputError):  # `add` will meet the same fault, and warn of it.
             edited = []
         return cls(folder, design_key((folder / DESIGN_FILE).read_bytes()), edited)
 
-    def report(self, job: str, **values: object) -> None:
+    def add(self, job: str, **values: object) -> None:
+        """Add a job's results to the core's report, and to the bank's if the build is split."""
         parts = result_parts(job, edited=self.edited, **values)
-        _join(self.folder / REPORT_FILE, self.key, parts)
+        _fill_slots(self.folder / REPORT_FILE, self.key, parts)
         if parent := split_parent(self.folder):
             key = f"{self.folder.resolve().name}/{self.key}"
-            _join(parent / REPORT_FILE, key, parts, expected=False)
+            _fill_slots(parent / REPORT_FILE, key, parts, expected=False)
 
 
 def report_sweep(folder: Path, design: Design, rows: Sequence[Mapping[str, float]]) -> None:
+    """Add a sweep's points to the folder's report, if that is of the same chains."""
     parts = result_parts("sweep", points=rows, max_loss=design.spec.fixed.max_loss)
-    _join(folder / REPORT_FILE, chains_key(design), parts)
+    _fill_slots(folder / REPORT_FILE, chains_key(design), parts)
 
 
-def _join(path: Path, key: str, parts: Mapping[str, str], *, expected: bool = True) -> None:
+def _fill_slots(path: Path, key: str, parts: Mapping[str, str], *, expected: bool = True) -> None:
+    """Put the parts into the report's slots for `key`. Warn if `expected` slots are missing."""
+
     def change(page: bytes) -> bytes | None:
         text = filled(page.decode(errors="replace"), key, parts)
         return None if text is None else text.encode(errors="replace")
 
     try:
-        # A first look takes no lock and writes nothing, since the file may be anyone's.
+        # The file may not be a report at all, so it is read once before anything is locked.
         if not path.is_file():
             return
         if change(path.read_bytes()) is not None and amend(path, change):

@@ -1,0 +1,33 @@
+"""The build's whitener.json, which tells a host how to turn strain into the filters' input."""
+
+import json
+
+from chirpforge.design.whitening.whitener import Whitener
+from chirpforge.model.conditioner import LARGEST_SAMPLE
+
+
+def whitener_json(whitener: Whitener, input_bits: int, input_frac_bits: int) -> str:
+    members = {
+        "recipe": [
+            f"a sample is invalid if it is not finite, or is {LARGEST_SAMPLE:g} / fir_taps[0] "
+            "or more in size: give a zero for it, and start again",
+            "subtract the first sample from the strain",
+            "filter with highpass_sos (rows of b0 b1 b2 a0 a1 a2, as for scipy's sosfilt)",
+            "filter with fir_taps",
+            "set the first settle_samples to zero",
+            "after those, if gate_level is not 0, a sample of that size or more shuts the gate: "
+            "for predicted_samples, replace the FIR filter's input by what makes its output zero; "
+            "then give zeros until blanked_samples in a row are below gate_level",
+            "multiply by input_scale, add 0.5, round down, and clip to signed input_bits",
+        ],
+        "sample_rate": whitener.sample_rate,
+        "settle_samples": whitener.settle,
+        "gate_level": whitener.gate.level,
+        "predicted_samples": whitener.gate.predicted,
+        "blanked_samples": whitener.gate.blanked,
+        "input_scale": 2.0**input_frac_bits,
+        "input_bits": input_bits,
+        "highpass_sos": whitener.highpass.tolist(),
+        "fir_taps": whitener.taps.tolist(),
+    }
+    return json.dumps(members, indent=1) + "\n"
