@@ -10,6 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from speed import banks
 
 from chirpforge.compiler.partition import part
 from chirpforge.design.bank import Chain
@@ -19,8 +20,6 @@ from chirpforge.model.conditioner import strain_words
 from chirpforge.store.build_folder import load_build
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests" / "helpers"))
-from speed import banks
-
 from cortex_m4 import build_firmware, run_firmware
 from measuring import heading, row
 from support import advanced_psd, noise

@@ -87,9 +87,8 @@ def two_threads(folder, strain):
 
 def pycbc(python, folder):
     """Return the figures from fft_filter.py, and the longest template's duration in seconds."""
-    longest = max(
-        template.newtonian_time(np.array([30.0]))[0] for template in load_build(folder).templates
-    )
+    templates = load_build(folder).templates
+    longest = max(template.newtonian_time(np.array([30.0]))[0] for template in templates)
     line = [python, HERE / "fft_filter.py", str(longest)]
     environment = {k: v for k, v in os.environ.items() if k != "PYTHONPATH"}
     output = subprocess.check_output(line, env=environment | {"OMP_NUM_THREADS": "1"})
@@ -174,10 +173,8 @@ def main(folder, python, scratch):
         )
     for (bank, engine, _, block), rounds in times.items():
         seconds = np.concatenate(rounds)
-        label, templates = (
-            f"{engine}, {bank.name}",
-            len(template_rows(bank)) * block / np.mean(seconds),
-        )
+        label = f"{engine}, {bank.name}"
+        templates = len(template_rows(bank)) * block / np.mean(seconds)
         curves.setdefault(f"{label}, match 0.98", []).append((block, templates))
         if block == 1 / 16:
             row(

@@ -61,7 +61,6 @@ def test_long_waveforms_take_another_route_to_the_same_values(monkeypatch):
     assert overlap(spectrum(template, bins, 16, 30), uniform) > 1 - 1e-6
 
 
-@pytest.mark.parametrize("points", [8, 300])
 @pytest.mark.parametrize(
     ("template", "f_low", "f_high", "period"),
     [
@@ -76,16 +75,17 @@ def test_long_waveforms_take_another_route_to_the_same_values(monkeypatch):
     ],
     ids=str,
 )
-def test_phasing_is_the_densely_unwrapped_spectrum(template, f_low, f_high, period, points):
+def test_phasing_is_the_densely_unwrapped_spectrum(template, f_low, f_high, period):
     bins = np.arange(f_low * period, f_high * period + 1)
     dense = spectrum(template, bins, period, f_low)
-    chosen = np.unique(np.geomspace(bins[0], bins[-1], points).round().astype(int) - bins[0])
-    amplitude, phase = phasing(template, bins[chosen] / period, f_low)
-    assert np.isfinite(phase).all()
-    np.testing.assert_allclose(amplitude, abs(dense[chosen]), rtol=5e-3)
-    live = amplitude > 0
-    error = (phase - np.unwrap(np.angle(dense))[chosen])[live]
-    np.testing.assert_allclose(error, 2 * np.pi * np.round(error[0] / 2 / np.pi), atol=5e-3)
+    dense_phase = np.unwrap(np.angle(dense))
+    for points in 8, 300:
+        chosen = np.unique(np.geomspace(bins[0], bins[-1], points).round().astype(int) - bins[0])
+        amplitude, phase = phasing(template, bins[chosen] / period, f_low)
+        assert np.isfinite(phase).all()
+        np.testing.assert_allclose(amplitude, abs(dense[chosen]), rtol=5e-3)
+        error = (phase - dense_phase[chosen])[amplitude > 0]
+        np.testing.assert_allclose(error, 2 * np.pi * np.round(error[0] / 2 / np.pi), atol=5e-3)
 
 
 @pytest.mark.parametrize(
@@ -97,7 +97,8 @@ def test_coalescence_moves_to_a_late_amplitude_peak(approximant, masses, f_high)
     lal_peak = peak_time(lal_waveform(approximant, masses, 64, (15, f_high))[bins], bins, 64)
     ours = peak_time(spectrum(Template(approximant, **masses), bins, 64, 15), bins, 64)
     assert lal_peak > 0.005
-    assert ours == pytest.approx(0, abs=1e-3)
+    # peak_time reads the peak on a grid of 1/4096 s, and this allows two steps.
+    assert ours == pytest.approx(0, abs=5e-4)
 
 
 def test_a_time_domain_approximant_peaks_at_zero():

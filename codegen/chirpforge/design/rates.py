@@ -20,7 +20,9 @@ DECIMATOR_DELAY = len(HALF_BAND) // 2  # samples of the higher rate
 # With one more sample of delay, no interpolator has to wait for the slower one that feeds it within
 # the same sample period.
 INTERPOLATOR_DELAY = DECIMATOR_DELAY + 1
-SAMPLES_PER_CYCLE = 4  # A filter runs at no less than this many times its frequency.
+# A filter is given a level with at least this many samples for each cycle of its frequency, if
+# there is one.
+SAMPLES_PER_CYCLE = 4
 # The interpolation kernel is almost zero beyond this many of a level's samples from its centre.
 _KERNEL_REACH = 3.5
 

@@ -45,12 +45,11 @@ class MedianWelch:
 
     def psd(self) -> Reals:
         """Return the one-sided PSD, in 1/Hz. At least one segment must have been kept."""
+        starts = range(0, len(self.frequency), _BINS_AT_ONCE)
+        blocks = [slice(start, start + _BINS_AT_ONCE) for start in starts]
         medians = [
-            np.median(
-                np.square([spectrum[first : first + _BINS_AT_ONCE] for spectrum in self._spectra]),
-                axis=0,
-            )
-            for first in range(0, len(self.frequency), _BINS_AT_ONCE)
+            np.median(np.square([spectrum[block] for spectrum in self._spectra]), axis=0)
+            for block in blocks
         ]
         # The median of n exponential variables falls short of their mean by this factor.
         terms = np.arange(1, (self.kept - 1) // 2 * 2 + 2)

@@ -26,8 +26,6 @@ def filters_by_interval_end(f_min: float) -> int:
 
     count, remaining = 0, whole
     while remaining > last:
-        count, remaining = (
-            count + 1,
-            optimize.brentq(excess_phase, remaining * 1e-9, remaining, args=(remaining,)),
-        )
+        remaining = optimize.brentq(excess_phase, remaining * 1e-9, remaining, args=(remaining,))
+        count += 1
     return count

@@ -120,9 +120,8 @@ def _delays(seconds: Reals, period: int, first: int, count: int) -> Complexes:
     """Return exp(-2 pi i f seconds), shaped (delays, bins), as products of two short tables."""
     turn = -2j * np.pi * seconds[:, None, None] / period
     coarse = np.exp(turn * np.arange(first, first + count, _FINE_TABLE_LENGTH)[:, None])
-    table: Complexes = (coarse * np.exp(turn * np.arange(_FINE_TABLE_LENGTH))).reshape(
-        len(seconds), -1
-    )
+    fine = np.exp(turn * np.arange(_FINE_TABLE_LENGTH))
+    table: Complexes = (coarse * fine).reshape(len(seconds), -1)
     return table[:, :count]
 
 

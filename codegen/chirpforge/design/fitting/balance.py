@@ -51,9 +51,8 @@ class Balancer:
             moves = np.array([-step, step])
             same_site = atoms.site == atoms.site[:, None]
             change = (terms * (np.exp(2j * atoms.omega * moves) - 1)) @ same_site
-            movable = (atoms.gamma * step < _LIGHT_DAMPING) & (
-                tables.position(atoms) + moves / step > -0.5
-            )
+            causal = tables.position(atoms) + moves / step > -0.5
+            movable = (atoms.gamma * step < _LIGHT_DAMPING) & causal
             onset = atoms.onset.copy()
             for in_group in self._groups(atoms):
                 total = terms[in_group].sum()

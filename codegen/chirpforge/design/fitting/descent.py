@@ -75,9 +75,7 @@ class Solution:
         wanted_slope = target.edge_slope - others_slope[atoms.site]
         residual = wanted - jump[atoms.site]
         by_onset = (amplitude.conj() * (wanted + residual - RIDGE * amplitude)).real @ members
-        onset_curvature = (
-            amplitude.conj() * (wanted_slope + atoms.exponent.conj() * residual)
-        ).real
+        curvature = (amplitude.conj() * (wanted_slope + atoms.exponent.conj() * residual)).real
 
         by_pole = 2 * amplitude.conj() * moment
         by_damping = by_pole.real - RIDGE * self.energy / atoms.gamma
@@ -89,7 +87,7 @@ class Solution:
             [
                 [poles.real, poles.imag, cross.real],
                 [-poles.imag, poles.real, -cross.imag],
-                [cross.real.T, -cross.imag.T, np.diag(onset_curvature @ members)],
+                [cross.real.T, -cross.imag.T, np.diag(curvature @ members)],
             ]
         )
         # The amplitudes follow each parameter and regain some of the error, which lowers the
@@ -122,13 +120,9 @@ def descend(tables: Tables, atoms: Atoms, limits: Limits, steps: int, min_gain: 
         first, last = window[0], window[-1]
         nearby = np.flatnonzero((site >= first - _MARGIN // 2) & (site <= last + _MARGIN // 2))
         moving = (site[nearby] >= first) & (site[nearby] <= last)
-        window_limits = Limits(
-            *(np.where(moving, side[:, nearby], values[:, nearby]) for side in limits)
-        )
+        bounds = Limits(*(np.where(moving, side[:, nearby], values[:, nearby]) for side in limits))
         start = _atoms(atoms.level[nearby], values[:, nearby])
-        values[:, nearby] = _values(
-            _descend(tables, start, window_limits, steps, min_gain / windows)
-        )
+        values[:, nearby] = _values(_descend(tables, start, bounds, steps, min_gain / windows))
     return _atoms(atoms.level, values)
 
 
@@ -156,14 +150,11 @@ class _Step:
         self._atoms = atoms = start.atoms
         self._limits, count = limits, len(atoms)
         gradient, hessian = start.derivatives()
-        self._parameter_index = np.append(np.arange(2 * count), 2 * count + atoms.site).reshape(
-            3, count
-        )
-        values, pushed_down = _values(atoms), gradient[self._parameter_index] > 0
+        # This maps each atom's three values to parameters. The atoms of a site share their onset.
+        self._index = np.append(np.arange(2 * count), 2 * count + atoms.site).reshape(3, count)
+        values, pushed_down = _values(atoms), gradient[self._index] > 0
         at_limit = np.where(pushed_down, values <= limits.lower, values >= limits.upper)
-        self._free = free = np.flatnonzero(
-            np.bincount(self._parameter_index.ravel(), at_limit.ravel()) == 0
-        )
+        self._free = free = np.flatnonzero(np.bincount(self._index.ravel(), at_limit.ravel()) == 0)
 
         # In these units the error curves about equally along every axis.
         self._reach = np.concatenate([atoms.gamma, atoms.gamma, 1 / atoms.site_means(atoms.gamma)])
@@ -187,7 +178,7 @@ class _Step:
             factor, -self._gradient, check_finite=False
         )
         move = np.clip(move, -_LONGEST_STEP * self._reach, _LONGEST_STEP * self._reach)
-        values = _values(self._atoms) + move[self._parameter_index]
+        values = _values(self._atoms) + move[self._index]
         return _atoms(self._atoms.level, np.clip(values, self._limits.lower, self._limits.upper))
 
 

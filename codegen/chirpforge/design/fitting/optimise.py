@@ -100,10 +100,8 @@ class Optimiser:
             gain[chosen] = -1
             best = int(np.argmax(gain))
             column = remaining[:, best] / max(remaining[best, best].real, floor[best])
-            value, remaining = (
-                value - column * value[best],
-                remaining - np.outer(column, remaining[best]),
-            )
+            value = value - column * value[best]
+            remaining = remaining - np.outer(column, remaining[best])
             wanted -= gain[best]
             chosen.append(best)
         return atoms.joined(pool.select(np.array(chosen, np.int64)))

@@ -154,9 +154,8 @@ def _power_sums(windows: Complexes, exponent: Complexes) -> tuple[Complexes, Com
     basis = np.stack([fine_powers, fine_powers * fine], axis=2)
     block_sums = windows.reshape(len(windows), -1, width) @ basis
     block_sums *= _powers(exponent * width, len(coarse))[:, :, None]
-    return block_sums[:, :, 0].sum(axis=1), (
-        block_sums[:, :, 0] * coarse + block_sums[:, :, 1]
-    ).sum(axis=1)
+    plain, weighted = block_sums[:, :, 0], block_sums[:, :, 1]
+    return plain.sum(axis=1), (plain * coarse + weighted).sum(axis=1)
 
 
 def _powers(exponent: Complexes, count: int) -> Complexes:

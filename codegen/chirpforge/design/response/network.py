@@ -65,8 +65,7 @@ class Network:
     def noise(self, responses: Mapping[int, Response], psds: Sequence[Reals]) -> float:
         """Return the output's mean square for noise, given the filters' responses by level.
 
-        `psds` has the input's spectrum in each band, scaled so that white noise of unit variance is
-        1.
+        `psds` has the input's spectrum in each band. White noise of unit variance has a value of 1.
         """
         total = 0.0
         for index, (band, psd) in enumerate(zip(self.bands, psds, strict=True)):

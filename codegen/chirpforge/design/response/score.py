@@ -93,9 +93,9 @@ def score(
     arriving = [p.whitened * p.band.delay(-target.latency, rate) for p in target.pieces]
     signals = {
         level: merge(
-            network.bands, [r * signal for r, signal in zip(response, arriving, strict=True)]
+            network.bands, [r * signal for r, signal in zip(by_band, arriving, strict=True)]
         )
-        for level, response in responses.items()
+        for level, by_band in responses.items()
     }
     mean = sum(signal[0] * network.merged_gain(level) for level, signal in signals.items())
     offset, peak, sampled = _find_peak(network, np.asarray(mean))

@@ -75,15 +75,13 @@ class Target:
     def whitener_limit(self) -> float:
         """Estimate the best match that the design's whitener allows. Filters may just beat it."""
         rate = self.detector.sample_rate
-        spectra = [
-            (piece.band, piece.whitened / _whitened_asd(piece.noise)) for piece in self.pieces
-        ]
+        spectra = [(piece.band, piece.whitened / _asd(piece.noise)) for piece in self.pieces]
         return min(1.0, _arrival(spectra, rate).by(self.latency_seconds) / self.latency_share)
 
     def matched_response(self, piece: Piece) -> Complexes:
         """Return the matched filter for whitened samples, scaled to a mean |SNR|^2 of 2."""
         lag = np.exp(-2j * np.pi * piece.band.frequency * self.latency_seconds)
-        gain = 2 * self.detector.sample_rate / _whitened_asd(piece.noise) ** 2
+        gain = 2 * self.detector.sample_rate / _asd(piece.noise) ** 2
         response: Complexes = gain * piece.whitened.conj() * lag
         return response
 
@@ -101,11 +99,11 @@ class Target:
             response = self.matched_response(piece) * np.exp(2j * np.pi * band.frequency * offset)
             if rate < self.detector.sample_rate:
                 response *= np.sin(np.pi / 2 * np.clip(5 - 10 * band.frequency / rate, 0, 1)) ** 2
-            covered = min(
+            length = min(
                 count, int((band.period - band.end + self.latency_seconds - offset) * rate)
             )
-            if covered > 0:
-                impulse[:covered] += band.integrate(response, rate, 0, covered)
+            if length > 0:
+                impulse[:length] += band.integrate(response, rate, 0, length)
         return impulse
 
     def whitened_signal(self, count: int, after: int) -> Complexes:
@@ -192,7 +190,7 @@ def make_target(template: Template, detector: Detector, whitener: Whitener, late
     return Targets(template, detector, whitener, latency)(template)
 
 
-def _whitened_asd(noise: Reals) -> Reals:
+def _asd(noise: Reals) -> Reals:
     """Return the square root of the whitened PSD, with a floor for 0 Hz, where it is zero."""
     return np.sqrt(np.maximum(noise, 1e-12))
 

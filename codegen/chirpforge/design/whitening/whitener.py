@@ -117,9 +117,8 @@ class Highpassed:
         """The spectrum that the FIR filter flattens. A floor stops it undoing the high-pass."""
         detector, frequency = self.detector, self.frequency
         edge_held = detector.held_psd(frequency) * detector.sample_rate / 2
-        return np.maximum(
-            self.psd, edge_held * np.interp(detector.f_low, frequency, self._highpass_power)
-        )
+        floor = edge_held * np.interp(detector.f_low, frequency, self._highpass_power)
+        return np.maximum(self.psd, floor)
 
     @property
     def settle(self) -> int:

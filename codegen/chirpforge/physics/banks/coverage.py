@@ -132,8 +132,7 @@ def _best_overlap(signal: Reals, templates: Reals, frequency: Reals) -> float:
     difference -= (difference @ power)[:, None]
     difference -= np.outer(difference @ (power * axis), axis)
     products = templates[0] * signal[0] * np.exp(1j * difference)
-    steps = np.vander(
-        np.exp(1j * axis * (_TIME_SHIFTS[1] - _TIME_SHIFTS[0])), len(_TIME_SHIFTS), increasing=True
-    )
+    one_step = np.exp(1j * axis * (_TIME_SHIFTS[1] - _TIME_SHIFTS[0]))
+    steps = np.vander(one_step, len(_TIME_SHIFTS), increasing=True)
     overlaps = np.abs(products * np.exp(1j * axis * _TIME_SHIFTS[0]) @ steps)
     return min(1.0, float(overlaps.max()))

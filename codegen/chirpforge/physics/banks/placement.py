@@ -199,9 +199,8 @@ def _cover(
         sample = _thinned(np.flatnonzero(uncovered[near]), _MAX_SAMPLE)
         covers = patch.overlaps(vectors[candidates], vectors[sample]) >= min_overlap
         best = candidates[np.argmax(covers @ np.exp(-np.maximum(ahead[sample], 0) / _FOCUS))]
-        uncovered[near[patch.overlaps(vectors[[best]], vectors)[0] >= min_overlap]] = uncovered[
-            first
-        ] = False
+        uncovered[near[patch.overlaps(vectors[[best]], vectors)[0] >= min_overlap]] = False
+        uncovered[first] = False
         yield float(chirp[near[best]]), float(ratio[near[best]]), position / len(sweep)
 
 
