@@ -1,15 +1,20 @@
+"""A spec is checked in full, and each problem is named with its key and its likely remedy."""
+
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
 from chirpforge import InputError
-from chirpforge.compiler import designer as designing
+from chirpforge.compiler import designer
 from chirpforge.compiler.inputs import load_spec
 from chirpforge.spec import Spec, parse_spec
 from support import small_spec, write_spec
 
 
 def problems(table):
+    """Return the message for each key that the spec is refused for."""
     with pytest.raises(InputError) as caught:
         parse_spec(table, Path(), "spec")
     return dict(line.strip().split(": ", 1) for line in str(caught.value).splitlines()[1:])
@@ -90,23 +95,24 @@ def test_problem(change, key, words):
     assert words in problems(small_spec(**change))[key]
 
 
-def ranged(f_low=30, **bank):
+def range_spec(f_low=30, **bank):
     return {"detector": {"psd": "aligo", "f_low": f_low}, "bank": {"mass_range": [1, 3]} | bank}
 
 
 def test_a_mass_range_is_placed_with_its_own_settings(monkeypatch):
-    monkeypatch.setattr(designing._Designer, "design", lambda self: self._templates)
-    table = ranged(40, waveform="Newtonian", min_match=0.98)
+    monkeypatch.setattr(designer._Designer, "design", lambda self: self._templates)
+    table = range_spec(40, waveform="Newtonian", min_match=0.98)
     table["detector"] |= {"psd": "iligo", "f_high": 2000}
-    templates = designing.compile_design(*load_spec(table))
-    assert len(templates) == pytest.approx(1773, rel=0.003)  # the paper's, recomputed
+    templates = designer.compile_design(*load_spec(table))
+    # The expected count is the paper's, recomputed.
+    assert len(templates) == pytest.approx(1773, rel=0.003)
     table["bank"]["chirp_mass_range"] = [2, 9]
-    assert designing.compile_design(*load_spec(table))[0].mass1 == pytest.approx(
+    assert designer.compile_design(*load_spec(table))[0].mass1 == pytest.approx(
         2 * 2**0.2, rel=0.005
     )
 
 
-@pytest.mark.parametrize("table", [small_spec(), ranged(chirp_mass_range=[1.1, 1.3])])
+@pytest.mark.parametrize("table", [small_spec(), range_spec(chirp_mass_range=[1.1, 1.3])])
 def test_a_spec_survives_storage(table):
     spec = parse_spec(table, Path(), "spec")
     assert Spec.model_validate_json(spec.model_dump_json()) == spec
@@ -116,24 +122,32 @@ def test_a_spec_survives_storage(table):
 @pytest.mark.parametrize(
     ("table", "key", "words"),
     [
-        (ranged(templates=[{"mass1": 1, "mass2": 1}]), "bank", "has templates and mass_range"),
-        (ranged() | {"bank": {}}, "bank", "has none"),
+        (range_spec(templates=[{"mass1": 1, "mass2": 1}]), "bank", "has templates and mass_range"),
+        (range_spec() | {"bank": {}}, "bank", "has none"),
         (small_spec(bank={"min_match": 0.97}), "bank.min_match", "only with bank.mass_range"),
         (small_spec(bank={"chirp_mass_range": [1, 2]}), "bank.chirp_mass_range", "only with"),
-        (ranged(mass_range=[3, 1]), "bank.mass_range", "did you mean [1, 3]"),
-        (ranged(mass_range=[2, 2]), "bank.mass_range", "empty"),
-        (ranged(mass_range=[]), "bank.mass_range", "[least, most]"),
-        (ranged(mass_range=[1, 2, 3]), "bank.mass_range", "[least, most]"),
-        (ranged(mass_range=1.4), "bank.mass_range", "[least, most]"),
-        (ranged(mass_range=[0, 1]), "bank.mass_range[0]", "0.01"),
-        (ranged(mass_range=[1, "3"]), "bank.mass_range[1]", "number"),
-        (ranged(min_match=1), "bank.min_match", "less than 1"),
-        (ranged(chirp_mass_range=[2, 1]), "bank.chirp_mass_range", "reversed"),
-        (ranged(chirp_mass_range=[3, 4]), "bank.chirp_mass_range", "0.87055 to 2.6117"),
-        (ranged(mass_range=[5, 90]), "bank.mass_range", "90 + 90, ends at 24.4 Hz"),
-        (ranged(mass_range=[5, 900], waveform="IMRPhenomD"), "bank.mass_range", "ends at 22.6"),
-        (ranged(3, mass_range=[0.1, 2]), "bank.mass_range", "lightest binary, 0.1 + 0.1, lasts"),
-        (ranged() | {"filters": {"latency_ms": -30_000}}, "bank.mass_range", "3 + 3, lasts only"),
+        (range_spec(mass_range=[3, 1]), "bank.mass_range", "did you mean [1, 3]"),
+        (range_spec(mass_range=[2, 2]), "bank.mass_range", "empty"),
+        (range_spec(mass_range=[]), "bank.mass_range", "[least, most]"),
+        (range_spec(mass_range=[1, 2, 3]), "bank.mass_range", "[least, most]"),
+        (range_spec(mass_range=1.4), "bank.mass_range", "[least, most]"),
+        (range_spec(mass_range=[0, 1]), "bank.mass_range[0]", "0.01"),
+        (range_spec(mass_range=[1, "3"]), "bank.mass_range[1]", "number"),
+        (range_spec(min_match=1), "bank.min_match", "less than 1"),
+        (range_spec(chirp_mass_range=[2, 1]), "bank.chirp_mass_range", "reversed"),
+        (range_spec(chirp_mass_range=[3, 4]), "bank.chirp_mass_range", "0.87055 to 2.6117"),
+        (range_spec(mass_range=[5, 90]), "bank.mass_range", "90 + 90, ends at 24.4 Hz"),
+        (range_spec(mass_range=[5, 900], waveform="IMRPhenomD"), "bank.mass_range", "ends at 22.6"),
+        (
+            range_spec(3, mass_range=[0.1, 2]),
+            "bank.mass_range",
+            "lightest binary, 0.1 + 0.1, lasts",
+        ),
+        (
+            range_spec() | {"filters": {"latency_ms": -30_000}},
+            "bank.mass_range",
+            "3 + 3, lasts only",
+        ),
     ],
 )
 def test_mass_range_problem(table, key, words):
@@ -143,7 +157,7 @@ def test_mass_range_problem(table, key, words):
 
 
 def test_a_chirp_mass_range_can_cut_off_a_corner_that_ends_too_low():
-    spec = parse_spec(ranged(mass_range=[5, 90], chirp_mass_range=[5, 20]), Path(), "spec")
+    spec = parse_spec(range_spec(mass_range=[5, 90], chirp_mass_range=[5, 20]), Path(), "spec")
     assert spec.bank.min_match == 0.97
 
 
@@ -187,7 +201,7 @@ def test_a_spec_as_windows_saves_it(tmp_path, encoding):
         ("psd = aligo", "in quotes"),
     ],
 )
-def test_a_slip_in_the_toml_is_explained(tmp_path, line, words):
+def test_a_mistake_in_the_toml_is_explained(tmp_path, line, words):
     (tmp_path / "spec.toml").write_text(f"[detector]\n{line}\n", encoding="utf-8")
     with pytest.raises(InputError, match=f"(?s)spec.toml is not valid TOML.*line 2.*{words}"):
         load_spec(tmp_path / "spec.toml")
@@ -197,3 +211,17 @@ def test_too_many_templates_are_refused_at_once():
     table = small_spec(bank={"templates": [{"mass1": 12, "mass2": 10}] * 2_000_001})
     with pytest.raises(InputError, match="limit of 2,000,000 templates"):
         parse_spec(table, Path(), "spec")
+
+
+def test_a_device_is_added_by_one_entry():
+    """The schema takes its choices when it is imported, so this needs a fresh interpreter."""
+    program = f"""
+from dataclasses import replace
+from pathlib import Path
+from chirpforge.devices import DEVICES
+DEVICES["ecp5-25"] = replace(DEVICES["ecp5-85"], block_rams=56, multipliers=28)
+from chirpforge.spec import parse_spec
+print(parse_spec({small_spec(core={"device": "ECP5-25"})}, Path(), "spec").core.device)
+"""
+    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "ecp5-25\n"
+    assert "should be 'ecp5-85'" in problems(small_spec(core={"device": "ecp5-25"}))["core.device"]

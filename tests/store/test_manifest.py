@@ -1,3 +1,5 @@
+"""A build replaces the last one whole or not at all, and never harms the user's files."""
+
 import json
 import os
 from itertools import count
@@ -31,7 +33,7 @@ def test_a_new_build_replaces_only_the_old_one(folder):
 
 
 @pytest.mark.parametrize("name", ["rtl/mine.v", "rtl/mine.v/inner.v"])
-def test_a_strangers_file_is_never_replaced(folder, name):
+def test_a_users_file_is_never_replaced(folder, name):
     before = contents(folder)
     with pytest.raises(InputError, match=r"rtl/mine\.v, which no build wrote"):
         install(folder, NEW | {name: b"generated"})
@@ -67,11 +69,12 @@ def test_a_manifest_cannot_reach_outside(folder):
 
 
 def failing_at(step, fail):
+    """Return a stand-in for `Path.replace` that calls `fail` at the given step."""
     calls, replace = count(), Path.replace
     return lambda *arguments: fail() if next(calls) == step else replace(*arguments)
 
 
-RENAMES = 9  # the journal, four files moved aside, and four moved in
+RENAMES = 9  # One writes the journal, four move files aside, and four move files in.
 
 
 @pytest.mark.parametrize("step", range(RENAMES))

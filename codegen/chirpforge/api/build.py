@@ -11,9 +11,7 @@ from chirpforge.compiler.inputs import SpecSource, load_spec
 from chirpforge.parallel import workers_at
 from chirpforge.paths import PathLike
 from chirpforge.progress import log
-from chirpforge.store.build_folder import (
-    check_destination,
-)
+from chirpforge.store.build_folder import check_destination
 
 __all__ = ["BankCoverage", "BuildResult", "Match", "build"]
 

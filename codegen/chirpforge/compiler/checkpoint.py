@@ -1,4 +1,4 @@
-"""Finished jobs are kept in the build folder, so that an interrupted build goes on from them."""
+"""Keeps finished jobs in the build folder, so that an interrupted build need not repeat them."""
 
 import contextlib
 import dataclasses
@@ -20,49 +20,55 @@ from chirpforge.progress import log
 from chirpforge.store.build_folder import CHECKPOINT_FOLDER
 from chirpforge.store.records import read_record, write_record
 
-_WORTH_KEEPING = 5  # finished jobs, when a build stops with an error
+# A build that stops with an error keeps its finished jobs only if there are at least this many.
+_MIN_JOBS_KEPT = 5
 
 
 @contextlib.contextmanager
 def resumable(workers: Workers, build_folder: Path) -> Iterator[Workers]:
-    """For functions that return a record, and whose first argument has a `fingerprint`."""
-    store = build_folder / CHECKPOINT_FOLDER
-    made = [path for path in (build_folder, *build_folder.parents) if not path.exists()]
+    """Wrap the workers so that each job's result is saved, and reused if the job comes again.
+
+    A job's function must be annotated as returning a dataclass that `store.records` can write. The
+    saved results are removed when the build succeeds.
+    """
+    checkpoints = build_folder / CHECKPOINT_FOLDER
+    new_folders = [path for path in (build_folder, *build_folder.parents) if not path.exists()]
 
     def run(function: Callable[..., Result], jobs: Sequence[Job]) -> Iterator[tuple[int, Result]]:
         kind = get_type_hints(function)["return"]
-        paths = [store / f"{_key(function, job)}.h5" for job in jobs]
+        paths = [checkpoints / f"{_key(function, job)}.h5" for job in jobs]
         finished = {n: kept for n, path in enumerate(paths) if (kept := _load(path, kind))}
         if finished:
             log.info("resuming: %d of %d chains are already finished", len(finished), len(jobs))
         yield from finished.items()
-        left = [number for number in range(len(jobs)) if number not in finished]
-        for place, result in workers(function, [jobs[number] for number in left]):
-            store.mkdir(parents=True, exist_ok=True)
-            with replacing(paths[left[place]]) as partial, h5py.File(partial, "w") as file:
+        remaining = [number for number in range(len(jobs)) if number not in finished]
+        for position, result in workers(function, [jobs[number] for number in remaining]):
+            checkpoints.mkdir(parents=True, exist_ok=True)
+            with replacing(paths[remaining[position]]) as partial, h5py.File(partial, "w") as file:
                 write_record(file, result)
-            yield left[place], result
+            yield remaining[position], result
 
     try:
         yield run
     except ChirpforgeError:
-        if len(list(store.glob("*.h5"))) < _WORTH_KEEPING:
-            shutil.rmtree(store, ignore_errors=True)
-            for path in made:
+        if len(list(checkpoints.glob("*.h5"))) < _MIN_JOBS_KEPT:
+            shutil.rmtree(checkpoints, ignore_errors=True)
+            for path in new_folders:
                 with contextlib.suppress(OSError):
                     path.rmdir()
         raise
-    shutil.rmtree(store, ignore_errors=True)
+    shutil.rmtree(checkpoints, ignore_errors=True)
 
 
 def _load(path: Path, kind: type[Result]) -> Result | None:
-    """A file that is missing or damaged only means that its job is done again."""
+    """Return a saved result, or None if it is missing or damaged, so that its job is redone."""
     with contextlib.suppress(*DAMAGE), h5py.File(path) as file:
         return read_record(file, kind)
     return None
 
 
 def _key(function: Callable[..., Any], job: Job) -> str:
+    """Return a digest of the code and the arguments that decide a job's result."""
     digest = hashlib.sha256(f"{code_version()} {function.__qualname__}".encode())
     for part in _contents(job):
         digest.update(len(part).to_bytes(8) + part)
@@ -70,6 +76,7 @@ def _key(function: Callable[..., Any], job: Job) -> str:
 
 
 def _contents(value: Any) -> Iterator[bytes]:
+    """Yield the bytes that identify a value. An object may choose them with `fingerprint`."""
     if hasattr(value, "fingerprint"):
         yield from _contents(value.fingerprint())
     elif isinstance(value, np.ndarray):

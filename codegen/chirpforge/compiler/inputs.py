@@ -1,4 +1,4 @@
-"""Loading a spec, together with the noise curve and the templates that it names."""
+"""Loads a spec, together with the noise curve and the templates that it names."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -25,7 +25,10 @@ SpecSource = PathLike | Mapping[str, Any]
 
 
 def load_spec(source: SpecSource) -> tuple[Spec, Detector, tuple[Template, ...]]:
-    """Also the templates, unless they are to be placed."""
+    """Return the checked spec, its detector and its listed templates.
+
+    There are no templates yet if the bank is to be placed over a mass range.
+    """
     if isinstance(source, Mapping):
         table, folder, label = source, Path(), "the spec"
     else:
@@ -35,6 +38,7 @@ def load_spec(source: SpecSource) -> tuple[Spec, Detector, tuple[Template, ...]]
 
 
 def load_detector(section: DetectorSection, folder: Path) -> Detector:
+    """Read or estimate the detector's noise curve. Paths are relative to `folder`."""
     key = next(key for key in ("psd", "asd", "strain") if getattr(section, key) is not None)
     try:
         noise = _noise(section, key, folder)

@@ -1,4 +1,4 @@
-"""The templates that a spec lists, or its bank file does, all checked before any long work."""
+"""Reads the templates that a spec or its bank file lists, and checks them before any long work."""
 
 from pathlib import Path
 from typing import Any
@@ -13,12 +13,15 @@ from chirpforge.physics.custom import CUSTOM, CustomWaveform
 from chirpforge.physics.waveform import Template, find_waveform_name, phasing
 from chirpforge.spec import Spec, TemplateEntry, template_problem, unknown_waveform
 
-_MAX_LISTED = 20
-_PYCBC_NAMES = {"spatmplt": "TaylorF2"}  # its own fast version of that approximant
+_MAX_PROBLEMS_SHOWN = 20
+_PYCBC_NAMES = {"spatmplt": "TaylorF2"}  # SPAtmplt is PyCBC's fast version of TaylorF2.
 
 
 def listed_templates(spec: Spec, folder: Path) -> tuple[Template, ...]:
-    """Nothing, for a bank that is to be placed. A bank file's path is relative to `folder`."""
+    """Return the listed templates, or none if the bank is to be placed over a mass range.
+
+    A bank file's path is relative to `folder`.
+    """
     bank = spec.bank
     if isinstance(source := bank.source, CustomWaveform):
         source.check_portable()
@@ -36,6 +39,7 @@ def listed_templates(spec: Spec, folder: Path) -> tuple[Template, ...]:
 
 
 def _file_templates(spec: Spec, path: Path) -> list[tuple[str, Template]]:
+    """Return each row's label and template. One error lists the rows that cannot be used."""
     named, problems = [], []
     for row in read_bank(path):
         try:
@@ -44,13 +48,16 @@ def _file_templates(spec: Spec, path: Path) -> list[tuple[str, Template]]:
             problems.append(f"  {row.place}: {error}")
     if problems:
         count = "a row" if len(problems) == 1 else f"{len(problems)} rows"
-        more = [f"  and {len(problems) - _MAX_LISTED} more"] * (len(problems) > _MAX_LISTED)
+        more = [f"  and {len(problems) - _MAX_PROBLEMS_SHOWN} more"] * (
+            len(problems) > _MAX_PROBLEMS_SHOWN
+        )
         title = f"{path} has {count} that cannot be designed (the first row is row 0):"
-        raise InputError("\n".join([title, *problems[:_MAX_LISTED], *more]))
+        raise InputError("\n".join([title, *problems[:_MAX_PROBLEMS_SHOWN], *more]))
     return named
 
 
 def _template(spec: Spec, values: dict[str, Any]) -> Template:
+    """Make a template from one row of a bank file, which may name its own waveform."""
     for name in UNSUPPORTED:
         if values.get(name):
             raise InputError(f"{name} is {values[name]}, and templates have only aligned spins")
@@ -64,11 +71,11 @@ def _template(spec: Spec, values: dict[str, Any]) -> Template:
         cause = "is missing" if detail["type"] == "missing" else wrong
         raise InputError(f"{detail['loc'][0]} {cause}") from None
     waveform = None
-    own = str(values.get("approximant") or "").strip()
-    if own and not (own == CUSTOM and callable(spec.bank.waveform)):
-        waveform = _PYCBC_NAMES.get(own.lower()) or find_waveform_name(own)
+    approximant = str(values.get("approximant") or "").strip()
+    if approximant and not (approximant == CUSTOM and callable(spec.bank.waveform)):
+        waveform = _PYCBC_NAMES.get(approximant.lower()) or find_waveform_name(approximant)
         if waveform is None:
-            raise InputError(unknown_waveform(own))
+            raise InputError(unknown_waveform(approximant))
     template = spec.bank.template(entry, waveform)
     if problem := template_problem(template, spec):
         raise InputError(f"{template} {problem}")
@@ -76,16 +83,20 @@ def _template(spec: Spec, values: dict[str, Any]) -> Template:
 
 
 def _try_waveforms(spec: Spec, named: list[tuple[str, Template]]) -> None:
-    """A user's function on all, and each approximant on its shortest with and without spin."""
+    """Generate a few waveforms now, so that a model that cannot make them fails early.
+
+    A user's function is tried on every template. A built-in model is tried on its shortest template
+    with spin, and on its shortest without.
+    """
     f_low, f_high = spec.detector.band
-    quickest: dict[tuple[str, bool], tuple[str, Template]] = {}
+    shortest: dict[tuple[str, bool], tuple[str, Template]] = {}
     trials = []
     for name, template in sorted(named, key=lambda pair: -pair[1].duration_bound(f_low)):
         if isinstance(template.waveform, CustomWaveform):
             trials.append((name, template))
         else:
-            quickest[template.waveform, bool(template.spin1z or template.spin2z)] = name, template
-    for name, template in [*trials, *quickest.values()]:
+            shortest[template.waveform, bool(template.spin1z or template.spin2z)] = name, template
+    for name, template in [*trials, *shortest.values()]:
         start = template.start(f_low)
         try:
             if isinstance(template.waveform, CustomWaveform):

@@ -1,4 +1,4 @@
-"""The Jinja environment."""
+"""Fills in the Jinja templates from which all generated text is made."""
 
 from functools import lru_cache
 from importlib import metadata
@@ -21,4 +21,5 @@ def _environment() -> jinja2.Environment:
 
 
 def render(template: str, /, **values: object) -> str:
+    """Return the text of the template with this path, which is given without its .j2 ending."""
     return _environment().get_template(f"{template}.j2").render(values)

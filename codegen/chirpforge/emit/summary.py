@@ -1,4 +1,4 @@
-"""What the generated files tell their readers about a design. New tables change none of it."""
+"""The facts about a core that its generated files state in their comments and constants."""
 
 from dataclasses import dataclass
 
@@ -8,6 +8,8 @@ from chirpforge.fixed.triggering import chisq_frac_bits
 
 @dataclass(frozen=True)
 class Level:
+    """The filters that run at one sample rate. Each level has half the rate of the one before."""
+
     number: int
     rate: int
     filters: int
@@ -24,10 +26,10 @@ class CoreSummary:
     filters: int
     sample_rate: int
     output_rate: int
-    decimation: int  # input samples to an output sample
-    latency: int  # input samples
+    decimation: int  # This many input samples give one output sample.
+    latency: int  # The unit is the input sample.
     latency_ms: float
-    strain_scale: float | None  # None for a core that takes whitened samples
+    strain_scale: float | None  # It is None for a core that takes whitened samples.
     threshold: float
     window_ms: float
     chisq_frac_bits: int

@@ -27,7 +27,7 @@ ARRAY = Codec(_array, np.asarray)
 
 
 def record(kind: Callable[..., Any], /, **fields: tuple[str, Codec]) -> Codec:
-    """Store an object as a group. Each keyword is a field, with its stored name and its codec."""
+    """Store an object as a group. Each keyword maps a field to its stored name and its codec."""
 
     def read(tree: Tree) -> Any:
         return kind(**{field: codec.read(tree[name]) for field, (name, codec) in fields.items()})

@@ -1,4 +1,4 @@
-"""Reading and writing design.h5. Files of every released format version can be read."""
+"""Reads and writes design.h5. Files of every released format version can be read."""
 
 import io
 import operator
@@ -17,6 +17,7 @@ FILE_NAME = "design.h5"
 
 
 def design_bytes(design: Design) -> bytes:
+    """Return the contents of design.h5, in the current format."""
     buffer = io.BytesIO()
     with h5py.File(buffer, "w") as file:
         file.attrs.update(format="chirpforge design", format_version=current_version())
@@ -25,6 +26,7 @@ def design_bytes(design: Design) -> bytes:
 
 
 def read_design(path: Path) -> Design:
+    """Read a design, migrating an older format in memory. Refuse a newer or damaged file."""
     try:
         with h5py.File(path) as file:
             version = operator.index(file.attrs["format_version"])

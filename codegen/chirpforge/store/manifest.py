@@ -1,7 +1,8 @@
-"""Replacing a build folder's files all together or not at all, and sparing everyone else's.
+"""Replaces a build's files all together or not at all, and leaves the user's files alone.
 
-A manifest lists the files that the last build wrote. The files that a new build replaces are first
-moved aside, under a journal. A journal left behind means an unfinished build, which is undone.
+A manifest lists the files that the last build wrote, with their digests. A new build first writes a
+journal, and then moves the old files aside. If a journal is found later, that build did not finish,
+and it is undone.
 """
 
 import contextlib
@@ -24,17 +25,17 @@ _JOURNAL = "journal.json"
 
 
 def check_writable(folder: Path, names: Iterable[str]) -> None:
-    """Refuse if writing these would destroy anything that no build wrote."""
+    """Refuse if writing the named files would destroy anything that no build wrote."""
     existing = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     if not existing.is_dir() or not os.access(existing, os.W_OK | os.X_OK):
         raise InputError(
             f"cannot build in {folder}: {existing} is not a folder that can be written"
         )
-    ours = {MANIFEST, *_read_manifest(folder)}
+    generated = {MANIFEST, *_read_manifest(folder)}
     in_the_way = set()
     for name in names:
         path = folder / name
-        if os.path.lexists(path) and (name not in ours or path.is_dir()):
+        if os.path.lexists(path) and (name not in generated or path.is_dir()):
             in_the_way.add(name)
         for parent in PurePosixPath(name).parents[:-1]:
             if os.path.lexists(folder / parent) and not (folder / parent).is_dir():
@@ -48,9 +49,10 @@ def check_writable(folder: Path, names: Iterable[str]) -> None:
 
 
 def install(folder: Path, files: dict[str, bytes], outdated: Iterable[str] = ()) -> None:
-    """A generated file that has since been edited is kept, under a name ending in .edited.
+    """Replace the last build's files with `files`, which are keyed by their paths in the folder.
 
-    Of the last build's files in the top folder, only those that are `outdated` or replaced go.
+    A generated file that the user has edited is kept, under a name that ends in .edited. An old
+    file in the top folder stays unless it is replaced, or is named in `outdated`.
     """
     folder.mkdir(parents=True, exist_ok=True)
     with _locked(folder):
@@ -58,17 +60,17 @@ def install(folder: Path, files: dict[str, bytes], outdated: Iterable[str] = ())
         check_writable(folder, files)
         before = _read_manifest(folder)
         # Old files in the top folder, such as the demo's spec, may be this build's source.
-        unclaimed = sorted(before.keys() - {*files, *outdated})
-        staying = {name: before.pop(name) for name in unclaimed if "/" not in name}
+        leftover = sorted(before.keys() - {*files, *outdated})
+        staying = {name: before.pop(name) for name in leftover if "/" not in name}
         manifest = staying | {name: _digest(data) for name, data in sorted(files.items())}
         edited = _edited(folder, before, manifest)
-        spared = {_spare_name(folder, name): data for name, data in edited.items()}
+        backups = {_backup_name(folder, name): data for name, data in edited.items()}
         try:
             text = json.dumps(manifest, indent=1) + "\n"
-            _swap(folder, files | spared | {MANIFEST: text.encode()}, before)
+            _swap(folder, files | backups | {MANIFEST: text.encode()}, before)
         finally:
             _undo(folder)
-    for name in spared:
+    for name in backups:
         log.warning("a generated file had been edited, and is kept as %s", folder / name)
 
 
@@ -80,11 +82,12 @@ def recover(folder: Path) -> None:
 
 
 def amend(path: Path, change: Callable[[bytes], bytes | None]) -> bool:
-    """Rewrite a generated file, so that the next build does not take it for an edited one.
+    """Rewrite a generated file and its digest, so that it does not count as edited.
 
-    Tells whether `change` gave new contents. A file that the user has edited is refused.
+    `change` takes the contents, and gives new ones or None. Return whether it gave new ones. A file
+    that the user has edited is refused.
     """
-    folder, name = _listed_in(path)
+    folder, name = _manifest_entry(path)
     with _locked(folder):
         _undo(folder)
         manifest, old = _read_manifest(folder), path.read_bytes()
@@ -104,8 +107,8 @@ def amend(path: Path, change: Callable[[bytes], bytes | None]) -> bool:
 
 
 def edited_within(path: Path) -> list[str]:
-    """The generated files in this folder of a build that have since been changed or removed."""
-    folder, prefix = _listed_in(path)
+    """Return the generated files in a build's subfolder that have been changed or removed."""
+    folder, prefix = _manifest_entry(path)
     return [
         name.removeprefix(f"{prefix}/")
         for name, digest in _read_manifest(folder).items()
@@ -114,17 +117,21 @@ def edited_within(path: Path) -> list[str]:
     ]
 
 
-def _listed_in(path: Path) -> tuple[Path, str]:
-    """The folder whose manifest covers this, and its name there. Split cores share a manifest."""
-    own = path.parent.resolve()
-    if not (own / MANIFEST).exists():
-        name = f"{own.name}/{path.name}"
-        if any(f"{listed}/".startswith(f"{name}/") for listed in _read_manifest(own.parent)):
-            return own.parent, name
-    return own, path.name
+def _manifest_entry(path: Path) -> tuple[Path, str]:
+    """Return the folder whose manifest covers the path, and the path's name in that manifest.
+
+    The cores of a split build share the manifest of the folder above them.
+    """
+    folder = path.parent.resolve()
+    if not (folder / MANIFEST).exists():
+        name = f"{folder.name}/{path.name}"
+        if any(f"{listed}/".startswith(f"{name}/") for listed in _read_manifest(folder.parent)):
+            return folder.parent, name
+    return folder, path.name
 
 
 def _swap(folder: Path, files: dict[str, bytes], before: Iterable[str]) -> None:
+    """Move the new files in and the old ones aside. Removing the journal commits the change."""
     work = folder / _WORK
     for name, data in files.items():
         (work / "new" / name).parent.mkdir(parents=True, exist_ok=True)
@@ -141,6 +148,7 @@ def _swap(folder: Path, files: dict[str, bytes], before: Iterable[str]) -> None:
 
 
 def _undo(folder: Path) -> None:
+    """Reverse a swap that did not finish, if there is one, and remove the working folder."""
     work = folder / _WORK
     if (work / _JOURNAL).exists():
         added = _read_names(work / _JOURNAL)
@@ -167,15 +175,18 @@ def _remove_emptied(folder: Path, names: Iterable[str]) -> None:
 
 
 def _edited(folder: Path, before: dict[str, str], after: dict[str, str]) -> dict[str, bytes]:
+    """Return the contents of the files that match neither their old digest nor their new one."""
     present = {name: (folder / name).read_bytes() for name in before if (folder / name).is_file()}
     return {
-        n: data for n, data in present.items() if _digest(data) not in (before[n], after.get(n))
+        name: data
+        for name, data in present.items()
+        if _digest(data) not in (before[name], after.get(name))
     }
 
 
-def _spare_name(folder: Path, name: str) -> str:
+def _backup_name(folder: Path, name: str) -> str:
     names = (f"{name}.edited{number or ''}" for number in count())
-    return next(spare for spare in names if not os.path.lexists(folder / spare))
+    return next(backup for backup in names if not os.path.lexists(folder / backup))
 
 
 def _read_manifest(folder: Path) -> dict[str, str]:
@@ -183,7 +194,7 @@ def _read_manifest(folder: Path) -> dict[str, str]:
 
 
 def _read_names(path: Path) -> dict[str, str]:
-    """Names with their digests. A name that leads out of the folder is never acted on."""
+    """Read a manifest's names and digests, or a journal's names. None may leave the folder."""
     try:
         listed = json.loads(path.read_bytes())
         names = dict(listed) if isinstance(listed, dict) else dict.fromkeys(listed, "")
@@ -202,7 +213,7 @@ def _digest(data: bytes) -> str:
 def _locked(folder: Path) -> Iterator[None]:
     handle = os.open(folder, os.O_RDONLY)
     try:
-        with contextlib.suppress(OSError):  # some network file systems cannot lock a folder
+        with contextlib.suppress(OSError):  # Some network file systems cannot lock a folder.
             fcntl.flock(handle, fcntl.LOCK_EX)
         yield
     finally:

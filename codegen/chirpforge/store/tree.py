@@ -15,7 +15,7 @@ Tree = dict[str, Any]
 
 @dataclass(frozen=True)
 class Text:
-    """One string or a list of them. It is a dataset, since attributes hold only 64 kB."""
+    """One string or a list of them, stored as a dataset since an attribute holds only 64 kB."""
 
     value: str | list[str]
 
