@@ -22,27 +22,28 @@ if TYPE_CHECKING:
 else:
 
     def __getattr__(name: str) -> object:
-        """Import on first use, so that the command can handle Ctrl-C while scipy loads."""
-        if name in __all__:
-            for job in (
-                "build",
-                "demo",
-                "paper",
-                "presets",
-                "retune",
-                "run",
-                "simulate",
-                "stream",
-                "sweep",
-                "synthesise",
-            ):
-                if hasattr(module := import_module(f"chirpforge.api.{job}"), name):
-                    return getattr(module, name)
+        """Import a name on first use, so that the command can handle Ctrl-C while scipy loads."""
+        for module, names in _NAMES_BY_MODULE.items():
+            if name in names:
+                return getattr(import_module(f"chirpforge.api.{module}"), name)
         raise AttributeError(f"module 'chirpforge' has no attribute {name!r}")
 
     def __dir__() -> list[str]:
         return __all__
 
+
+_NAMES_BY_MODULE = {
+    "build": ("BankCoverage", "BuildResult", "Match", "build"),
+    "demo": ("DemoResult", "demo"),
+    "paper": ("PaperFigure", "PaperResult", "paper"),
+    "presets": ("preset_spec",),
+    "retune": ("RetuneResult", "retune"),
+    "run": ("Peak", "RunResult", "run"),
+    "simulate": ("SimCheck", "SimResult", "simulate"),
+    "stream": ("Stream", "StreamResult", "Trigger"),
+    "sweep": ("SweepPoint", "SweepResult", "sweep"),
+    "synthesise": ("SynthResult", "synthesise"),
+}
 
 __all__ = [
     "BankCoverage",

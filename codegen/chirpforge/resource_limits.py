@@ -1,4 +1,4 @@
-"""Refusing, before any work, what this machine has no room for."""
+"""Checks, made before any work starts, that this machine has enough memory and disk space."""
 
 import os
 import shutil
@@ -7,7 +7,7 @@ from pathlib import Path
 from chirpforge.errors import InputError
 
 _REMEDY = "choose fewer templates or less strain"
-_TEMPLATE_BYTES = 32_000  # less than a build has been seen to take for each
+_TEMPLATE_BYTES = 32_000  # Every build that was measured took more than this for each template.
 
 
 def check_bank(templates: int) -> None:
@@ -19,6 +19,7 @@ def check_bank(templates: int) -> None:
 
 
 def check_memory(size: int) -> None:
+    """Refuse to keep `size` bytes of SNR if that is over half of the memory."""
     if size > (memory := _memory()) / 2:
         raise InputError(
             f"keeping the SNR takes {size / 1e9:,.1f} GB, and the limit is half of this machine's "
@@ -27,6 +28,7 @@ def check_memory(size: int) -> None:
 
 
 def check_disk(size: int, path: Path) -> None:
+    """Refuse to write `size` bytes of SNR if the disk has less free."""
     if path.parent.is_dir() and size > (free := shutil.disk_usage(path.parent).free):
         raise InputError(
             f"{path} would take {size / 1e9:,.1f} GB, and its disk has {free / 1e9:,.1f} GB free: "

@@ -2,23 +2,17 @@
 
 import gzip
 import io
-from dataclasses import replace
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
-from igwn_ligolw import lsctables
-from igwn_ligolw import utils as ligolw_utils
 
 import chirpforge
 from chirpforge.compiler.inputs import load_spec
-from chirpforge.design.whitening.whitener import Gate
 from chirpforge.io.banks import read_bank
 from chirpforge.io.kinds import form_of
-from chirpforge.model.conditioner import FloatConditioner
-from chirpforge.model.live_time import LiveTime
-from support import START, command, contents, small_spec, template_rows, write_strain
+from support import contents, small_spec, template_rows
 
 
 @pytest.fixture
@@ -27,52 +21,13 @@ def samples(small_strain):
         return file["strain/Strain"][:]
 
 
-@pytest.mark.parametrize("cuts", [0, 40])
-def test_live_time_is_where_the_whitener_gives_samples(design, samples, cuts):
-    whitener, random = (
-        replace(design.whitener, gate=Gate(), settle=100),
-        np.random.default_rng(1),
-    )
-    samples[[0, 101, 203, 3000, 3001, 8191]] = np.nan
-    samples[random.integers(300, 8000, 30)] = 1.0
-    conditioner = FloatConditioner(whitener)
-    live = LiveTime(conditioner.limit, 100)
-    for block in np.split(samples, np.sort(random.integers(0, len(samples), cuts))):
-        live.add(block)
-    assert live.stretches[0] == range(202, 203)
-    given = np.flatnonzero(conditioner.process(samples))
-    np.testing.assert_array_equal(np.concatenate(live.stretches), given)
-
-
-@pytest.mark.parametrize("bad", [np.nan, 1.0])
-def test_a_gap_is_not_listed_as_searched(small_build, design, samples, tmp_path, bad):
-    samples[2560:3072] = bad
-    path = write_strain(tmp_path / "gap.hdf5", samples, 1024)
-    result = chirpforge.run(small_build, path, triggers=tmp_path / "t.xml")
-    table = lsctables.SearchSummaryTable.get_table(
-        ligolw_utils.load_filename(str(tmp_path / "t.xml"))
-    )
-    settle, latency = design.whitener.settle / 1024, design.latency_seconds
-    for row, (first, last) in zip(table, [(0, 2.5), (3, 8)], strict=True):
-        assert row.in_segment == (START + first, START + last)
-        searched = [float(time - START) + latency for time in row.out_segment]
-        assert searched == pytest.approx([first + settle, last], abs=1e-8)
-    assert table[1].nevents == result.trigger_count - table[0].nevents > 0
-
-
-def test_strain_that_never_reaches_the_filters_is_refused(small_build, samples, tmp_path):
-    for strain, message in [(samples[:50], "to settle$"), (1e21 * samples, "check its units")]:
-        path = write_strain(tmp_path / "s.hdf5", strain, 1024)
-        with pytest.raises(chirpforge.InputError, match=message):
-            chirpforge.run(small_build, path, triggers=tmp_path / "t.csv")
-        assert not (tmp_path / "t.csv").exists()
-
-
-def test_a_file_on_standard_input_is_not_taken_as_samples(small_build, small_strain, samples):
+def test_a_file_on_standard_input_is_not_taken_as_samples(
+    small_build, small_strain, samples, monkeypatch
+):
     with small_strain.open() as file:
-        result = command("run", small_build, "-", stdin=file)
-    assert result.returncode == 2
-    assert "holds an HDF5 file" in result.stderr
+        monkeypatch.setattr("sys.stdin", file)
+        with pytest.raises(chirpforge.InputError, match="holds an HDF5 file"):
+            chirpforge.run(small_build, "-")
     np.save(array := io.BytesIO(), samples)
     np.savetxt(text := io.BytesIO(), samples, header="strain")
     assert "npy" in form_of(array.getvalue())

@@ -1,3 +1,5 @@
+"""The plot of a run's loudest SNR against time."""
+
 import tracemalloc
 
 import numpy as np
@@ -41,7 +43,7 @@ def test_memory_does_not_grow_with_the_stream():
     plot_of(block.copy() for _ in range(2000))
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    assert peak < 1e6  # of a stream of 160 MB
+    assert peak < 1e6  # The stream is 160 MB.
 
 
 @pytest.mark.parametrize(

@@ -1,21 +1,25 @@
 """Standard input, blocks pushed from Python, threads, and the cache of compiled programs."""
 
+import contextlib
 import copy
+import csv
 import os
 import subprocess
 import threading
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
+from fractions import Fraction
 
 import h5py
 import numpy as np
 import pytest
 from igwn_ligolw import lsctables
-from igwn_ligolw import utils as ligolw_utils
+from igwn_ligolw.utils import load_filename
 
 import chirpforge
+from chirpforge.cli import main
 from chirpforge.engines import caching, choice
-from support import EXECUTABLE, START, command, design_psd, noise, triggers_in, write_strain
+from support import EXECUTABLE, START, design_psd, noise, triggers_in, write_strain
 
 
 @pytest.fixture(scope="module")
@@ -26,7 +30,7 @@ def samples(small_strain):
 
 @pytest.fixture(scope="module")
 def modelled(small_build, small_strain, tmp_path_factory):
-    """The integer model's result, and its trigger file."""
+    """Return the integer model's result and the path of its trigger file."""
     path = tmp_path_factory.mktemp("modelled") / "found.csv"
     return chirpforge.run(small_build, small_strain, keep_snr=True, triggers=path), path
 
@@ -36,42 +40,58 @@ def test_a_trigger_is_printed_while_the_input_is_still_open(small_build, samples
     line = [EXECUTABLE, "run", small_build, "-", "--engine", engine, "--triggers", "-"]
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
     lines = modelled[1].read_bytes().splitlines(keepends=True)
-    due = 2 + triggers_in(modelled[1])["snr"].argmax()  # up to the signal's, six seconds in
-    data, cut = samples.tobytes(), 8 * round(6.125 * 1024) + 3  # in the middle of a sample
+    due = 2 + triggers_in(modelled[1])["snr"].argmax()  # These lines end with the signal's.
+    data, cut = samples.tobytes(), 8 * round(6.125 * 1024) + 3  # This cuts a sample in two.
     with subprocess.Popen(["timeout", "200", *line, "--start", str(START)], **pipes) as child:
         child.stdin.write(data[:cut])
         child.stdin.flush()
         assert [child.stdout.readline() for _ in range(due)] == lines[:due]
-        rest, said = child.communicate(data[cut:])
+        rest, message = child.communicate(data[cut:])
     assert (child.returncode, rest) == (0, b"".join(lines[due:]))
-    assert b"loudest peak" in said
+    assert b"loudest peak" in message
 
 
-def piped(folder, data, scratch, *options):
-    (scratch / "raw").write_bytes(data)
-    with (scratch / "raw").open() as file:
-        return command("run", folder, "-", "--engine", "c", *options, stdin=file, cwd=scratch)
+@pytest.fixture
+def pipe_in(tmp_path, monkeypatch):
+    """Return a function that puts bytes on this process's standard input."""
+    with contextlib.ExitStack() as files:
+
+        def pipe(data):
+            (tmp_path / "raw").write_bytes(data)
+            monkeypatch.setattr("sys.stdin", files.enter_context((tmp_path / "raw").open()))
+
+        yield pipe
 
 
-def test_standard_input_gives_the_files_of_a_file(small_build, samples, modelled, tmp_path):
-    options = "--snr", "snr.h5", "--triggers", "t.xml", "--plot", "snr.png", "--start", START
-    assert piped(small_build, samples.tobytes(), tmp_path, *options).returncode == 0
+def test_standard_input_gives_the_files_of_a_file(
+    small_build, samples, modelled, tmp_path, pipe_in
+):
+    pipe_in(samples.tobytes())
+    outputs = {"snr": "snr.h5", "triggers": "t.xml", "plot": "snr.png"}
+    paths = {option: tmp_path / name for option, name in outputs.items()}
+    chirpforge.run(small_build, "-", engine="c", start=START, **paths)
     with h5py.File(tmp_path / "snr.h5") as file:
         np.testing.assert_array_equal(file["snr"], modelled[0].snr)
-    document = ligolw_utils.load_filename(str(tmp_path / "t.xml"))
+    document = load_filename(str(tmp_path / "t.xml"))
     assert lsctables.SearchSummaryTable.get_table(document)[0].in_end == START + 8
     assert len(lsctables.SnglInspiralTable.get_table(document)) == modelled[0].trigger_count
     assert (tmp_path / "snr.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_a_broken_stream_keeps_its_triggers(small_build, samples, tmp_path):
-    data = samples.astype("<f4").tobytes()[:-1]
-    result = piped(small_build, data, tmp_path, "--raw-type", "float32", "--triggers", "t.csv")
-    assert result.returncode == 2
-    assert "in the middle of a float32 sample" in result.stderr
+def test_a_broken_stream_keeps_its_triggers(small_build, samples, tmp_path, pipe_in):
+    def fails_with(*options):
+        path = tmp_path / "t.csv"
+        line = ["run", small_build, "-", "--engine", "c", "--triggers", path, *options]
+        with pytest.raises(chirpforge.InputError) as error:
+            main.chirpforge(list(map(str, line)), standalone_mode=False)
+        return str(error.value)
+
+    pipe_in(samples.astype("<f4").tobytes()[:-1])
+    assert "in the middle of a float32 sample" in fails_with("--raw-type", "float32")
     found = triggers_in(tmp_path / "t.csv")
     assert found["time"][found["snr"].argmax()] == pytest.approx(6, abs=0.002)
-    assert "holds no strain" in piped(small_build, b"", tmp_path, "--triggers", "t.csv").stderr
+    pipe_in(b"")
+    assert "holds no strain" in fails_with()
     np.testing.assert_equal(triggers_in(tmp_path / "t.csv"), found)
 
 
@@ -83,7 +103,7 @@ def test_a_live_stream_warns_at_once_and_keeps_its_snr_after_ctrl_c(small_build,
         watchdog.start()
         child.stdin.write(strain.tobytes())
         child.stdin.flush()
-        assert any(b"so far, the noise" in said for said in child.stderr)
+        assert any(b"so far, the noise" in message for message in child.stderr)
         child.terminate()
         assert child.wait() == 130
         watchdog.cancel()
@@ -97,13 +117,37 @@ def test_pushed_blocks_give_what_run_gives(small_build, samples, modelled, engin
     stream = chirpforge.Stream(small_build, **options)
     results = [stream.push(block) for block in np.split(samples, [0, 1, 1, 50, 3001, 6160])]
     whole, listed = modelled[0], triggers_in(modelled[1])
-    np.testing.assert_array_equal(np.hstack([own.snr for own in results]), whole.snr[[1, 0, 1]])
+    np.testing.assert_array_equal(
+        np.hstack([result.snr for result in results]), whole.snr[[1, 0, 1]]
+    )
     assert (stream.t0, stream.dt, stream.saturated) == (whole.t0, whole.dt, False)
     for name in ("time", "template", "snr", "phase", "chisq", "chisq_dof", "sample"):
-        given = [getattr(trigger, name) for own in results for trigger in own.triggers]
+        given = [getattr(trigger, name) for result in results for trigger in result.triggers]
         assert given == pytest.approx(listed[name], rel=1e-15)
     stream.push([np.nan] * 3)
     assert stream.invalid_samples == 3
+
+
+@pytest.mark.parametrize("engine", ["c", "c-float", "fixed", "float"])
+@pytest.mark.parametrize("start", ["1187008867.1", "0.3"])
+def test_run_and_stream_give_the_same_triggers_at_exact_times(
+    small_build, samples, tmp_path, engine, start
+):
+    """No float holds these starts, so adding floats would round some of the times wrongly."""
+    np.save(tmp_path / "strain.npy", strain := np.tile(samples[4096:7168], 4))
+    options = {"engine": engine, "start": start}
+    files = {"strain": tmp_path / "strain.npy", "triggers": tmp_path / "t.csv"}
+    chirpforge.run(small_build, sample_rate=1024, **files, **options)
+    rows = list(csv.DictReader(files["triggers"].read_text().splitlines()))
+    stream = chirpforge.Stream(small_build, **options)
+    triggers = [t for block in np.array_split(strain, 7) for t in stream.push(block).triggers]
+    assert len(rows) >= 4
+    for row, trigger in zip(rows, triggers, strict=True):
+        for name in ("template", "snr", "phase", "chisq", "chisq_dof", "sample"):
+            assert str(getattr(trigger, name)) == row[name]
+        exact = Fraction(start) + Fraction(trigger.sample - 20, 1024)  # The latency is 20 samples.
+        assert (type(trigger.time), trigger.time) == (float, float(exact))
+        assert Fraction(row["time"]) == round(exact, 9)
 
 
 def test_the_peak_is_the_same_without_the_snr(interpolated_build, samples, tmp_path):
@@ -144,7 +188,7 @@ def test_two_threads_may_share_a_stream(small_build, samples):
     assert float(stream.t0) == 1e9 - 20 / 1024
     with ThreadPoolExecutor(2) as pool:
         results = pool.map(stream.push, [samples[: 2 * size] for size in range(300)])
-        assert [own.snr.shape for own in results] == [(2, size) for size in range(300)]
+        assert [result.snr.shape for result in results] == [(2, size) for size in range(300)]
 
 
 @pytest.mark.parametrize("engine", ["c", "c-float", "fixed", "float"])
@@ -166,15 +210,15 @@ def test_the_callers_denormals_are_left_alone(small_build, samples):
 
 
 def test_more_strain_takes_no_more_memory(small_build, tmp_path):
-    strain, most = noise(design_psd, 1024, 3000), []
+    strain, peak_bytes = noise(design_psd, 1024, 3000), []
     for seconds in (300, 3000):
         path = write_strain(tmp_path / "s.hdf5", strain[: 1024 * seconds], 1024)
-        outputs = {"snr": tmp_path / "snr.h5", "triggers": tmp_path / "t.csv"}
+        options = {"snr": tmp_path / "snr.h5", "triggers": tmp_path / "t.csv", "block": 4}
         tracemalloc.start()
-        assert chirpforge.run(small_build, path, engine="c", **outputs).samples == 512 * seconds
-        most.append(tracemalloc.get_traced_memory()[1])
+        assert chirpforge.run(small_build, path, engine="c", **options).samples == 512 * seconds
+        peak_bytes.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert most[1] < 1.25 * most[0]
+    assert peak_bytes[1] < 1.25 * peak_bytes[0]
 
 
 def test_the_c_is_compiled_once_until_it_is_edited(build_copy, small_strain, modelled, caplog):

@@ -1,4 +1,8 @@
-"""The guard round each public function: arguments of the wrong type are bad input too."""
+"""Checking the types of a public function's arguments, so that a slip gives an `InputError`.
+
+The checks are looser than the annotations and convert nothing: a glob or a numpy array passes as a
+list, and a numpy scalar as a number. That is why `pydantic.validate_call` does not serve here.
+"""
 
 import functools
 import inspect
@@ -12,7 +16,8 @@ from chirpforge.errors import InputError, plain_errors
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 
-# For each annotation, what it admits and its name in a message. Others admit anything here.
+# This gives the type that each annotation admits, and its name in a message.
+# Arguments with any other annotation are left for the function to check.
 _KINDS: dict[Any, tuple[Any, str]] = {
     os.PathLike: (os.PathLike, "a path"),
     str: (str, "a string"),
@@ -25,6 +30,7 @@ _KINDS: dict[Any, tuple[Any, str]] = {
 
 
 def public(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Make a function check its arguments, and raise the system's errors as `InputError`."""
     signature = inspect.signature(function)
 
     @functools.wraps(function)
@@ -41,6 +47,7 @@ def public(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Res
 
 
 def _choices(annotation: Any) -> tuple[Any, ...]:
+    """Return the members of a union, or else the annotation alone."""
     return get_args(annotation) if get_origin(annotation) in (Union, UnionType) else (annotation,)
 
 
@@ -51,15 +58,16 @@ def _fits(value: Any, annotation: Any) -> bool:
             return True
         if not isinstance(value, _KINDS[kind][0]):
             continue
-        # To look into an iterator would use it up.
+        # An iterator's items are not checked, since that would use it up.
         if kind is not Sequence or isinstance(value, Iterator):
             return True
-        if not isinstance(value, str) and all(_fits(own, *get_args(choice)) for own in value):
+        if not isinstance(value, str) and all(_fits(item, *get_args(choice)) for item in value):
             return True
     return False
 
 
 def _described(annotation: Any) -> str:
+    """Return an annotation in words, such as "a path or a list of paths"."""
     names = {}
     for choice in _choices(annotation):
         name = _KINDS[kind := get_origin(choice) or choice][1]

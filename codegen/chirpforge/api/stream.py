@@ -1,6 +1,5 @@
 """Filtering strain as a program hands it over."""
 
-import cmath
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,12 +11,13 @@ from numpy.typing import ArrayLike
 
 from chirpforge.api.arguments import public
 from chirpforge.arrays import Complexes
-from chirpforge.engines.base import Job, PushEngine, checked_templates
-from chirpforge.engines.choice import start_engine
+from chirpforge.engines.base import Job
 from chirpforge.errors import InputError
 from chirpforge.io.strain import start_time
-from chirpforge.model.clustering import Candidate
+from chirpforge.io.triggers.records import TriggerRecord
 from chirpforge.paths import PathLike
+from chirpforge.runtime.inputs import StrainOrigin, checked_templates
+from chirpforge.runtime.pipeline import Pipeline
 from chirpforge.store.build_folder import load_build
 
 _StreamEngine = Literal["c", "c-float", "fixed", "float"]
@@ -25,20 +25,22 @@ _StreamEngine = Literal["c", "c-float", "fixed", "float"]
 
 @dataclass(frozen=True, kw_only=True)
 class Trigger:
-    time: float  # GPS time of coalescence
+    """A peak of the SNR that passed the threshold. Its fields are columns of a trigger file."""
+
+    time: float  # The GPS time of coalescence, as the float nearest to the exact time.
     template: int
     snr: float
-    phase: float  # radians
+    phase: float  # In radians.
     chisq: float
     chisq_dof: int
-    sample: int  # the input sample that the peak followed
+    sample: int  # The last input sample that the core took before the peak.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class StreamResult:
     """What left the core during one block."""
 
-    snr: Complexes  # the stream's templates, by samples
+    snr: Complexes  # Its shape is (the stream's templates, samples).
     triggers: list[Trigger]
 
 
@@ -47,6 +49,7 @@ class Stream:
 
     Triggers are the whole bank's. SNR is given for `templates`, or all if that is None. Its sample
     m stands for a coalescence at `t0 + m * dt`. `start` is the GPS time of the first strain sample.
+    A stream logs the same warnings as `run` does for standard input.
     """
 
     @public
@@ -62,52 +65,55 @@ class Stream:
         if engine not in get_args(_StreamEngine):
             raise InputError(f"a stream's engine is one of {', '.join(get_args(_StreamEngine))}")
         design = load_build(folder)
-        self._core = core = design.core
-        rows = checked_templates(templates, core) if templates is None or np.size(templates) else []
-        started = start_engine(engine, Job(design, Path(folder), rows, True, threads=threads))
-        assert isinstance(started, PushEngine)
-        self._engine, self._freedom = started, core.triggering.degrees_of_freedom
-        self._lock = threading.Lock()  # the C runs without Python's
-        self.sample_rate: int = core.rate_plan.sample_rate
-        self.t0: float = float(start_time(start)) - design.latency_seconds
-        self.dt: float = 1 / core.rate_plan.output_rate
+        wants_snr = templates is None or np.size(templates)
+        job = Job(
+            design=design,
+            folder=Path(folder),
+            templates=checked_templates(templates, design.core.templates) if wants_snr else [],
+            wants_triggers=True,
+            threads=threads,
+        )
+        origin = StrainOrigin(name="the stream", start=start_time(start), is_live=True)
+        self._pipeline = Pipeline(engine, job, origin)
+        self._lock = threading.Lock()  # The C runs without Python's global lock.
+        self.sample_rate: int = self._pipeline.timeline.sample_rate
+        self.t0: float = self._pipeline.timeline.t0
+        self.dt: float = self._pipeline.timeline.dt
 
     def push(self, strain: ArrayLike) -> StreamResult:
-        """Takes the next samples, at `sample_rate`. Those that are NaN or masked are invalid."""
-        try:
-            samples = np.asarray(strain)
-        except ValueError:  # ragged
-            samples = np.asarray(None)
-        if samples.ndim != 1 or samples.dtype.kind not in "fiu":
-            raise InputError("a block of strain should be one row of real numbers")
-        if isinstance(strain, np.ma.MaskedArray):
-            samples = np.where(np.ma.getmaskarray(strain), np.nan, samples)
+        """Filter the next samples, at `sample_rate`. Those that are NaN or masked are invalid."""
         with self._lock:
-            snr, _, found = self._engine.push(samples.astype(np.float64, copy=False))
-        return StreamResult(snr=snr, triggers=list(map(self._trigger, found)) if found else [])
-
-    def _trigger(self, own: Candidate) -> Trigger:
-        return Trigger(
-            time=self.t0 + own.sample / self.sample_rate,
-            template=own.template,
-            snr=abs(own.snr),
-            phase=cmath.phase(own.snr),
-            chisq=own.chisq,
-            chisq_dof=int(self._freedom[self._core.chain_number(own.template)]),
-            sample=own.sample,
-        )
+            block = self._pipeline.push(strain)
+        return StreamResult(snr=block.snr, triggers=list(map(_public_trigger, block.triggers)))
 
     def __reduce__(self) -> NoReturn:
         raise InputError("a Stream cannot be copied or sent to another process: open a new one")
 
     @property
     def saturated(self) -> bool:
-        return self._engine.counters.saturated
+        return self._pipeline.engine.counters.saturated
 
     @property
     def invalid_samples(self) -> int:
-        return self._engine.counters.invalid
+        return self._pipeline.engine.counters.invalid
 
     @property
     def gated_samples(self) -> int:
-        return self._engine.counters.gated
+        return self._pipeline.engine.counters.gated
+
+    @property
+    def live_seconds(self) -> float:
+        """Return the seconds searched so far, which leave out gaps and the whitener's settling."""
+        return self._pipeline.monitor.live_time.live_samples / self.sample_rate
+
+
+def _public_trigger(record: TriggerRecord) -> Trigger:
+    return Trigger(
+        time=float(record.time),
+        template=record.template,
+        snr=record.snr,
+        phase=record.phase,
+        chisq=record.chisq,
+        chisq_dof=record.chisq_dof,
+        sample=record.sample,
+    )

@@ -1,1 +1,1 @@
-"""Private. The command line, a thin layer over the public API."""
+"""The command line, which is a thin layer over the public API."""

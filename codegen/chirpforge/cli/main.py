@@ -1,4 +1,4 @@
-"""The `chirpforge` command."""
+"""The `chirpforge` command. Click names each subcommand after its function, less `_command`."""
 
 import json
 import logging
@@ -10,21 +10,21 @@ from typing import Any, get_args
 
 import click
 
-from chirpforge.api import build as building
-from chirpforge.api import demo as demonstrating
-from chirpforge.api import paper as reproducing
-from chirpforge.api import presets
-from chirpforge.api import retune as retuning
-from chirpforge.api import run as running
-from chirpforge.api import simulate as simulating
-from chirpforge.api import sweep as sweeping
-from chirpforge.api import synthesise as synthesising
+from chirpforge.api.build import build
+from chirpforge.api.demo import demo
+from chirpforge.api.paper import DETECTORS, paper
+from chirpforge.api.presets import preset_spec
+from chirpforge.api.retune import retune
+from chirpforge.api.run import run
+from chirpforge.api.simulate import simulate
+from chirpforge.api.sweep import DEFAULT_COEFFICIENT_BITS, DEFAULT_STATE_BITS, sweep
+from chirpforge.api.synthesise import synthesise
 from chirpforge.cli import show
 from chirpforge.cli.paper_text import paper_text
 from chirpforge.engines.choice import EngineName
 from chirpforge.errors import CheckError, InputError, plain_errors
 from chirpforge.io.series.raw import RawType
-from chirpforge.io.triggers import STANDARD_OUTPUT
+from chirpforge.io.triggers.files import STANDARD_OUTPUT
 from chirpforge.progress import log
 from chirpforge.spec.presets import DEFAULT_PRESET, preset_values
 from chirpforge_sim.tools import SIMULATORS
@@ -35,11 +35,13 @@ _json_option = click.option(
 )
 _channel_option = click.option("--channel", help="The detector or channel, if a file has several.")
 _sample_rate_option = click.option(
-    "--sample-rate", metavar="HZ", type=float, help="The strain's, if the file does not state it."
+    "--sample-rate", metavar="HZ", type=float, help="The strain's rate, if its file has none."
 )
 
 
 class _Numbers(click.ParamType[list[int]]):
+    """A list of whole numbers and ranges, such as 0,5-9."""
+
     name = "list"
 
     def convert(self, value: str, param: Any, ctx: Any) -> list[int]:
@@ -55,10 +57,10 @@ class _Numbers(click.ParamType[list[int]]):
 
 @plain_errors()
 def _report(result: Any, text: str, as_json: bool) -> int:
-    """Print a result, and give the exit status."""
+    """Print a result as text or JSON, and return the exit status."""
     if as_json:
         members = asdict(result)
-        members.pop("snr", None)  # the array, which the command line never keeps
+        members.pop("snr", None)  # The command line never keeps the SNR array.
         text = json.dumps(members, default=str)
     click.echo(text)
     return 0 if getattr(result, "passed", True) else 1
@@ -76,20 +78,22 @@ def chirpforge() -> None:
 @chirpforge.command()
 @click.option("-o", "--output", metavar="DIR", default="chirpforge-demo", help="Where to build.")
 @_json_option
-def demo(output: str, as_json: bool) -> int:
+def demo_command(output: str, as_json: bool) -> int:
     """Build, simulate and try a built-in example."""
-    result = demonstrating.demo(output)
+    result = demo(output)
     return _report(result, show.demo_text(result), as_json)
 
 
 @chirpforge.command(epilog=f"Presets: {', '.join(preset_values())}.")
 @click.argument("preset", default=DEFAULT_PRESET)
-@click.option("-o", "--output", metavar="FILE", help="Instead of PRESET.toml; - prints the spec.")
+@click.option(
+    "-o", "--output", metavar="FILE", help="Write here instead of PRESET.toml, or - to print."
+)
 @_json_option
 @plain_errors()
-def init(preset: str, output: str | None, as_json: bool) -> int:
+def init_command(preset: str, output: str | None, as_json: bool) -> int:
     """Write a commented spec. It never replaces a file."""
-    text = presets.preset_spec(preset)
+    text = preset_spec(preset)
     path = None if output == "-" else output or f"{preset}.toml"
     if path:
         with Path(path).open("x", encoding="utf-8") as file:
@@ -107,9 +111,9 @@ def init(preset: str, output: str | None, as_json: bool) -> int:
 @click.option("-o", "--output", metavar="DIR", required=True, help="The build folder.")
 @click.option("--scheduler", metavar="ADDRESS", help="Design on this Dask cluster.")
 @_json_option
-def build(spec: str, output: str, scheduler: str | None, as_json: bool) -> int:
+def build_command(spec: str, output: str, scheduler: str | None, as_json: bool) -> int:
     """Design and quantise SPEC, and generate Verilog and C."""
-    result = building.build(spec, output, scheduler=scheduler)
+    result = build(spec, output, scheduler=scheduler)
     return _report(result, show.build_text(result), as_json)
 
 
@@ -117,15 +121,17 @@ def build(spec: str, output: str, scheduler: str | None, as_json: bool) -> int:
 @click.argument("folder", metavar="DIR")
 @click.option("--simulator", type=click.Choice(SIMULATORS), default=SIMULATORS[0])
 @click.option("--strain", metavar="FILE", help="Also simulate this strain file.")
-@click.option("--seconds", type=float, help="How much of the strain, or else of noise.")
+@click.option(
+    "--seconds", type=float, help="How many seconds of the strain, or else of noise, to simulate."
+)
 @click.option("--waves", is_flag=True, help="Write waveforms into DIR/sim.")
 @click.option("--netlist", is_flag=True, help="Check the ECP5 netlist that Yosys makes of it.")
 @_channel_option
 @_sample_rate_option
 @_json_option
-def sim(as_json: bool, **options: Any) -> int:
+def sim_command(as_json: bool, **options: Any) -> int:
     """Check DIR/rtl against the models, with cocotb."""
-    result = simulating.simulate(**options)
+    result = simulate(**options)
     return _report(result, show.sim_text(result), as_json)
 
 
@@ -140,21 +146,24 @@ def sim(as_json: bool, **options: Any) -> int:
     "--triggers", metavar="FILE", help="Write triggers, as .csv, .xml or .xml.gz, or - to print."
 )
 @click.option("--plot", metavar="FILE", help="Draw SNR against time, as .png, .svg or .pdf.")
-@click.option("--threads", type=int, default=1, help="For the engines c and c-float.")
+@click.option("--threads", type=int, default=1, help="Threads for the engines c and c-float.")
 @click.option("--clock-mhz", type=float, help="Feed the Verilog in real time at this clock.")
 @_channel_option
 @_sample_rate_option
 @click.option("--start", metavar="GPS", help="The first sample's time, if the file has none.")
 @click.option(
-    "--raw-type", type=click.Choice(get_args(RawType)), default="float64", help="Of standard input."
+    "--raw-type",
+    type=click.Choice(get_args(RawType)),
+    default="float64",
+    help="The type of the samples on standard input.",
 )
 @_json_option
-def run(as_json: bool, **options: Any) -> int:
+def run_command(as_json: bool, **options: Any) -> int:
     """Filter STRAIN, one or more consecutive files or - for standard input."""
     printing = options["triggers"] == STANDARD_OUTPUT
     if printing and as_json:
         raise InputError("--json and --triggers - both need standard output: name a trigger file")
-    result = running.run(**options)
+    result = run(**options)
     if printing:
         log.info("%s", show.run_text(result))
         return 0
@@ -171,57 +180,63 @@ def run(as_json: bool, **options: Any) -> int:
 @_sample_rate_option
 @click.option("-o", "--output", metavar="DIR", help="Leave DIR as it is, and write here.")
 @_json_option
-def retune(as_json: bool, **options: Any) -> int:
+def retune_command(as_json: bool, **options: Any) -> int:
     """Make new tables for the same hardware, to suit other noise."""
-    result = retuning.retune(**options)
+    result = retune(**options)
     return _report(result, show.retune_text(result), as_json)
 
 
 @chirpforge.command()
 @click.argument("spec")
 @click.option(
-    "-o", "--output", metavar="DIR", default=".", help="For the CSV and plot, or SPEC's build."
+    "-o",
+    "--output",
+    metavar="DIR",
+    default=".",
+    help="Where to write the CSV and plot. It may be SPEC's build.",
 )
 @click.option(
     "--coefficient-bits",
     type=_Numbers(),
-    default=",".join(map(str, sweeping.DEFAULT_COEFFICIENT_BITS)),
+    default=",".join(map(str, DEFAULT_COEFFICIENT_BITS)),
 )
-@click.option(
-    "--state-bits", type=_Numbers(), default=",".join(map(str, sweeping.DEFAULT_STATE_BITS))
-)
+@click.option("--state-bits", type=_Numbers(), default=",".join(map(str, DEFAULT_STATE_BITS)))
 @_json_option
-def sweep(as_json: bool, **options: Any) -> int:
+def sweep_command(as_json: bool, **options: Any) -> int:
     """Measure the match that each word length loses."""
-    result = sweeping.sweep(**options)
+    result = sweep(**options)
     return _report(result, show.sweep_text(result), as_json)
 
 
 @chirpforge.command()
 @click.argument("folder", metavar="DIR")
 @_json_option
-def synth(folder: str, as_json: bool) -> int:
+def synth_command(folder: str, as_json: bool) -> int:
     """Place and route DIR/rtl on the ECP5, with Yosys and nextpnr."""
-    result = synthesising.synthesise(folder)
+    result = synthesise(folder)
     return _report(result, show.synth_text(result), as_json)
 
 
 @chirpforge.command()
 @click.option(
-    "-o", "--output", metavar="DIR", default="chirpforge-paper", help="For the CSV and the plots."
+    "-o",
+    "--output",
+    metavar="DIR",
+    default="chirpforge-paper",
+    help="Where to write the CSV and the plots.",
 )
 @click.option(
     "--detector",
     "detectors",
-    type=click.Choice(reproducing.DETECTORS, case_sensitive=False),
+    type=click.Choice(DETECTORS, case_sensitive=False),
     multiple=True,
-    default=reproducing.DETECTORS,
-    help="Only this one. Repeat it for more.",
+    default=DETECTORS,
+    help="Recompute only this detector. Repeat it for more.",
 )
 @_json_option
-def paper(as_json: bool, **options: Any) -> int:
+def paper_command(as_json: bool, **options: Any) -> int:
     """Recompute the method paper's tables and figures."""
-    result = reproducing.paper(**options)
+    result = paper(**options)
     return _report(result, paper_text(result), as_json)
 
 
@@ -231,6 +246,7 @@ class _Formatter(logging.Formatter):
 
 
 def main() -> None:
+    """Run the command, and turn each expected error into a message and an exit status."""
     handler = logging.StreamHandler()
     handler.setFormatter(_Formatter())
     log.addHandler(handler)

@@ -9,7 +9,7 @@ _NAME_WIDTH, _PUBLISHED_WIDTH, _RECOMPUTED_WIDTH = 40, 7, 12
 
 def paper_text(result: PaperResult) -> str:
     detectors = list(dict.fromkeys(figure.detector for figure in result.figures))
-    # Later detectors have more octaves and edges, whose rows belong among the others.
+    # Later detectors have more figures, so they go first to set the order of the rows.
     ordered = sorted(result.figures, key=lambda figure: -detectors.index(figure.detector))
     notes = list(dict.fromkeys(figure.note for figure in ordered if figure.note))
     topics: dict[str, dict[str, dict[str, str]]] = {}
@@ -55,5 +55,5 @@ def _failure(figure: PaperFigure) -> str:
 
 
 def _number(value: float) -> str:
-    """Matches need a fourth digit."""
+    """Format a figure with three digits, or with four if it is a match close to 1."""
     return f"{value:.0f}" if value >= 100 else f"{value:.{4 if 0.9 < value < 1 else 3}g}"

@@ -1,4 +1,4 @@
-"""Results as text for people."""
+"""Each command's result as text."""
 
 from collections.abc import Mapping
 
@@ -40,6 +40,10 @@ def build_text(result: BuildResult) -> str:
             f"{coverage.within_min_match:.1%} of {coverage.injections} random signals lie within "
             f"min_match of a template, and the worst has {coverage.worst_match:.4f}"
         )
+    return _labelled(rows)
+
+
+def _labelled(rows: Mapping[str, str]) -> str:
     return "\n".join(f"{label:<18}{text}" for label, text in rows.items())
 
 
@@ -50,7 +54,10 @@ def _shares(parts: Mapping[str, float]) -> str:
 
 
 def sim_text(result: SimResult) -> str:
-    lines = [f"{'pass' if c.passed else 'FAIL'}  {c.name}: {c.detail}" for c in result.checks]
+    lines = [
+        f"{'pass' if check.passed else 'FAIL'}  {check.name}: {check.detail}"
+        for check in result.checks
+    ]
     if result.waves:
         lines.append(f"waveforms are in {result.waves}")
     passed = sum(check.passed for check in result.checks)
@@ -102,7 +109,7 @@ def synth_text(result: SynthResult) -> str:
         "logs": str(result.logs),
     }
     verdict = f"FAIL: {result.cause}" if result.cause else f"pass: routed on the {result.device}"
-    return "\n".join([*(f"{label:<18}{text}" for label, text in rows.items()), verdict])
+    return f"{_labelled(rows)}\n{verdict}"
 
 
 def _cells(counts: Mapping[str, int]) -> str:

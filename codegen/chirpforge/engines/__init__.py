@@ -1,1 +1,1 @@
-"""Private. The ways to turn a stream of strain into SNR and triggers."""
+"""The engines, each of which turns a stream of strain into SNR and triggers."""

@@ -10,52 +10,52 @@ import numpy as np
 
 from chirpforge.arrays import Complexes, Integers, Reals
 from chirpforge.design_record import Design
-from chirpforge.errors import InputError
 from chirpforge.fixed.conditioning import STRAIN_BITS
-from chirpforge.fixed.core import Core
 from chirpforge.fixed.triggering import chisq_frac_bits
 from chirpforge.model.clustering import Candidate
 from chirpforge.model.conditioner import FloatConditioner, input_words, strain_words
 
-_MAX_VALUES = 2**19  # templates times samples in a block of output
-_MAX_SAMPLES = 2**12
+_MAX_BLOCK_VALUES = 2**19  # This bounds templates times samples in a block of output.
+_MAX_BLOCK_SAMPLES = 2**12
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Job:
+    """Which build an engine runs, and which of its outputs are wanted."""
+
     design: Design
     folder: Path
-    templates: Sequence[int]  # whose SNR is wanted
-    searching: bool = False  # otherwise triggers may be left out
-    peaks: bool = False  # whether the whole bank's loudest template is wanted, for each sample
+    templates: Sequence[int]  # The SNR of these templates is wanted.
+    wants_triggers: bool = False  # Otherwise the engine may leave them out.
+    wants_peaks: bool = False  # These are the whole bank's loudest template at each sample.
     threads: int = 1
     clock_mhz: float | None = None
 
 
 class Peaks(NamedTuple):
-    """For each output sample."""
+    """The loudest template at each output sample, and its SNR."""
 
     snr: Complexes
     template: Integers
 
 
-class Output(NamedTuple):
-    snr: Complexes  # the job's templates, by samples
+class EngineOutput(NamedTuple):
+    snr: Complexes  # Its shape is (the job's templates, samples).
     peaks: Peaks | None
-    triggers: Sequence[Candidate]
+    triggers: Sequence[Candidate]  # Their SNR and chi-squared are values, not words.
 
 
 @dataclass
 class StreamCounters:
-    """What a stream gives besides its output. Counts are of input samples, but for `dropped`."""
+    """What has happened to a stream so far. Every count but `dropped` is of input samples."""
 
     saturated: bool = False
     invalid: int = 0
-    beyond_range: int = 0  # of the invalid ones, those that were too large for the input
+    beyond_range: int = 0  # These were invalid because they were too large for the input.
     gated: int = 0
     overruns: int = 0
-    dropped: int = 0
-    trigger_delay_ms: float | None = None  # with a clock: the longest from a coalescence
+    dropped: int = 0  # These triggers found the Verilog's queue full.
+    trigger_delay_ms: float | None = None  # The longest time from a coalescence to its trigger.
 
 
 class Engine(ABC):
@@ -65,93 +65,86 @@ class Engine(ABC):
 
     def __init__(self, job: Job) -> None:
         self._job, self._core = job, job.design.core
-        self._rows = np.array(job.templates, np.int64)
-        self._whitener = FloatConditioner(job.design.whitener)
-        self._tally = StreamCounters()
-        self.floor = 0.0  # peaks below this SNR may be given as zero
+        self._templates = np.array(job.templates, np.int64)
+        self._host_whitener = FloatConditioner(job.design.whitener)
+        self._counters = StreamCounters()
+        self.peak_floor = 0.0  # Peaks below this SNR may be given as zero.
 
     @abstractmethod
-    def outputs(self, strain: Iterable[Reals]) -> Generator[Output, None, None]:
-        """In blocks of a bounded size, whatever the input's."""
+    def outputs(self, strain: Iterable[Reals]) -> Generator[EngineOutput, None, None]:
+        """Filter the blocks of strain. The output comes in blocks of a bounded size."""
 
     @property
     def counters(self) -> StreamCounters:
-        return self._with_host(self._tally)
-
-    def _with_host(self, own: StreamCounters) -> StreamCounters:
-        host = self._whitener
-        invalid, gated = own.invalid + host.invalid_samples, own.gated + host.gated_samples
-        beyond = own.beyond_range + host.overloaded_samples
-        return replace(own, invalid=invalid, gated=gated, beyond_range=beyond)
+        """Return the core's counts, added to those of any whitening that the host does for it."""
+        core, host = self._core_counters(), self._host_whitener
+        return replace(
+            core,
+            invalid=core.invalid + host.invalid_samples,
+            gated=core.gated + host.gated_samples,
+            beyond_range=core.beyond_range + host.overloaded_samples,
+        )
 
     @property
     def strain_limit(self) -> float:
-        """Samples of this size or more are invalid."""
+        """Return the magnitude at which a sample of strain becomes invalid."""
         if (conditioning := self._core.conditioning) and not self._IN_FLOATS:
             return ((1 << STRAIN_BITS - 1) - 1.5) * conditioning.strain_scale
-        return self._whitener.limit
+        return self._host_whitener.limit
 
     @property
     def block_samples(self) -> int:
-        """A power of two, so that blocks mostly line up with seconds and with each other."""
-        fitting = min(max(_MAX_VALUES // max(1, self._held_series()), 1), _MAX_SAMPLES)
-        return 1 << (fitting.bit_length() - 1)
+        """Return a block's length. It is a power of two, so blocks mostly line up with seconds."""
+        affordable = _MAX_BLOCK_VALUES // max(1, self._values_per_sample())
+        return 1 << (min(max(affordable, 1), _MAX_BLOCK_SAMPLES).bit_length() - 1)
 
-    def _held_series(self) -> int:
+    def _core_counters(self) -> StreamCounters:
+        return self._counters
+
+    def _values_per_sample(self) -> int:
+        """Return how many values the engine holds in memory for each sample of a block."""
         core = self._core
-        return max(
-            core.templates, core.chains * max(map(core.groups, range(core.rate_plan.levels)))
-        )
+        most_groups = max(map(core.groups, range(core.rate_plan.levels)))
+        return max(core.templates, core.chains * most_groups)
 
-    def _words(self, strain: Reals) -> Integers:
-        """As the core takes them."""
+    def _input_words(self, strain: Reals) -> Integers:
+        """Return the core's input words, whitened here if the core has no conditioner."""
         if not self._core.conditioning:
-            words, clipped = input_words(self._whitener.process(strain), self._core)
-            self._tally.saturated |= clipped > 0
+            words, clipped = input_words(self._host_whitener.process(strain), self._core)
+            self._counters.saturated |= clipped > 0
             return words
-        words, beyond = strain_words(strain, self._core)
-        self._tally.beyond_range += beyond
-        self._tally.invalid += beyond + int(np.count_nonzero(~np.isfinite(strain)))
+        words, beyond_range = strain_words(strain, self._core)
+        self._counters.beyond_range += beyond_range
+        self._counters.invalid += beyond_range + int(np.count_nonzero(~np.isfinite(strain)))
         return words
 
-    def _scaled(self, words: Candidate) -> Candidate:
-        fraction = self._core.snr_frac_bits
-        chisq = words.chisq * 2.0 ** -chisq_frac_bits(fraction)
-        return replace(words, snr=words.snr * 2.0**-fraction, chisq=chisq)
+    def _from_words(self, words: Candidate) -> Candidate:
+        frac_bits = self._core.snr_frac_bits
+        chisq = words.chisq * 2.0 ** -chisq_frac_bits(frac_bits)
+        return replace(words, snr=words.snr * 2.0**-frac_bits, chisq=chisq)
 
-    def _output(self, snr: Complexes, triggers: Sequence[Candidate]) -> Output:
-        """From every template's SNR."""
-        return Output(snr[self._rows], loudest(snr) if self._job.peaks else None, triggers)
+    def _output(self, bank_snr: Complexes, triggers: Sequence[Candidate]) -> EngineOutput:
+        """Return what the job wants, given the SNR of every template."""
+        peaks = loudest(bank_snr) if self._job.wants_peaks else None
+        return EngineOutput(bank_snr[self._templates], peaks, triggers)
 
 
 class PushEngine(Engine):
-    """One that answers each block before it takes the next."""
+    """An engine that returns each block's output before it takes the next block."""
 
     _BLOCKS_AT_ONCE = 8
 
     @abstractmethod
-    def push(self, strain: Reals) -> Output: ...
+    def push(self, strain: Reals) -> EngineOutput: ...
 
-    def outputs(self, strain: Iterable[Reals]) -> Generator[Output, None, None]:
-        most = self._BLOCKS_AT_ONCE * self.block_samples
+    def outputs(self, strain: Iterable[Reals]) -> Generator[EngineOutput, None, None]:
+        size = self._BLOCKS_AT_ONCE * self.block_samples
         for block in strain:
-            for at in range(0, len(block), most):
-                yield self.push(block[at : at + most])
+            for start in range(0, len(block), size):
+                yield self.push(block[start : start + size])
 
 
 def loudest(snr: Complexes) -> Peaks:
-    """Of equals, the first row."""
-    rows = np.argmax(snr.real**2 + snr.imag**2, axis=0)
-    return Peaks(snr[rows, np.arange(snr.shape[1])], rows)
-
-
-def checked_templates(templates: Sequence[int] | None, core: Core) -> list[int]:
-    """None stands for all."""
-    if templates is None:
-        return list(range(core.templates))
-    numbers = np.asarray(templates)
-    whole = numbers.ndim == 1 and numbers.size and numbers.dtype.kind in "iu"
-    if not (whole and 0 <= numbers.min() <= numbers.max() < core.templates):
-        last = core.templates - 1
-        raise InputError(f"choose one or more of the build's templates, which are 0 to {last}")
-    return [int(template) for template in templates]
+    """Return each sample's loudest template. Ties go to the lowest index."""
+    templates = np.argmax(snr.real**2 + snr.imag**2, axis=0)
+    return Peaks(snr[templates, np.arange(snr.shape[1])], templates)

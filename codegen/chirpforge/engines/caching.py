@@ -1,4 +1,4 @@
-"""Keeping compiled programs, by a digest of all that went into them."""
+"""A cache of compiled programs, keyed by a digest of everything that went into them."""
 
 import contextlib
 import hashlib
@@ -14,13 +14,13 @@ _MAX_KEPT = 64
 
 
 def cached(inputs: Iterable[bytes], make: Callable[[], Path]) -> Path:
-    """`make` is called unless its file is there already."""
+    """Return the program for these inputs. `make` compiles it if the cache does not have it."""
     digest = hashlib.sha256()
     for data in inputs:
         digest.update(hashlib.sha256(data).digest())
     kept = _folder() / f"{digest.hexdigest()[:32]}.compiled"
     with contextlib.suppress(OSError):
-        kept.chmod(0o700)  # which marks it as used, too
+        kept.chmod(0o700)  # This also marks it as recently used.
         return kept
     made, partial = make(), kept.with_suffix(f".{uuid.uuid4().hex}.compiled")
     try:
@@ -30,7 +30,7 @@ def cached(inputs: Iterable[bytes], make: Callable[[], Path]) -> Path:
     except OSError as error:
         log.warning("%s cannot be written, so every run compiles: %s", kept.parent, error.strerror)
         return made
-    with contextlib.suppress(FileNotFoundError):  # another run is tidying too
+    with contextlib.suppress(FileNotFoundError):  # Another run may be tidying too.
         files = sorted(kept.parent.glob("*.compiled"), key=lambda path: path.stat().st_ctime_ns)
         for path in files[:-_MAX_KEPT]:
             path.unlink()
@@ -38,6 +38,6 @@ def cached(inputs: Iterable[bytes], make: Callable[[], Path]) -> Path:
 
 
 def _folder() -> Path:
-    if own := os.environ.get("CHIRPFORGE_CACHE"):
-        return Path(own).absolute()
+    if chosen := os.environ.get("CHIRPFORGE_CACHE"):
+        return Path(chosen).absolute()
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "chirpforge").absolute()

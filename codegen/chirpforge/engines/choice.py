@@ -25,6 +25,7 @@ _threaded_processes: set[int] = set()
 
 
 def start_engine(name: str, job: Job) -> Engine:
+    """Return the named engine, after checking that it can do this job."""
     if name not in _ENGINES:
         raise InputError(f"the engine should be one of {', '.join(_ENGINES)}")
     if not isinstance(job.threads, Integral) or job.threads not in range(1, _MAX_THREADS + 1):
@@ -36,7 +37,8 @@ def start_engine(name: str, job: Job) -> Engine:
     if job.clock_mhz is not None and not (name == "verilog" and 0 < job.clock_mhz < float("inf")):
         raise InputError("a clock should be a positive number of MHz, and needs the verilog engine")
     if job.threads > 1:
-        if _threaded_processes - {os.getpid()}:  # OpenMP would wait for ever for the parent's
+        # After a fork, OpenMP would wait for ever for the parent's threads.
+        if _threaded_processes - {os.getpid()}:
             raise InputError("threads do not work after a fork: start this process with `spawn`")
         _threaded_processes.add(os.getpid())
     if job.threads > (cores := os.cpu_count() or 1):

@@ -1,7 +1,4 @@
-"""Compiling a build's C or Verilog as it stands.
-
-The programs read and write little-endian 32-bit words, and list triggers in a given file.
-"""
+"""Compiling the C or the Verilog that a build folder holds, including any edits to it."""
 
 import os
 import re
@@ -11,43 +8,46 @@ import subprocess
 from importlib import metadata
 from pathlib import Path
 
-from chirpforge.design_record import Design
+from chirpforge.emit.c import flags
 from chirpforge.emit.c.plain import c_sources
 from chirpforge.emit.c.vector import vector_sources
 from chirpforge.emit.render import render
 from chirpforge.emit.verilog.modules import table_file, top_module
 from chirpforge.engines.caching import cached
 from chirpforge.errors import InputError
+from chirpforge.fixed.core import Core
 from chirpforge.hardware.layout import lay_out
 from chirpforge.processes import compile_with, simulator_environment
 from chirpforge.progress import log
+from chirpforge.spec import Spec
+from chirpforge.store.build_folder import C_FOLDER, RTL_FOLDER
 from chirpforge_hdl.control.register_map import OFFSETS
 from chirpforge_hdl.lib.words import whole_bytes
 from chirpforge_sim.runner import copy_sources
 
-_VECTOR_FLAGS = "-std=c11", "-O3", "-ffp-contract=fast", "-shared", "-fPIC"
-_OLDEST = {b"GNUC": 10, b"clang_major": 12}
+_OLDEST_VECTOR_COMPILERS = {b"GNUC": 10, b"clang_major": 12}
 _REMEDY = "Install GCC 10 or Clang 12 or later and name it in the variable CC, or use c-plain"
 
 
-def compile_plain(design: Design, folder: Path, work: Path) -> Path:
-    sources = c_sources(design.spec.name, design.core)
-    return _compile_c(folder / "c", ["-std=c99", "-O2"], sources, work / "filter")
+def compile_plain(name: str, core: Core, folder: Path, work: Path) -> Path:
+    """Return the plain C's example program. `work` is a scratch folder."""
+    options = [f"-std=c{flags.PLAIN_STANDARD}", flags.PLAIN_OPTIMISATION]
+    return _compile_c(folder / C_FOLDER, options, c_sources(name, core), work / "filter")
 
 
 def compile_vector(
-    design: Design, folder: Path, work: Path, *, in_floats: bool, threaded: bool
+    name: str, core: Core, folder: Path, work: Path, *, in_floats: bool, threaded: bool
 ) -> Path:
-    """A shared library for this processor, unless CFLAGS names another."""
-    name = design.spec.name
-    flags = [*_VECTOR_FLAGS, *[f"-D{name.upper()}_FLOAT"] * in_floats, *["-fopenmp"] * threaded]
-    flags += [] if re.search("-m(arch|cpu)=", os.environ.get("CFLAGS", "")) else ["-march=native"]
-    sources = vector_sources(name, design.core)
-    return _compile_c(folder / "c", flags, sources, work / "vector.so", vectors=True)
+    """Return the vector C as a shared library for this processor, unless CFLAGS names another."""
+    native = not re.search("-m(arch|cpu)=", os.environ.get("CFLAGS", ""))
+    options = flags.vector_flags(name, in_floats=in_floats, threaded=threaded, native=native)
+    options += flags.SHARED_LIBRARY
+    sources = vector_sources(name, core)
+    return _compile_c(folder / C_FOLDER, options, sources, work / "vector.so", vectors=True)
 
 
 def _compile_c(
-    folder: Path, flags: list[str], sources: list[str], output: Path, *, vectors: bool = False
+    folder: Path, options: list[str], sources: list[str], output: Path, *, vectors: bool = False
 ) -> Path:
     compiler = shlex.split(os.environ.get("CC") or "cc")
     if not shutil.which(compiler[0]):
@@ -55,14 +55,14 @@ def _compile_c(
             f"the C engines need a compiler, and there is no {compiler[0]}: install the "
             "package gcc, or name another compiler in the variable CC"
         )
-    _require(folder, sources)
-    command = [*compiler, *flags, *shlex.split(os.environ.get("CFLAGS", ""))]
+    _require_files(folder, sources)
+    command = [*compiler, *options, *shlex.split(os.environ.get("CFLAGS", ""))]
     # The predefined macros tell the compiler's version and the processor's instructions.
     probe = [*command, "-dM", "-E", "-x", "c", os.devnull]
     macros = subprocess.run(probe, stdin=subprocess.DEVNULL, capture_output=True, check=False)
     if macros.returncode:
-        said = macros.stderr.decode(errors="replace").strip()
-        raise InputError(f"{shlex.join(command)} fails: {said}\n{_REMEDY}")
+        complaint = macros.stderr.decode(errors="replace").strip()
+        raise InputError(f"{shlex.join(command)} fails: {complaint}\n{_REMEDY}")
     if vectors and not _has_vectors(macros.stdout):
         raise InputError(f"{compiler[0]} is too old for the vector C, or not its kind. {_REMEDY}")
 
@@ -77,26 +77,31 @@ def _compile_c(
 
 def _has_vectors(macros: bytes) -> bool:
     versions = dict(re.findall(rb"#define __(GNUC|clang_major)__ (\d+)", macros))
-    return any(int(versions.get(name, 0)) >= oldest for name, oldest in _OLDEST.items())
+    return any(
+        int(versions.get(name, 0)) >= oldest for name, oldest in _OLDEST_VECTOR_COMPILERS.items()
+    )
 
 
-def compile_verilog(design: Design, folder: Path, work: Path, clock_mhz: float | None) -> Path:
-    """With a clock, samples come in real time. Otherwise each comes as soon as it can be taken.
+def compile_verilog(
+    spec: Spec, core: Core, folder: Path, work: Path, clock_mhz: float | None
+) -> Path:
+    """Return a program that simulates the Verilog. It must run in `work`, which holds its tables.
 
-    The program reads its tables from `work`.
+    With a clock, it offers samples in real time. Otherwise it offers each as soon as it can.
     """
-    environment, spec = simulator_environment("verilator", cocotb=False), design.spec
-    top, config = top_module(spec.name), lay_out(design.core, spec.core.clock_mhz).config
+    environment = simulator_environment("verilator", cocotb=False)
+    top, hardware = top_module(spec.name), lay_out(core, spec.core.clock_mhz)
+    config, totals, rtl = hardware.config, hardware.totals, folder / RTL_FOLDER
     # Verilator would only warn of a missing table, and run on with zeros.
-    _require(folder / "rtl", [f"{top}.v", *(table_file(spec.name, t) for t in config.tables)])
-    sources = ["harness.cpp", *(path.name for path in copy_sources(folder / "rtl", top, work))]
+    _require_files(rtl, [f"{top}.v", *(table_file(spec.name, table) for table in totals.tables)])
+    sources = ["harness.cpp", *(path.name for path in copy_sources(rtl, top, work))]
     harness = render(
         "sim/harness.cpp",
         top=top,
         input_field=config.input_field,
         snr_field=whole_bytes(config.snr_bits),
-        patience=4 * (config.worst_cycles + config.reset_cycles),
-        sample_cycles=1e6 * (clock_mhz or 0) / design.detector.sample_rate,
+        timeout_cycles=4 * (totals.worst_cycles + totals.reset_cycles),
+        sample_cycles=1e6 * (clock_mhz or 0) / core.rate_plan.sample_rate,
         offsets=OFFSETS,
     )
     (work / "harness.cpp").write_text(harness)
@@ -112,7 +117,7 @@ def compile_verilog(design: Design, folder: Path, work: Path, clock_mhz: float |
     return cached([f"{os.uname().machine} {metadata.version('verilator')}".encode(), *texts], make)
 
 
-def _require(folder: Path, names: list[str]) -> None:
+def _require_files(folder: Path, names: list[str]) -> None:
     for path in (folder / name for name in names):
         if not path.is_file():
             raise InputError(f"{path} is missing: build again")

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from chirpforge.arrays import Reals
 from chirpforge.design.bank import Recombination, Terms
-from chirpforge.engines.base import Job, Output, PushEngine
+from chirpforge.engines.base import EngineOutput, Job, PushEngine
 from chirpforge.fixed.core import TermWords, to_complex
 from chirpforge.fixed.triggering import ROW_FRAC_BITS
 from chirpforge.model.clustering import Candidate, Clusterer
@@ -17,45 +17,46 @@ class FloatEngine(PushEngine):
     _IN_FLOATS = True
 
     def __init__(self, job: Job) -> None:
-        super().__init__(job := _narrowed(job))
+        super().__init__(job := _with_wanted_templates_only(job))
         words = self._core.triggering
         self._clusterer = Clusterer(job.design.spec.triggers.threshold**2, words.window)
         search = Search(self._clusterer, to_complex(words.rows, ROW_FRAC_BITS))
-        self._model = FloatModel(job.design.bank, search=search if job.searching else None)
+        self._model = FloatModel(job.design.bank, search=search if job.wants_triggers else None)
 
-    def push(self, strain: Reals) -> Output:
-        snr = self._model.process(self._whitener.process(strain))
-        return self._output(snr, _taken(self._clusterer.triggers))
+    def push(self, strain: Reals) -> EngineOutput:
+        snr = self._model.process(self._host_whitener.process(strain))
+        return self._output(snr, _drain(self._clusterer.triggers))
 
 
 class FixedEngine(PushEngine):
     def __init__(self, job: Job) -> None:
-        super().__init__(_narrowed(job))
+        super().__init__(_with_wanted_templates_only(job))
         self._model = IntegerModel(self._core)
         self._conditioner = IntegerConditioner(self._core) if self._core.conditioning else None
 
-    def push(self, strain: Reals) -> Output:
-        words = self._words(strain)
+    def push(self, strain: Reals) -> EngineOutput:
+        words = self._input_words(strain)
         if conditioner := self._conditioner:
             words = conditioner.process(words)
-            self._tally.saturated |= conditioner.overflows > 0
-            self._tally.gated = conditioner.gated_samples
+            self._counters.saturated |= conditioner.overflows > 0
+            self._counters.gated = conditioner.gated_samples
         snr = to_complex(self._model.process(words), self._core.snr_frac_bits).T
-        self._tally.saturated |= self._model.overflows > 0
-        return self._output(snr, list(map(self._scaled, _taken(self._model.triggers))))
+        self._counters.saturated |= self._model.overflows > 0
+        return self._output(snr, list(map(self._from_words, _drain(self._model.triggers))))
 
 
-def _taken(triggers: list[Candidate]) -> list[Candidate]:
+def _drain(triggers: list[Candidate]) -> list[Candidate]:
+    """Empty the list, and return what it held."""
     taken = triggers.copy()
     triggers.clear()
     return taken
 
 
-def _narrowed(job: Job) -> Job:
-    """Nearly all of a model's work is for each template, so it recombines only those it needs."""
+def _with_wanted_templates_only(job: Job) -> Job:
+    """Drop the templates that the job does not need, since they are most of a model's work."""
     design, rows = job.design, list(job.templates)
     floats, words = design.bank.recombination, design.core.recombiner
-    if job.searching or job.peaks or not (floats and words):
+    if job.wants_triggers or job.wants_peaks or not (floats and words):
         return job
     terms = tuple(Terms(t.shift[rows], t.weight[rows]) for t in floats.terms)
     term_words = tuple(TermWords(t.shift[rows], t.weight[rows]) for t in words.terms)

@@ -15,7 +15,7 @@ from typing import IO
 import numpy as np
 
 from chirpforge.arrays import Reals
-from chirpforge.engines.base import Engine, Output
+from chirpforge.engines.base import Engine, EngineOutput
 from chirpforge.engines.compiling import compile_plain, compile_verilog
 from chirpforge.errors import CheckError
 from chirpforge.fixed.core import to_complex
@@ -24,77 +24,88 @@ from chirpforge.processes import started, tail
 
 
 class _ProgramEngine(Engine):
-    _WHAT: str
+    """The program reads and writes little-endian 32-bit words, and lists triggers in a file."""
+
+    _DESCRIPTION: str
 
     @abstractmethod
     def _compile(self, work: Path) -> Path: ...
 
-    def outputs(self, strain: Iterable[Reals]) -> Generator[Output, None, None]:
+    def outputs(self, strain: Iterable[Reals]) -> Generator[EngineOutput, None, None]:
         with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryFile() as messages:
-            work, found = Path(scratch), Path(scratch) / "triggers.txt"
-            command = [str(self._compile(work)), str(found)]
+            work, trigger_path = Path(scratch), Path(scratch) / "triggers.txt"
+            command = [str(self._compile(work)), str(trigger_path)]
             pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": messages}
-            with found.open("w+b") as listing, started(command, cwd=work, **pipes) as child:
+            with (
+                trigger_path.open("w+b") as trigger_file,
+                started(command, cwd=work, **pipes) as child,
+            ):
                 assert child.stdin
                 assert child.stdout
                 fed: Future[None] = Future()
-                # A daemon, since it may wait for standard input for ever.
+                # The thread is a daemon, since it may wait for standard input for ever.
                 threading.Thread(
                     None, self._feed, args=(strain, child.stdin, fed), daemon=True
                 ).start()
-                yield from self._read(child.stdout, listing)
+                yield from self._read(child.stdout, trigger_file)
                 if not (status := child.wait()):
                     fed.result()
             messages.seek(0)
-            said = messages.read()
+            report = messages.read()
         if status:
-            raise CheckError(f"{self._WHAT} failed with status {status}:\n{tail(said)}")
-        self._tally.saturated |= b"saturated" in said
-        for name, count in re.findall(r"(?m)^(gated|dropped|overruns) (\d+)$", tail(said)):
-            setattr(self._tally, name, int(count))
+            raise CheckError(f"{self._DESCRIPTION} failed with status {status}:\n{tail(report)}")
+        self._counters.saturated |= b"saturated" in report
+        for name, count in re.findall(r"(?m)^(gated|dropped|overruns) (\d+)$", tail(report)):
+            setattr(self._counters, name, int(count))
 
     def _feed(self, strain: Iterable[Reals], pipe: IO[bytes], fed: Future[None]) -> None:
         try:
-            with contextlib.suppress(BrokenPipeError), pipe:  # the exit status tells the cause
+            with contextlib.suppress(BrokenPipeError), pipe:  # The exit status tells why.
                 for block in strain:
-                    pipe.write(self._words(block).astype("<i4").tobytes())
+                    pipe.write(self._input_words(block).astype("<i4").tobytes())
                     pipe.flush()
             fed.set_result(None)
         except Exception as error:
             fed.set_exception(error)
 
-    def _read(self, pipe: IO[bytes], listing: IO[bytes]) -> Generator[Output, None, None]:
-        """Whole rows and whole lines, as they come."""
-        row_bytes, data, lines, ended = 8 * self._core.templates, b"", b"", False
+    def _read(
+        self, pipe: IO[bytes], trigger_file: IO[bytes]
+    ) -> Generator[EngineOutput, None, None]:
+        """Yield each whole sample of SNR and each whole trigger line as soon as it comes."""
+        sample_bytes, data, partial_line, ended = 8 * self._core.templates, b"", b"", False
         while not ended:
-            more = os.read(pipe.fileno(), row_bytes * self.block_samples)
+            more = os.read(pipe.fileno(), sample_bytes * self.block_samples)
             data, ended = data + more, not more
-            rows = len(data) // row_bytes
-            words = np.frombuffer(data, "<i4", rows * row_bytes // 4).astype(np.int64)
-            data = data[rows * row_bytes :]
-            *whole, lines = (lines + listing.read()).split(b"\n")
-            snr = to_complex(words.reshape(rows, self._core.templates, 2), self._core.snr_frac_bits)
-            yield self._output(snr.T, list(map(self._trigger, whole)))
+            samples = len(data) // sample_bytes
+            words = np.frombuffer(data, "<i4", samples * sample_bytes // 4).astype(np.int64)
+            data = data[samples * sample_bytes :]
+            *lines, partial_line = (partial_line + trigger_file.read()).split(b"\n")
+            snr = to_complex(
+                words.reshape(samples, self._core.templates, 2), self._core.snr_frac_bits
+            )
+            yield self._output(snr.T, list(map(self._trigger, lines)))
 
     def _trigger(self, line: bytes) -> Candidate:
-        *clock, sample, template, real, imaginary, chisq = map(int, line.split())
-        if clock and (mhz := self._job.clock_mhz):
+        """Parse one line. The Verilog's lines begin with the cycle of the trigger."""
+        *cycle, sample, template, real, imaginary, chisq = map(int, line.split())
+        if cycle and (mhz := self._job.clock_mhz):
             rate, latency = self._core.rate_plan.sample_rate, self._job.design.bank.latency
-            delay = clock[0] / (1e3 * mhz) - 1e3 * (sample - latency) / rate
-            longest = self._tally.trigger_delay_ms
-            self._tally.trigger_delay_ms = delay if longest is None else max(delay, longest)
-        return self._scaled(Candidate(sample, template, complex(real, imaginary), chisq))
+            delay = cycle[0] / (1e3 * mhz) - 1e3 * (sample - latency) / rate
+            longest = self._counters.trigger_delay_ms
+            self._counters.trigger_delay_ms = delay if longest is None else max(delay, longest)
+        return self._from_words(Candidate(sample, template, complex(real, imaginary), chisq))
 
 
 class PlainEngine(_ProgramEngine):
-    _WHAT = "the plain C"
+    _DESCRIPTION = "the plain C"
 
     def _compile(self, work: Path) -> Path:
-        return compile_plain(self._job.design, self._job.folder, work)
+        return compile_plain(self._job.design.spec.name, self._core, self._job.folder, work)
 
 
 class VerilogEngine(_ProgramEngine):
-    _WHAT = "the Verilog"
+    _DESCRIPTION = "the Verilog"
 
     def _compile(self, work: Path) -> Path:
-        return compile_verilog(self._job.design, self._job.folder, work, self._job.clock_mhz)
+        job = self._job
+        return compile_verilog(job.design.spec, self._core, job.folder, work, job.clock_mhz)

@@ -19,19 +19,19 @@ class SnrWriter:
 
     def __init__(self, dataset: h5py.Dataset) -> None:
         self._dataset, self._filled = dataset, 0
-        self._held = np.zeros((len(dataset), dataset.chunks[1]), np.complex128)
+        self._pending = np.zeros((len(dataset), dataset.chunks[1]), np.complex128)
 
     def add(self, snr: Complexes) -> None:
-        while count := min(snr.shape[1], self._held.shape[1] - self._filled):
-            self._held[:, self._filled : self._filled + count] = snr[:, :count]
+        while count := min(snr.shape[1], self._pending.shape[1] - self._filled):
+            self._pending[:, self._filled : self._filled + count] = snr[:, :count]
             self._filled, snr = self._filled + count, snr[:, count:]
-            if self._filled == self._held.shape[1]:
+            if self._filled == self._pending.shape[1]:
                 self.flush()
 
     def flush(self) -> None:
         done = self._dataset.shape[1]
         self._dataset.resize(done + self._filled, axis=1)
-        self._dataset[:, done:] = self._held[:, : self._filled]
+        self._dataset[:, done:] = self._pending[:, : self._filled]
         self._filled = 0
 
 
@@ -39,11 +39,15 @@ class SnrWriter:
 def snr_file(
     path: Path, templates: Sequence[int], chunk: int, t0: float, dt: float
 ) -> Iterator[SnrWriter]:
-    """The file takes its name only once it is complete."""
-    _spare_other_files(path)
+    """Open an SNR file, which takes its name only once it is complete.
+
+    `chunk` is the length of HDF5's chunks. Sample m stands for a coalescence at `t0 + m * dt`.
+    """
+    _check_replaceable(path)
     rows = len(templates)
     with replacing(path) as temporary:
-        file = h5py.File(temporary, "w", rdcc_nbytes=0)  # no cache: a full disk ends the run early
+        # Without a cache, a full disk ends the run as soon as it happens.
+        file = h5py.File(temporary, "w", rdcc_nbytes=0)
         try:
             file["templates"] = templates
             shapes = {"maxshape": (rows, None), "chunks": (min(rows, _CHUNK_TEMPLATES), chunk)}
@@ -55,12 +59,12 @@ def snr_file(
         finally:
             try:
                 file.close()
-            except RuntimeError as error:  # how h5py reports a write that fails now
+            except RuntimeError as error:  # This is how h5py reports a failed final write.
                 raise InputError(f"{path} could not be written: {error}") from None
 
 
-def _spare_other_files(path: Path) -> None:
-    """Only an earlier SNR file, or an empty one, may be replaced."""
+def _check_replaceable(path: Path) -> None:
+    """Refuse to replace any file but an earlier SNR file or an empty one."""
     if not path.is_file() or path.stat().st_size == 0:
         return
     with contextlib.suppress(OSError), h5py.File(path) as file:

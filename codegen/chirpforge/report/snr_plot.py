@@ -21,16 +21,16 @@ class SnrPlot:
     """Keeps the largest value of each bin, and doubles the bins' width whenever they run out."""
 
     def __init__(self, path: str | os.PathLike[str], origin: int) -> None:
-        """The axis counts from the GPS second `origin`."""
+        """Start an empty plot, whose time axis counts from the GPS second `origin`."""
         self.path, self._origin = Path(path), origin
         if self.path.suffix.lower() not in SUFFIXES:
             raise InputError(f"cannot draw {path}: its name must end in {', '.join(SUFFIXES)}")
         self._bins = np.zeros(_MAX_BINS)
-        self._width, self._count = 1, 0  # samples in a bin, and in all
+        self._width, self._count = 1, 0  # These count the samples in a bin, and in all.
         self._peak, self._peak_sample = -math.inf, 0
 
     def add(self, loudest: Reals) -> None:
-        """The next samples of |SNR|, each the largest of any template."""
+        """Add the next samples of |SNR|, each of which is the largest of any template."""
         if len(loudest) == 0:
             return
         top = int(np.argmax(loudest))
@@ -46,8 +46,8 @@ class SnrPlot:
         self._count += len(loudest)
 
     def figure(self, t0: float, dt: float, threshold: float) -> "Figure":
-        """Sample m stands for the GPS time t0 + m dt."""
-        from matplotlib.figure import Figure  # slow to import, and most runs do not need it
+        """Draw the plot. Sample m stands for the GPS time `t0 + m * dt`."""
+        from matplotlib.figure import Figure  # It is slow to import, and most runs do not plot.
 
         origin = self._origin
         figure = Figure(figsize=(9, 3.6), dpi=120, layout="constrained")
@@ -77,6 +77,6 @@ class SnrPlot:
         return figure
 
     def write(self, t0: float, dt: float, threshold: float, to: Path | None = None) -> None:
-        """`to` is a place to write other than `path`, which still sets the format."""
+        """Save the plot at `to`, or else at `path`. The suffix of `path` sets the format."""
         kind = self.path.suffix.lower().removeprefix(".")
         self.figure(t0, dt, threshold).savefig(to or self.path, format=kind)

@@ -1,81 +1,95 @@
-"""Warning of what a run's strain does to the core."""
+"""The pipeline's observers, which watch the strain without changing it, and their warnings."""
 
-from collections.abc import Iterable, Iterator
+import threading
+from collections.abc import Iterator
+
+import numpy as np
 
 from chirpforge.arrays import Reals
-from chirpforge.design_record import Design
 from chirpforge.engines.base import Engine
 from chirpforge.errors import InputError
-from chirpforge.io.strain import Strain
-from chirpforge.model.live_time import LiveTime
 from chirpforge.progress import log
+from chirpforge.runtime.live_time import LiveTime
+from chirpforge.runtime.messages import Messages
 from chirpforge.runtime.noise_meter import NoiseMeter
 
-_LIVE_SECONDS = 20
+_BATCH_SAMPLES = 4096
+_WARNING_PERIOD_SECONDS = 20
 
 
-class Watch:
-    """Warns at the end, with totals. A live stream may never end, so it is warned early too."""
+class Monitor:
+    """Shows the strain to each observer, and warns of what they and the engine have counted.
 
-    def __init__(self, design: Design, source: Strain, engine: Engine) -> None:
-        self._design, self._source, self._engine = design, source, engine
-        self._meter = NoiseMeter(design)
-        self._said: set[str] = set()
-        whitener = design.whitener
-        self._settle = f"{whitener.settle / whitener.sample_rate:.2f} s"
-        self.live = LiveTime(engine.strain_limit, whitener.settle)
+    Short blocks are gathered into batches, since each call to an observer has a fixed cost that
+    is greater than the vector C's for a short block.
+    """
 
-    def blocks(self, blocks: Iterable[Reals]) -> Iterator[Reals]:
-        """The same blocks."""
-        period = _LIVE_SECONDS * self._source.sample_rate
-        for block in self._meter.watching(blocks):
-            self.live.add(block)
-            yield block
-            if not self._source.length and self.live.samples % period < len(block):
-                for kind, text in self._warnings(ended=False):
-                    if kind not in self._said:
-                        self._said.add(kind)
-                        log.warning("so far, %s", text)
+    def __init__(
+        self, engine: Engine, live_time: LiveTime, noise_meter: NoiseMeter, messages: Messages
+    ) -> None:
+        self._engine, self._messages = engine, messages
+        self._live_time, self._noise_meter = live_time, noise_meter
+        self._observers = live_time, noise_meter
+        self._batch, self._batched = np.zeros(_BATCH_SAMPLES), 0
+        self._lock = threading.RLock()  # Some engines read their strain in another thread.
+        self._warning_period = _WARNING_PERIOD_SECONDS * messages.whitener.sample_rate
+        self._next_warning = self._warning_period
+        self._kinds_warned: set[str] = set()
+        self.samples = 0
+
+    def add(self, strain: Reals) -> None:
+        with self._lock:
+            count = len(strain)
+            self.samples += count
+            if self._batched + count > _BATCH_SAMPLES:
+                self._flush()
+            if count >= _BATCH_SAMPLES:
+                self._observe(strain)
+            else:
+                self._batch[self._batched : self._batched + count] = strain
+                self._batched += count
+
+    @property
+    def live_time(self) -> LiveTime:
+        """Return the live time, brought up to the latest sample."""
+        self._flush()
+        return self._live_time
+
+    def warn_so_far(self) -> None:
+        """Every so often, give each kind of warning that is due and has not been given yet."""
+        if self.samples < self._next_warning:
+            return
+        self._next_warning = (self.samples // self._warning_period + 1) * self._warning_period
+        with self._lock:
+            self._flush()
+            for kind, text in self._warnings():
+                if kind not in self._kinds_warned:
+                    self._kinds_warned.add(kind)
+                    log.warning("so far, %s", text)
+
+    def warn_of_totals(self) -> None:
+        """Give every warning that is due, once the strain has ended."""
+        with self._lock:
+            self._flush()
+            self._noise_meter.end_stretch()
+            for _, text in self._warnings():
+                log.warning("%s", text)
 
     def require_live_time(self) -> None:
-        if not self.live.stretches:
-            text = (
-                f"none of {self._source.name} reached the filters, since the whitener first needs "
-                f"{self._settle} of valid strain to settle"
-            )
-            overloaded = self._engine.counters.beyond_range
-            raise InputError(f"{text}. {self._overload('samples')}" if overloaded else text)
+        if not self.live_time.live_samples:
+            raise InputError(self._messages.nothing_searched(self._engine.counters))
 
-    def _overload(self, noun: str) -> str:
-        remedy = "check its units"
-        if self._design.core.conditioning:
-            remedy += ", or raise core.strain_scale"
-        return f"{self._engine.counters.beyond_range} {noun} overload the input: {remedy}"
+    def _warnings(self) -> Iterator[tuple[str, str]]:
+        noise_power = self._noise_meter.mismatch()
+        return self._messages.warnings(self._engine.counters, self.samples, noise_power)
 
-    def finish(self) -> None:
-        for _, text in self._warnings(ended=True):
-            log.warning("%s", text)
+    def _flush(self) -> None:
+        with self._lock:
+            if count := self._batched:
+                self._batched = 0
+                self._observe(self._batch[:count])
 
-    def _warnings(self, *, ended: bool) -> Iterator[tuple[str, str]]:
-        """The kind and the text of each."""
-        counters, whitener, name = self._engine.counters, self._design.whitener, self._source.name
-        if counters.invalid:
-            effect = f"They count as zeros, as do the {self._settle} after each gap"
-            yield "invalid", f"{counters.invalid} samples of {name} are invalid. {effect}"
-        if counters.beyond_range:
-            yield "range", self._overload("of them")
-        if counters.gated:
-            text = (
-                f"the gate turned {counters.gated / whitener.sample_rate:.2f} s into zeros, where "
-                f"the whitened strain reached {whitener.gate.level:.3g} standard deviations. If "
-                "that was no glitch, retune to this noise, or set core.gate = false"
-            )
-            if 2 * counters.gated > self.live.samples:
-                text = f"little of {name} was searched, since {text}"
-            yield "gate", text
-        if counters.dropped:
-            yield "dropped", f"{counters.dropped} triggers found the queue full, and are lost"
-        if counters.saturated:
-            yield "saturated", "the core or its input saturated, so the SNR is wrong in places"
-        if mismatch := self._meter.warning(name, ended=ended):
-            yield "noise", mismatch
+    def _observe(self, strain: Reals) -> None:
+        """Show strain to the observers. They must copy what they keep, as the array is reused."""
+        for observer in self._observers:
+            observer.add(strain)

@@ -1,75 +1,70 @@
-"""Comparing the noise in a stream of strain with a design's curve."""
+"""Comparing the noise in a stream of strain with the curve that a design was made for."""
 
 import math
-from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from chirpforge.arrays import Reals
-from chirpforge.design.whitening.whitener import Gate
-from chirpforge.design_record import Design
+from chirpforge.design.whitening.whitener import Gate, Whitener
 from chirpforge.model.conditioner import FloatConditioner
+from chirpforge.physics.noise import Detector
 from chirpforge.physics.welch import MedianWelch
 
-_FAR, _ABSURD = 1.4, 1e6  # ratios of powers
-_SCATTER = 8  # over the root of the bins and segments: what chance cannot reach in a short stream
+_TOLERATED_POWER_RATIO = 1.4
+_TOLERATED_DEVIATIONS = 8  # A short stream's estimate scatters, but never this far by chance.
 _MAX_SEGMENTS = 256
-# So that measuring costs little: the first few stretches, and then one in so many.
-_STRETCH_SECONDS, _FIRST_STRETCHES, _SPACING = 16, 4, 16
+# To keep the cost low, only the first few stretches are measured, and then one in every 16.
+_STRETCH_SECONDS, _FIRST_STRETCHES, _STRETCH_SPACING = 16, 4, 16
 
 
 class NoiseMeter:
-    """It whitens on its own, since a core's gate and word lengths hide noise that is far off."""
+    """Measures the power of the whitened strain, which is 1 if the noise is the design's.
 
-    def __init__(self, design: Design) -> None:
-        self._detector = design.detector
-        self._whitener = replace(design.whitener, gate=Gate())
-        self._welch = MedianWelch(self._detector.sample_rate, 1, _MAX_SEGMENTS)
-        self._stretch = self._whitener.settle + _STRETCH_SECONDS * self._detector.sample_rate
-        self._held: list[Reals] = []
-        self._count = 0
+    It whitens the strain itself, since a core's gate and word lengths hide noise that is far off.
+    """
 
-    def watching(self, blocks: Iterable[Reals]) -> Iterator[Reals]:
-        """The same blocks."""
-        for block in blocks:
-            rest = block
-            while len(rest):
-                number, place = divmod(self._count, self._stretch)
-                piece, rest = rest[: self._stretch - place], rest[self._stretch - place :]
-                if number < _FIRST_STRETCHES or number % _SPACING == 0:
-                    self._held.append(piece)
-                self._count += len(piece)
-                if self._count % self._stretch == 0:
-                    self._measure()
-            yield block
+    def __init__(self, detector: Detector, whitener: Whitener) -> None:
+        self._sample_rate = detector.sample_rate
+        self._whitener = replace(whitener, gate=Gate())
+        self._conditioner = FloatConditioner(self._whitener)
+        self._stretch_samples = whitener.settle + _STRETCH_SECONDS * detector.sample_rate
+        self._whitened: list[Reals] = []  # The pieces of the stretch that is being measured.
+        self._samples = 0
+        self._welch = MedianWelch(detector.sample_rate, 1, _MAX_SEGMENTS)
+        self._power: float | None = None  # It is None until it is next needed.
+        frequency = self._welch.frequency
+        self._in_band = (frequency >= detector.f_low) & (frequency <= detector.f_high)
+        # Each frequency counts by its share of an inspiral's squared SNR.
+        weights = frequency[self._in_band] ** (-7 / 3) / detector.held_psd(frequency[self._in_band])
+        self._weights = weights / weights.sum()
 
-    def warning(self, name: str, *, ended: bool = True) -> str | None:
-        """The band is weighted as an inspiral's SNR is."""
-        if ended:
-            self._measure()
-        detector, frequency = self._detector, self._welch.frequency
-        inside = (frequency >= detector.f_low) & (frequency <= detector.f_high)
-        if not (self._welch.kept and inside.any()):
+    def add(self, strain: Reals) -> None:
+        while len(strain):
+            stretch, offset = divmod(self._samples, self._stretch_samples)
+            room = self._stretch_samples - offset
+            piece, strain = strain[:room], strain[room:]
+            if stretch < _FIRST_STRETCHES or stretch % _STRETCH_SPACING == 0:
+                self._whitened.append(self._conditioner.process(piece))
+            self._samples += len(piece)
+            if len(piece) == room:
+                self.end_stretch()
+
+    def end_stretch(self) -> None:
+        """Add the current stretch to the estimate. Call this when the strain ends."""
+        if self._whitened:
+            whitened = np.concatenate(self._whitened)
+            self._welch.add(np.where(whitened == 0, np.nan, whitened))  # Zeros were blanked.
+            self._conditioner = FloatConditioner(self._whitener)
+            self._whitened, self._power = [], None
+
+    def mismatch(self) -> float | None:
+        """Return the noise's power over the design's, or None if they cannot be told apart."""
+        weights, segments = self._weights, self._welch.kept
+        if not (segments and len(weights)):
             return None
-        weights = frequency[inside] ** (-7 / 3) / detector.held_psd(frequency[inside])
-        weights /= weights.sum()
-        power = float(weights @ self._welch.psd()[inside]) * detector.sample_rate / 2
-        far = max(_FAR, math.exp(_SCATTER * math.sqrt(weights @ weights / self._welch.kept)))
-        if 1 / far < power < far:
-            return None
-        remedy = "To suit the core to this noise, use `chirpforge retune DIR --strain FILE`"
-        if not 1 / _ABSURD < power < _ABSURD:
-            remedy = f"Check the samples' units, and the --raw-type of raw ones. {remedy}"
-        remedy += ". A wrong --sample-rate also has this effect"
-        return (
-            f"the noise in {name} is {math.sqrt(power):.3g} times the design's curve in amplitude, "
-            f"so the mean |SNR|^2 is about {2 * power:.3g} and should be 2, and SNRs are too "
-            f"{'high, unless the gate takes them' if power > 1 else 'low'}. {remedy}"
-        )
-
-    def _measure(self) -> None:
-        if self._held:
-            whitened = FloatConditioner(self._whitener).process(np.concatenate(self._held))
-            self._welch.add(np.where(whitened == 0, np.nan, whitened))  # zeros are blanked samples
-            self._held = []
+        if self._power is None:
+            self._power = float(weights @ self._welch.psd()[self._in_band]) * self._sample_rate / 2
+        deviation = math.sqrt(weights @ weights / segments)
+        tolerated = max(_TOLERATED_POWER_RATIO, math.exp(_TOLERATED_DEVIATIONS * deviation))
+        return None if 1 / tolerated < self._power < tolerated else self._power

@@ -1,0 +1,1 @@
+"""The trigger record, and the writers of trigger files. `chirpforge.runtime` makes the records."""

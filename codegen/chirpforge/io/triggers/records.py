@@ -1,0 +1,39 @@
+"""The records that every trigger output is written from. Times are exact GPS seconds."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+import lal
+
+from chirpforge.physics.waveform import Template
+
+
+@dataclass(frozen=True, kw_only=True, slots=True)
+class TriggerRecord:
+    """A trigger in physical units."""
+
+    detector: str | None  # Such as "H1", or None if neither the strain nor the spec names one.
+    time: Fraction  # When the binary coalesces.
+    sample: int  # The last input sample that the core took before the peak.
+    template: int  # The template's index in the bank.
+    binary: Template  # That template's masses, spins and waveform.
+    sigmasq: float  # The squared SNR that this binary would have at 1 Mpc.
+    snr: float
+    phase: float  # In radians.
+    chisq: float
+    chisq_dof: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class SearchedSegment:
+    """An unbroken stretch of valid strain, and the coalescence times that it was searched for."""
+
+    strain_start: Fraction
+    strain_end: Fraction
+    start: Fraction
+    end: Fraction
+
+
+def gps_time(seconds: Fraction) -> lal.LIGOTimeGPS:
+    """Round a time to whole nanoseconds, which is how trigger files state it."""
+    return lal.LIGOTimeGPS(*divmod(round(seconds * 10**9), 10**9))

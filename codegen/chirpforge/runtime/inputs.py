@@ -1,0 +1,72 @@
+"""The pipeline's first step: saying where strain comes from, and checking what is asked for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from chirpforge.arrays import Reals
+from chirpforge.errors import InputError
+from chirpforge.io.channels import Channel
+from chirpforge.io.series.raw import RawType
+from chirpforge.io.strain import Strain, live_strain, open_strain
+
+_STANDARD_INPUT = Path("-")
+
+
+@dataclass(frozen=True, kw_only=True)
+class StrainOrigin:
+    """What the pipeline needs to know of its strain, besides the samples."""
+
+    name: str  # What messages call it.
+    start: Fraction  # The GPS time of the first sample.
+    detector: str | None = None
+    is_live: bool  # Live strain has no known end, and cannot be read again.
+
+    @classmethod
+    def of(cls, source: Strain) -> "StrainOrigin":
+        is_live = not source.length
+        return cls(name=source.name, start=source.start, detector=source.detector, is_live=is_live)
+
+
+def open_source(
+    paths: Sequence[Path],
+    sample_rate: int,
+    channel: Channel,
+    *,
+    raw_type: RawType,
+    file_rate: float | None,
+    start: float | str | None,
+) -> Strain:
+    """Open consecutive strain files, or standard input if the only path is "-"."""
+    if list(paths) == [_STANDARD_INPUT]:
+        return live_strain(raw_type, sample_rate, channel, file_rate=file_rate, start=start)
+    return open_strain(paths, sample_rate, channel, file_rate=file_rate, start=start, timed=True)
+
+
+def checked_strain(block: ArrayLike) -> Reals:
+    """Return a block as float64, with NaN for each sample that is known to be invalid."""
+    try:
+        samples = np.asarray(block)
+    except ValueError:  # Its rows differ in length.
+        samples = np.asarray(None)
+    if samples.ndim != 1 or samples.dtype.kind not in "fiu":
+        raise InputError("a block of strain should be one row of real numbers")
+    if isinstance(block, np.ma.MaskedArray):
+        samples = np.where(np.ma.getmaskarray(block), np.nan, samples)
+    return samples.astype(np.float64, copy=False)
+
+
+def checked_templates(templates: Sequence[int] | None, bank_size: int) -> list[int]:
+    """Return the chosen templates' indices. None chooses the whole bank."""
+    if templates is None:
+        return list(range(bank_size))
+    indices = np.asarray(templates)
+    are_integers = indices.ndim == 1 and indices.size and indices.dtype.kind in "iu"
+    if not (are_integers and 0 <= indices.min() <= indices.max() < bank_size):
+        last = bank_size - 1
+        raise InputError(f"choose one or more of the build's templates, which are 0 to {last}")
+    return [int(template) for template in templates]

@@ -1,0 +1,118 @@
+"""The steps from a block of strain to its SNR and triggers, in order."""
+
+import contextlib
+from collections.abc import Generator, Iterable, Iterator
+from dataclasses import dataclass
+
+from numpy.typing import ArrayLike
+
+from chirpforge.arrays import Complexes, Reals
+from chirpforge.engines.base import EngineOutput, Job, Peaks, PushEngine, loudest
+from chirpforge.engines.choice import start_engine
+from chirpforge.errors import CheckError
+from chirpforge.io.channels import detector_of
+from chirpforge.io.triggers.records import SearchedSegment, TriggerRecord
+from chirpforge.runtime.inputs import StrainOrigin, checked_strain
+from chirpforge.runtime.live_time import LiveTime
+from chirpforge.runtime.messages import Messages
+from chirpforge.runtime.monitor import Monitor
+from chirpforge.runtime.noise_meter import NoiseMeter
+from chirpforge.runtime.timeline import Timeline
+from chirpforge.runtime.triggers import TriggerMaker
+
+
+@dataclass(slots=True)
+class OutputBlock:
+    """Consecutive output samples, and the triggers that the engine gave with them."""
+
+    first_sample: int
+    snr: Complexes  # Its shape is (the job's templates, samples).
+    triggers: list[TriggerRecord]
+    _peaks: Peaks | None
+
+    @property
+    def peaks(self) -> Peaks:
+        """Return each sample's loudest template, from the engine or else among those in `snr`."""
+        if self._peaks is None:
+            self._peaks = loudest(self.snr)
+        return self._peaks
+
+
+class Pipeline:
+    """Filters one detector's strain with one engine.
+
+    Either `push` each block, or give all the blocks to `outputs`. With `keep_segments`, it
+    remembers each stretch that was searched, which takes a little memory for each gap.
+    """
+
+    def __init__(
+        self, engine: str, job: Job, origin: StrainOrigin, *, keep_segments: bool = False
+    ) -> None:
+        design, whitener = job.design, job.design.whitener
+        self.origin, self._settle = origin, whitener.settle
+        self.detector = origin.detector or detector_of(design.spec.detector.channel)
+        self.timeline = Timeline.of(design, origin.start)
+        self.engine_name, self.engine = engine, start_engine(engine, job)
+        self.monitor = Monitor(
+            self.engine,
+            LiveTime(self.engine.strain_limit, whitener.settle, keep_stretches=keep_segments),
+            NoiseMeter(design.detector, whitener),
+            Messages(origin.name, whitener, core_takes_strain=bool(design.core.conditioning)),
+        )
+        self._trigger_maker = TriggerMaker(design, self.timeline, self.detector)
+        self.output_samples = self.trigger_count = 0
+
+    def push(self, block: ArrayLike) -> OutputBlock:
+        """Filter one block and return its output. The engine must be a `PushEngine`."""
+        assert isinstance(self.engine, PushEngine)
+        output = self.engine.push(self._before_engine(block))
+        self._warn_if_live()
+        return self._after_engine(output)
+
+    def outputs(self, blocks: Iterable[ArrayLike]) -> Generator[OutputBlock, None, None]:
+        """Filter all the blocks with any engine, and yield the output as it comes."""
+        with contextlib.closing(self.engine.outputs(self._feed(blocks))) as outputs:
+            yield from map(self._after_engine, outputs)
+
+    def check_complete(self) -> None:
+        """Fail, once the strain has ended, if output is missing or nothing was searched."""
+        due = self.timeline.output_samples(self.monitor.samples)
+        if self.output_samples != due:
+            raise CheckError(
+                f"the {self.engine_name} engine gave {self.output_samples} samples instead of {due}"
+            )
+        self.monitor.require_live_time()
+
+    def searched_segments(self) -> list[SearchedSegment]:
+        return [
+            SearchedSegment(
+                strain_start=self.timeline.input_time(stretch.start - self._settle),
+                strain_end=self.timeline.input_time(stretch.stop),
+                start=self.timeline.coalescence_time(stretch.start),
+                end=self.timeline.coalescence_time(stretch.stop),
+            )
+            for stretch in self.monitor.live_time.stretches
+        ]
+
+    def _feed(self, blocks: Iterable[ArrayLike]) -> Iterator[Reals]:
+        for block in blocks:
+            yield self._before_engine(block)
+            self._warn_if_live()
+
+    def _before_engine(self, block: ArrayLike) -> Reals:
+        strain = checked_strain(block)
+        self.monitor.add(strain)
+        return strain
+
+    def _after_engine(self, output: EngineOutput) -> OutputBlock:
+        snr, peaks, candidates = output
+        triggers = list(map(self._trigger_maker.record, candidates)) if candidates else []
+        first_sample = self.output_samples
+        self.output_samples += snr.shape[1]
+        self.trigger_count += len(triggers)
+        return OutputBlock(first_sample, snr, triggers, peaks)
+
+    def _warn_if_live(self) -> None:
+        """Warn on the way if the strain is live, since it may never end."""
+        if self.origin.is_live:
+            self.monitor.warn_so_far()

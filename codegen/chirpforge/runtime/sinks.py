@@ -1,0 +1,139 @@
+"""The outputs of a run. Each checks what it can when it is made, before any strain is filtered."""
+
+import contextlib
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+
+from chirpforge.errors import InputError
+from chirpforge.io.atomic import check_file, replacing
+from chirpforge.io.snr_file import snr_file
+from chirpforge.io.triggers.files import check_trigger_path, csv_file, is_csv, write_xml
+from chirpforge.io.triggers.ligolw import ligolw_bytes
+from chirpforge.io.triggers.records import TriggerRecord
+from chirpforge.paths import PathLike
+from chirpforge.progress import bar, log
+from chirpforge.report.snr_plot import SnrPlot
+from chirpforge.resource_limits import check_disk, check_memory
+from chirpforge.runtime.pipeline import OutputBlock, Pipeline
+
+Receiver = Callable[[OutputBlock], object]
+_SNR_BYTES = np.dtype(np.complex128).itemsize
+
+
+class Sink(ABC):
+    @abstractmethod
+    def opened(self, pipeline: Pipeline) -> contextlib.AbstractContextManager[Receiver]:
+        """Return a context that gives the function to call with each block.
+
+        Leaving the context finishes the output. Leaving it with an error abandons the output.
+        """
+
+
+class TriggerSink(Sink):
+    """Writes CSV as triggers come, or LIGO_LW at the end, since its summary comes first."""
+
+    def __init__(self, path: PathLike, band: tuple[float, float]) -> None:
+        self._path, self._band = Path(path), band
+        check_trigger_path(self._path)
+
+    @contextlib.contextmanager
+    def opened(self, pipeline: Pipeline) -> Iterator[Receiver]:
+        if is_csv(self._path):
+            with csv_file(self._path, in_place=pipeline.origin.is_live) as writer:
+                yield lambda block: writer.add(block.triggers)
+            return
+        triggers: list[TriggerRecord] = []
+        yield lambda block: triggers.extend(block.triggers)
+        if not pipeline.detector:
+            log.warning("%s names no detector, so the triggers' ifo is empty", pipeline.origin.name)
+        segments = pipeline.searched_segments()
+        write_xml(self._path, ligolw_bytes(triggers, segments, pipeline.detector, self._band))
+
+
+class SnrFileSink(Sink):
+    """Writes the chosen templates' SNR as HDF5. `samples` is 0 if the length is not known."""
+
+    def __init__(self, path: PathLike, templates: Sequence[int], samples: int) -> None:
+        self._path, self._templates, self._samples = Path(path), templates, samples
+        check_disk(_SNR_BYTES * len(templates) * samples, self._path)
+
+    @contextlib.contextmanager
+    def opened(self, pipeline: Pipeline) -> Iterator[Receiver]:
+        timeline, block_samples = pipeline.timeline, pipeline.engine.block_samples
+        chunk = min(block_samples, self._samples or block_samples)
+        with snr_file(self._path, self._templates, chunk, timeline.t0, timeline.dt) as writer:
+            yield lambda block: writer.add(block.snr)
+
+
+class SnrArraySink(Sink):
+    """Keeps the chosen templates' SNR in memory."""
+
+    def __init__(self, templates: int, samples: int) -> None:
+        if not samples:
+            raise InputError("the SNR of standard input cannot be kept: write it to a file")
+        check_memory(_SNR_BYTES * templates * samples)
+        self.snr = np.zeros((templates, samples), np.complex128)
+
+    def opened(self, pipeline: Pipeline) -> contextlib.AbstractContextManager[Receiver]:
+        return contextlib.nullcontext(self._add)
+
+    def _add(self, block: OutputBlock) -> None:
+        stop = block.first_sample + block.snr.shape[1]
+        if stop <= self.snr.shape[1]:  # The driver reports an engine that gives too many.
+            self.snr[:, block.first_sample : stop] = block.snr
+
+
+class PlotSink(Sink):
+    """Draws each sample's loudest SNR against time."""
+
+    def __init__(self, path: PathLike, start: Fraction, threshold: float) -> None:
+        self._plot, self._threshold = SnrPlot(path, math.floor(start)), threshold
+        check_file(self._plot.path)
+
+    @contextlib.contextmanager
+    def opened(self, pipeline: Pipeline) -> Iterator[Receiver]:
+        yield lambda block: self._plot.add(np.abs(block.peaks.snr))
+        with replacing(self._plot.path) as partial:
+            self._plot.write(pipeline.timeline.t0, pipeline.timeline.dt, self._threshold, partial)
+
+
+class PeakSink(Sink):
+    """Finds the run's loudest sample. Ties go to the earliest.
+
+    With `skip_quieter`, the engine may zero any peak below the loudest so far, which is faster.
+    """
+
+    def __init__(self, *, skip_quieter: bool) -> None:
+        self._skip_quieter = skip_quieter
+        self.snr, self._magnitude = 0j, 0.0
+        self.sample = 0
+        self.row = 0  # This is the template's place among those that were chosen.
+
+    @contextlib.contextmanager
+    def opened(self, pipeline: Pipeline) -> Iterator[Receiver]:
+        def add(block: OutputBlock) -> None:
+            magnitudes = np.abs(block.peaks.snr)
+            if len(magnitudes) and magnitudes[top := int(magnitudes.argmax())] > self._magnitude:
+                self.snr, self._magnitude = complex(block.peaks.snr[top]), magnitudes[top]
+                self.sample, self.row = block.first_sample + top, int(block.peaks.template[top])
+                if self._skip_quieter:
+                    pipeline.engine.peak_floor = abs(self.snr)
+
+        yield add
+
+
+class ProgressSink(Sink):
+    """Shows a progress bar. `samples` is 0 if the length is not known."""
+
+    def __init__(self, samples: int) -> None:
+        self._samples = samples
+
+    @contextlib.contextmanager
+    def opened(self, pipeline: Pipeline) -> Iterator[Receiver]:
+        with bar(f"filtering ({pipeline.engine_name})", self._samples, "sample") as progress:
+            yield lambda block: progress.update(block.snr.shape[1])

@@ -1,0 +1,45 @@
+"""The one conversion from sample numbers to GPS times."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+from chirpforge.design_record import Design
+
+
+@dataclass(frozen=True, kw_only=True)
+class Timeline:
+    start: Fraction  # The GPS time of the first input sample.
+    sample_rate: int  # Of the input, in Hz.
+    decimation: int  # The input samples for each SNR sample.
+    latency: int  # The input samples from a coalescence to its peak. Early warning is negative.
+
+    @classmethod
+    def of(cls, design: Design, start: Fraction) -> "Timeline":
+        rates = design.core.rate_plan
+        return cls(
+            start=start,
+            sample_rate=rates.sample_rate,
+            decimation=1 << rates.output_level,
+            latency=design.bank.latency,
+        )
+
+    def output_samples(self, input_samples: int) -> int:
+        """Return how many SNR samples this much input gives. The first input sample gives one."""
+        return -(-input_samples // self.decimation)
+
+    def input_time(self, sample: int) -> Fraction:
+        return self.start + Fraction(sample, self.sample_rate)
+
+    def coalescence_time(self, sample: int) -> Fraction:
+        """Return when a binary coalesces if its SNR peaks at this input sample."""
+        return self.input_time(sample - self.latency)
+
+    @property
+    def t0(self) -> float:
+        """Return the time of coalescence that the first SNR sample stands for."""
+        return float(self.start) - self.latency / self.sample_rate
+
+    @property
+    def dt(self) -> float:
+        """Return the seconds between SNR samples."""
+        return self.decimation / self.sample_rate
