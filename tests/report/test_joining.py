@@ -15,7 +15,7 @@ from chirpforge.compiler.partition import part
 from chirpforge.devices import ECP5
 from chirpforge.eda import implementation, nextpnr
 from chirpforge.report.results import BuildReport
-from chirpforge.store import manifest as folders
+from chirpforge.store import manifest
 from support import contents, small_spec
 
 CHECK = chirpforge.SimCheck(name="noise", passed=True, detail="<b>all</b> <!--end--> \\1 equal")
@@ -129,7 +129,7 @@ def test_a_folder_that_cannot_be_written_only_gets_a_warning(build, monkeypatch,
         raise OSError(errno.EROFS, "Read-only file system")
 
     before = contents(build)
-    monkeypatch.setattr(folders, "_move", refuse)
+    monkeypatch.setattr(manifest, "_move", refuse)
     add_sim(build)
     assert contents(build) == before
     assert "Read-only file system" in caplog.text
