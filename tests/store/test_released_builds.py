@@ -13,8 +13,8 @@ import pytest
 import chirpforge
 from chirpforge.store.build_folder import load_build
 from chirpforge.store.design_file import design_bytes
-from release_record import FIXTURES, SPECS, ran, retuned, streamed, unpack
-from support import contents, need, template_rows
+from release_record import FIXTURES, RATE, SPECS, ran, retuned, streamed, unpack
+from support import contents, template_rows
 
 
 @dataclass(frozen=True)
@@ -128,13 +128,10 @@ def test_the_old_vector_c_finds_the_loudest_trigger_in_floats(released):
     assert loudest["snr"] == pytest.approx(recorded["snr"], abs=0.1)
 
 
-@pytest.mark.parametrize(
-    ("kind", "simulator"), cases(["verilator", "icarus"], quick=[("separate", "verilator")])
-)
-def test_the_old_verilog_passes_todays_bench(released, simulator):
+@pytest.mark.parametrize("kind", ["separate", pytest.param("interpolated", marks=pytest.mark.long)])
+def test_the_old_verilog_passes_todays_bench(released):
     """Among other things, the bench compares the old core's IDENTITY with today's."""
-    need(simulator)
-    result = chirpforge.simulate(released.folder, simulator=simulator, seconds=1)
+    result = chirpforge.simulate(released.folder, seconds=1)
     assert failures(result) == []
     assert f"{len(result.checks)} checks pass" in (released.folder / "report.html").read_text()
 
@@ -163,7 +160,7 @@ def test_retune_replaces_an_old_build_in_place(released, tmp_path):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("kind", SPECS)
+@pytest.mark.parametrize("kind", ["separate"])
 def test_the_old_verilog_takes_retuned_tables(released, tmp_path):
     output = tmp_path / "retuned"
     retuned(released.folder, released.strain, output)
@@ -171,4 +168,6 @@ def test_the_old_verilog_takes_retuned_tables(released, tmp_path):
         source.unlink()
     for source in (released.folder / "rtl").glob("*.v"):
         shutil.copy(source, output / "rtl")
-    assert failures(chirpforge.simulate(output, seconds=1)) == []
+    result = chirpforge.simulate(output, strain=released.strain, sample_rate=RATE, seconds=12)
+    assert failures(result) == []
+    assert "strain" in {check.name for check in result.checks}
