@@ -129,11 +129,11 @@ def test_pushed_blocks_give_what_run_gives(small_build, samples, modelled, engin
 
 
 @pytest.mark.parametrize("engine", ["c", "c-float", "fixed", "float"])
-@pytest.mark.parametrize("start", ["1187008867.1", "0.3"])
+@pytest.mark.parametrize("start", ["1187008867.1", "-8.1"])
 def test_run_and_stream_give_the_same_triggers_at_exact_times(
     small_build, samples, tmp_path, engine, start
 ):
-    """No float holds these starts, so adding floats would round some of the times wrongly."""
+    """No float holds these starts. From the second, adding floats gives the wrong last digits."""
     np.save(tmp_path / "strain.npy", strain := np.tile(samples[4096:7168], 4))
     options = {"engine": engine, "start": start}
     files = {"strain": tmp_path / "strain.npy", "triggers": tmp_path / "t.csv"}
