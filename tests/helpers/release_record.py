@@ -22,7 +22,7 @@ import numpy as np
 from pydantic import BaseModel
 
 import chirpforge
-from chirpforge.cli.main import chirpforge as command_group
+from chirpforge.cli import main
 from chirpforge.spec import Spec
 from support import design_psd, injections, noise, template_rows
 
@@ -56,7 +56,9 @@ def surface():
     facts = {f"preset {name}" for name in tomllib.loads(presets.read_text(encoding="utf-8"))}
     for name in chirpforge.__all__:
         facts.update(_python_facts(name, getattr(chirpforge, name)))
-    for name, command in {"": command_group, **command_group.commands}.items():
+    # The group's Python name is private, and so may differ between the versions.
+    [group] = (value for value in vars(main).values() if isinstance(value, click.Group))
+    for name, command in {"": group, **group.commands}.items():
         facts.update(_command_facts(f"chirpforge {name}".strip(), command))
     return facts | set(_spec_facts("spec", Spec))
 

@@ -20,11 +20,7 @@ from pydantic_core import PydanticCustomError
 
 from chirpforge.devices import DEFAULT_DEVICE, DEVICES
 from chirpforge.physics.custom import CUSTOM, CustomWaveform
-from chirpforge.physics.waveform import (
-    Template,
-    Waveform,
-    find_waveform_name,
-)
+from chirpforge.physics.waveform import Template, Waveform, find_waveform_name
 
 INPUT_BITS = range(4, 25)
 COEFFICIENT_BITS = range(6, 29)
@@ -34,7 +30,7 @@ RANGE_KEYS = ("mass_range", "chirp_mass_range")
 PLACEMENT_KEYS = (*RANGE_KEYS, "min_match")  # Only a bank that is to be placed takes these.
 
 _Mass = Annotated[float, Field(ge=0.01, le=1e4)]  # The unit is the solar mass.
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # mypy cannot follow a Literal that is computed.
     _DeviceName = str
 else:
     _DeviceName = Literal[tuple(DEVICES)]
