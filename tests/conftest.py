@@ -25,8 +25,8 @@ def shared_folder(tmp_path_factory):
 def tool_settings(shared_folder):
     """Keep compiled programs out of the user's cache, and compile nothing twice."""
     settings = {"CHIRPFORGE_CACHE": shared_folder / "cache", "OPENBLAS_NUM_THREADS": 1}
-    # Most simulations here take less time to run than to optimise.
-    settings["CXXFLAGS"] = "-O0"
+    # A small design's simulator is built soonest as one file, with little optimisation.
+    settings |= {"CXXFLAGS": "-O1", "GNUMAKEFLAGS": "VM_PARALLEL_BUILDS=0"}
     if shutil.which("ccache"):  # Verilator's library is the same in every simulator.
         settings |= {"OBJCACHE": "ccache", "CCACHE_DIR": shared_folder / "ccache"}
     with pytest.MonkeyPatch.context() as patch, threadpool_limits(1):
@@ -37,8 +37,9 @@ def tool_settings(shared_folder):
 
 @pytest.fixture
 def optimised_simulator(monkeypatch):
-    """Compile Verilator's C++ with the product's own flags, for a simulation that runs long."""
+    """Compile Verilator's C++ with the product's own flags, as a large design needs."""
     monkeypatch.delenv("CXXFLAGS")
+    monkeypatch.delenv("GNUMAKEFLAGS")
 
 
 @pytest.fixture(scope="session")

@@ -31,8 +31,8 @@ def spec_from(**detector):
 
 def test_faster_files_in_a_row_give_the_same_snr(small_build, small_strain, samples, tmp_path):
     fast = signal.resample(samples, 4 * len(samples))
-    fast += 1e-20 * np.sin(2 * np.pi * 924 * np.arange(len(fast)) / 4096)  # would alias to 100 Hz
-    cut = 23_552  # in the chirp
+    fast += 1e-20 * np.sin(2 * np.pi * 924 * np.arange(len(fast)) / 4096)  # It aliases to 100 Hz.
+    cut = 23_552  # This is in the middle of the chirp.
     early = gzipped_text(tmp_path / "a.txt.gz", fast[:cut], 4096, START)
     late = frames(tmp_path / "b.gwf", fast[cut:], 4096, START + cut / 4096)
     plain = chirpforge.run(small_build, small_strain, engine="float", keep_snr=True)
@@ -50,7 +50,7 @@ def test_a_fractional_start_gives_exact_trigger_times(small_build, samples, tmp_
     assert json.loads(result.stdout)["peak"]["time"] == pytest.approx(float(start) + 6, abs=0.002)
     assert "warning" not in result.stderr
     rows = list(csv.DictReader((tmp_path / "t.csv").read_text().splitlines()))
-    for row in rows:  # the latency is 20 samples
+    for row in rows:  # The latency is 20 samples.
         exact = Decimal(start) + Decimal(int(row["sample"]) - 20) / 1024
         assert abs(Decimal(row["time"]) - exact) <= Decimal("0.5e-9")
     stated = {"sample_rate": 1024, "start": start, "channel": "L1"}

@@ -26,6 +26,7 @@ from support import (
 
 
 def listed(*masses, waveform="IMRPhenomD", **sections):
+    """Design an interpolated bank for these pairs of masses."""
     templates = [{"mass1": first, "mass2": second} for first, second in masses]
     bank = {"waveform": waveform, "templates": templates}
     return compile_design(*load_spec(interpolated_spec(bank=bank, **sections)))
@@ -88,7 +89,7 @@ def test_the_sweep_shortens_the_terms_with_the_coefficients(interpolated_build):
     lengths = [8, built.coefficient_bits], [built.state_bits]
     short, chosen = sweep_design(load_build(folder), None, *lengths).points
     assert chosen.overflows == 0
-    assert built.memory_bits <= chosen.memory_bits  # which has the longest words throughout
+    assert built.memory_bits <= chosen.memory_bits  # The sweep uses the longest words throughout.
     assert chosen.match_loss == pytest.approx(chosen.predicted_loss, rel=0.4)
     assert short.match_loss > 10 * chosen.match_loss
     saved_in_filters = 4 * (built.coefficient_bits - 8) * built.filters

@@ -1,4 +1,4 @@
-"""Expected times are PyCBC 2.11's, from a filter that is not causal."""
+"""Real detections in public strain. The expected times come from PyCBC 2.11's acausal filter."""
 
 import shutil
 import tomllib
@@ -6,6 +6,7 @@ import tomllib
 import h5py
 import numpy as np
 import pytest
+from scipy import stats
 
 import chirpforge
 from support import (
@@ -20,11 +21,12 @@ from support import (
 
 
 def build(preset, strain, folder, **core):
+    """Build a preset for the noise in a public strain file, with `core` added to its [core]."""
     spec = tomllib.loads(chirpforge.preset_spec(preset))
     spec["core"] |= core
     spec["detector"]["strain"] = shutil.copy(data(strain), folder / "noise.hdf5").as_posix()
     chirpforge.build(spec, folder / "build")
-    (folder / "noise.hdf5").unlink()  # a build works without what it was built from
+    (folder / "noise.hdf5").unlink()  # A build must work without the files that it was made from.
     return folder / "build"
 
 
@@ -87,7 +89,7 @@ def test_the_verilog_finds_gw170817_through_the_glitch(tmp_path):
 
 
 def test_without_the_gate_chi_squared_marks_the_glitch_down(tmp_path):
-    """By Babak et al.'s reweighted SNR (2013), which PyCBC also uses."""
+    """Triggers are ranked by the reweighted SNR of Babak et al. (2013), as in PyCBC."""
     folder = build("gw170817", GW170817_L1, tmp_path, input="strain", gate=False)
     chirpforge.run(folder, data(GW170817_L1), engine="c", triggers=tmp_path / "found.csv")
     found = triggers_in(tmp_path / "found.csv")
@@ -97,13 +99,20 @@ def test_without_the_gate_chi_squared_marks_the_glitch_down(tmp_path):
     print(f"{false.sum()} false, up to {found['snr'][false].max():.1f}", np.sort(reweighted)[-3:])
     assert found["snr"][false].max() > 15
     assert reweighted[false][found["snr"][false].argmax()] < 4
-    assert np.mean(reweighted[false] < 5) > 0.95  # four degrees of freedom let one slip by chance
+    assert np.mean(reweighted[false] < 5) > 0.95
+    # The glitch's echoes look like amplified noise, so their chi-squared is a scaled one. With only
+    # four degrees of freedom, about one of them is expected to keep a reweighted SNR above 6.
+    chisq, dof = found["chisq"][false], found["chisq_dof"][0]
+    chisq_for_6 = dof * (2 * (found["snr"][false] / 6) ** 6 - 1) ** (1 / 3)
+    expected = stats.chi2.cdf(chisq_for_6, dof, scale=chisq.mean() / dof).sum()
+    print(f"{np.sum(reweighted[false] >= 6)} above 6, and {expected:.1f} expected by chance")
+    assert np.sum(reweighted[false] >= 6) <= expected < 3
     assert found["time"][reweighted.argmax()] == pytest.approx(1187008882.4438, abs=0.003)
 
 
 @pytest.mark.parametrize("preset", ["gw150914", "gw170817"])
 def test_gw150914_is_not_gated(preset, tmp_path):
-    """Not even by a search for neutron stars, whose gate is at its lowest."""
+    """Even a search for neutron stars, whose gate level is the lowest, lets it through."""
     folder = build(preset, GW150914_H1, tmp_path, input="strain")
     result = chirpforge.run(folder, data(GW150914_H1), engine="c")
     assert (result.gated_samples, result.saturated) == (0, False)

@@ -8,15 +8,14 @@ from support import (
     GW150914,
     data,
     design_psd,
-    injections,
     noise,
-    peak_between_samples,
     recovered_shares,
     template_rows,
     write_strain,
 )
 
 RATE, BAND = 4096, (30.0, 1638.4)
+# Each case gives whether the noise curve is measured, the approximant, the masses and [filters].
 CASES = {
     "smooth, neutron stars": (False, "TaylorF2", {"mass1": 2.0, "mass2": 1.8}, {}),
     "smooth, paper": (False, "TaylorF2", {"mass1": 2.0, "mass2": 1.8}, {"method": "paper"}),
@@ -38,7 +37,8 @@ CASES = {
 
 
 @pytest.fixture(scope="module", params=CASES)
-def case(request, tmp_path_factory):
+def case(request, shared_build):
+    """Return a build's folder and result, with its template's masses and its noise spectrum."""
     measured, approximant, masses, filters = CASES[request.param]
     source, psd = {"psd": "aLIGOZeroDetHighPower"}, design_psd
     if measured:
@@ -53,8 +53,7 @@ def case(request, tmp_path_factory):
         "bank": {"waveform": approximant, "templates": [masses]},
         "filters": {"match": 0.98, **filters},
     }
-    folder = tmp_path_factory.mktemp("build")
-    return folder, chirpforge.build(spec, folder), masses, psd
+    return *shared_build(spec), masses, psd
 
 
 def test_injections_get_the_match_times_the_latency_share(case, tmp_path, request):
@@ -62,7 +61,7 @@ def test_injections_get_the_match_times_the_latency_share(case, tmp_path, reques
     recovered = recovered_shares(folder, 0, psd, BAND, RATE, 50, 0.55 * np.arange(6), tmp_path)
     expected = built.match.fixed * built.latency_share
     assert min(recovered) == pytest.approx(expected, abs=0.002)
-    if "paper" not in request.node.name:  # the paper's chains are better at some phases than others
+    if "paper" not in request.node.name:  # The paper's chains favour some phases.
         assert max(recovered) == pytest.approx(expected, abs=0.002)
     assert built.match.fixed >= 0.98
     assert built.fixed_point_loss <= 1e-4
@@ -80,20 +79,3 @@ def test_the_template_table_holds_the_reported_figures(case):
     (row,) = template_rows(folder)
     assert (float(row["mass1"]), float(row["mass2"])) == (masses["mass1"], masses["mass2"])
     assert (float(row["match_fixed"]), int(row["filters"])) == (built.match.fixed, built.filters)
-
-
-@pytest.mark.long
-@pytest.mark.parametrize("method", ["fit", "paper"])
-def test_a_chirp_of_a_thousand_seconds(method, tmp_path):
-    masses = {"mass1": 1.4, "mass2": 1.4}
-    spec = {
-        "detector": {"psd": "aLIGOZeroDetHighPower", "f_low": 10},
-        "bank": {"templates": [masses]},
-        "filters": {"method": method},
-    }
-    built = chirpforge.build(spec, tmp_path / "build")
-    strain = injections("TaylorF2", masses, design_psd, (10, 1570), RATE, 1100, [(80, 1090, 0)])
-    path = write_strain(tmp_path / "signal.hdf5", strain, RATE)
-    snr = chirpforge.run(tmp_path / "build", path, engine="c", keep_snr=True).snr[0]
-    expected = built.match.fixed * built.latency_share
-    assert peak_between_samples(snr) / 80 == pytest.approx(expected, abs=0.002)

@@ -1,3 +1,5 @@
+"""The commands, as a user runs them."""
+
 import csv
 import json
 import os

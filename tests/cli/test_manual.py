@@ -27,14 +27,12 @@ def follow(page, folder, skipped):
     return results
 
 
-@pytest.mark.usefixtures("optimised_simulator")
 @pytest.mark.parametrize("skipped", [("sim",), pytest.param((), marks=pytest.mark.long)])
 def test_the_readme_finds_gw170817(tmp_path, skipped):
     shutil.copy(data(GW170817_H1), tmp_path)
     assert "at GPS 1187008882.44" in follow(PAGES[0], tmp_path, skipped)["run"].stdout
 
 
-@pytest.mark.usefixtures("optimised_simulator")
 @pytest.mark.parametrize("skipped", [("sim", "synth"), pytest.param((), marks=pytest.mark.long)])
 def test_the_tutorial(tmp_path, skipped):
     page = ROOT / "docs/tutorial.md"
@@ -65,6 +63,7 @@ def test_every_public_name_argument_and_flag_is_listed():
         if listed := re.search(rf"`{name}\((.*?)\)`", text):
             arguments = inspect.signature(getattr(chirpforge, name)).parameters
             assert re.findall(r"\w+", listed[1]) == list(arguments)
-    for own in commands.commands.values():
-        for option in own.params:
-            assert option.param_type_name != "option" or any(flag in text for flag in option.opts)
+    flags = set(re.findall(r"(?<![\w-])--?[a-z][\w-]*", text))
+    for subcommand in commands.commands.values():
+        for option in subcommand.params:
+            assert option.param_type_name != "option" or flags & set(option.opts), option.opts

@@ -1,3 +1,5 @@
+"""Retuning a build to other noise, which changes its tables and leaves its logic."""
+
 import json
 import shutil
 import subprocess
@@ -9,7 +11,8 @@ import pytest
 
 import chirpforge
 from chirpforge.hardware.layout import lay_out
-from chirpforge.model.conditioner import strain_words
+from chirpforge.model.conditioner import FloatConditioner, strain_words
+from chirpforge.model.reference import FloatModel
 from chirpforge.store.build_folder import load_build
 from chirpforge.verify.bench_vectors import stimulus
 from chirpforge.verify.expected import ModelRunner
@@ -19,6 +22,8 @@ from support import (
     command,
     contents,
     design_psd,
+    interpolated_spec,
+    lal_waveform,
     noise,
     recovered_shares,
     small_spec,
@@ -26,9 +31,16 @@ from support import (
     write_strain,
 )
 
+SPECS = {
+    "strain": small_spec(
+        core={"input": "strain"}, detector={"f_high": 300.0}, filters={"output_rate": 1024}
+    ),
+    "interpolated": interpolated_spec(),
+}
+
 
 def drifted_psd(frequency):
-    """Louder, much more so at low frequency, and with a new bump."""
+    """Return noise that is louder than designed, most of all at low frequency, with a new bump."""
     f = frequency.clip(8)
     return design_psd(f) * 2 * (1 + (50 / f) ** 4 + 5 * np.exp(-(((f - 120) / 15) ** 2)))
 
@@ -40,20 +52,34 @@ def curve(tmp_path_factory):
     return path
 
 
-@pytest.fixture(scope="module", params=["strain", "whitened"])
-def retuned(request, curve, tmp_path_factory):
-    """The old folder, the new one and the result."""
-    old, new = tmp_path_factory.mktemp("old"), tmp_path_factory.mktemp("new")
-    if request.param == "strain":
-        chirpforge.build(
-            small_spec(
-                core={"input": "strain"}, detector={"f_high": 300.0}, filters={"output_rate": 1024}
-            ),
-            old,
-        )
-    else:
-        old, _ = request.getfixturevalue("interpolated_build")
+@pytest.fixture(scope="module", params=SPECS)
+def retuned(request, shared_build, curve, tmp_path_factory):
+    """Return the old build's folder, the retuned build's folder and the result."""
+    old, new = shared_build(SPECS[request.param])[0], tmp_path_factory.mktemp("new")
     return old, new, chirpforge.retune(old, psd=curve, output=new)
+
+
+def best_possible_share(design, template):
+    """Return the share of the optimal SNR that the best weights for a chain's filters recover.
+
+    For filter outputs `a` and their noise covariance C, the best squared SNR is a* C^-1 a.
+    """
+    seconds, rate, chain = 8, 1024, design.bank.chains[template]
+    strain = np.zeros(2 * seconds * rate)
+    strain[seconds * rate] = 1e-24
+    impulse = FloatConditioner(design.whitener).process(strain)[seconds * rate :]
+    filters = tuple(chain.select([index]) for index in range(len(chain)))
+    responses = np.fft.fft(FloatModel(replace(design.bank, chains=filters)).process(impulse))
+    frequency = np.fft.fftfreq(seconds * rate, 1 / rate)
+    psd = drifted_psd(np.abs(frequency))
+    band = np.flatnonzero((frequency >= 30) & (frequency <= 300))
+    masses = small_spec()["bank"]["templates"][template]
+    signal = lal_waveform("IMRPhenomD", masses, seconds, (30, 300))[band]
+    times = np.arange(0, 0.04, 1 / 8192)
+    outputs = (responses[:, band] * signal) @ np.exp(2j * np.pi * np.outer(frequency[band], times))
+    covariance = (responses * psd) @ responses.conj().T
+    best = np.sum(outputs.conj() * np.linalg.solve(covariance, outputs), axis=0).real.max()
+    return np.sqrt(best / np.sum(np.abs(signal) ** 2 / psd[band]))
 
 
 def test_only_the_tables_change(retuned):
@@ -65,19 +91,37 @@ def test_only_the_tables_change(retuned):
 
 def test_the_new_tables_reach_the_match_that_is_reported(retuned, tmp_path):
     old, new, result = retuned
-    assert result.match_before + 0.02 < result.match.fixed > 0.93
+    assert result.match_before + 0.02 < result.match.fixed
     row, phases = template_rows(new)[1], [0, 0.8, 1.6, 2.4]
     shares = recovered_shares(new, 1, drifted_psd, (30, 300), 1024, 16, phases, tmp_path)
     reported = float(row["match_fixed"]) * float(row["latency_share"])
     assert min(shares) == pytest.approx(reported, abs=0.004)
     path = write_strain(tmp_path / "noise.hdf5", noise(drifted_psd, 1024, 200), 1024)
-    runs = (chirpforge.run(f, path, engine="c", keep_snr=True, templates=[1]) for f in (old, new))
+    runs = (
+        chirpforge.run(build, path, engine="c", keep_snr=True, templates=[1])
+        for build in (old, new)
+    )
     before, after = (np.mean(np.abs(run.snr[:, 8000:]) ** 2) for run in runs)
     assert before > 4
     assert after == pytest.approx(2, rel=0.04)
 
 
-@pytest.mark.long
+@pytest.mark.parametrize("retuned", ["interpolated"], indirect=True)
+def test_a_bank_of_long_chains_regains_nearly_all_its_match(retuned):
+    assert retuned[2].match.fixed > 0.955
+
+
+@pytest.mark.parametrize("retuned", ["strain"], indirect=True)
+def test_short_chains_regain_all_that_their_poles_allow(retuned):
+    """Poles and delays cannot move, which holds a chain of ten filters to about 0.94."""
+    design = load_build(retuned[1])
+    reported = design.metrics.match_fixed * design.metrics.latency_share
+    best = [best_possible_share(design, template) for template in (0, 1)]
+    print(f"retuned to {reported.round(4)}, of a possible {np.round(best, 4)}")
+    assert reported == pytest.approx(best, abs=0.004)
+    assert reported.min() > 0.93
+
+
 @pytest.mark.parametrize("retuned", ["strain"], indirect=True)
 def test_the_reload_file_retunes_the_old_verilog(retuned, tmp_path):
     old, new, result = retuned

@@ -1,3 +1,5 @@
+"""Synthesis, routing and netlists, with Yosys, nextpnr and FuseSoC."""
+
 import json
 import logging
 import os
@@ -26,31 +28,40 @@ from chirpforge_hdl.nets import PORTS
 from chirpforge_sim.tools import environment_for
 from support import EXECUTABLE, command, interpolated_spec, need, small_spec
 
-# Depth and width: one for each of the block's widths, one of two blocks, and one in LUTs.
-SHAPES = [(16384, 1), (8192, 2), (4096, 4), (2048, 9), (1024, 18), (512, 36), (4096, 9), (16, 5)]
+# These depths and widths give a memory for each block RAM width, one of two blocks and one in LUTs.
+MEMORY_SIZES = [
+    (16384, 1),
+    (8192, 2),
+    (4096, 4),
+    (2048, 9),
+    (1024, 18),
+    (512, 36),
+    (4096, 9),
+    (16, 5),
+]
 
 
-def memories(shapes, tables=False):
-    """Each gives its data on a field of `q`."""
-    text = "module own_core(input clk, we, input [15:0] wa, ra, input [39:0] d, "
-    text += f"output reg [{40 * len(shapes) - 1}:0] q = 0);\n"
-    for n, (words, bits) in enumerate(shapes):
+def memories(sizes, tables=False):
+    """Return a Verilog module with a memory of each size. Each is read on a field of `q`."""
+    text = "module toy_core(input clk, we, input [15:0] wa, ra, input [39:0] d, "
+    text += f"output reg [{40 * len(sizes) - 1}:0] q = 0);\n"
+    for n, (words, bits) in enumerate(sizes):
         text += f"(* no_rw_check *) reg [{bits - 1}:0] m{n} [0:{words - 1}];\n"
-        text += f'initial $readmemh("own_{n}.hex", m{n});\n' * tables
+        text += f'initial $readmemh("toy_{n}.hex", m{n});\n' * tables
         low = f"[{(words - 1).bit_length() - 1}:0]"
         text += f"always @(posedge clk) if (we) m{n}[wa{low}] <= d + {n};\n"
         text += f"always @(posedge clk) q[{40 * n} +: {bits}] <= m{n}[ra{low}];\n"
     return text + "endmodule\n"
 
 
-def own_rtl(folder, text):
+def rtl_folder(folder, text):
     folder.mkdir()
-    (folder / "own_core.v").write_text(text)
+    (folder / "toy_core.v").write_text(text)
     return folder
 
 
 def icarus(folder, bench):
-    """What a bench prints with this folder's Verilog."""
+    """Run a bench on this folder's Verilog, and return what it prints."""
     need("icarus")
     (folder / "bench.v").write_text(bench)
     sources = sorted(path.name for path in folder.glob("*.v"))
@@ -65,6 +76,7 @@ def replace_rtl(folder, text):
 
 
 def program(folder, name, body):
+    """Write a shell script that stands in for a tool."""
     folder.mkdir(exist_ok=True)
     (folder / name).write_text(f"#!/bin/sh\n{body}\n")
     (folder / name).chmod(0o755)
@@ -124,7 +136,7 @@ def test_the_files_in_rtl_are_routed_as_they_stand(build_copy):
 
 @pytest.mark.long
 def test_a_design_that_does_not_fit_fails_and_leaves_no_old_path(build_copy):
-    replace_rtl(build_copy, memories([(16384, 36)] * 7).replace("own_core", "small_core"))
+    replace_rtl(build_copy, memories([(16384, 36)] * 7).replace("toy_core", "small_core"))
     old = build_copy / "synth" / "logs" / "critical_path.txt"
     old.parent.mkdir()
     old.write_text("of another design")
@@ -203,17 +215,18 @@ def test_a_missing_tool_says_what_to_install(tmp_path, monkeypatch):
 
 
 def test_the_netlists_memories_behave_as_the_sources(tmp_path):
-    rtl, random = own_rtl(tmp_path / "rtl", memories(SHAPES, True)), np.random.default_rng(0)
-    for n, (words, bits) in enumerate(SHAPES):
+    rtl = rtl_folder(tmp_path / "rtl", memories(MEMORY_SIZES, tables=True))
+    random = np.random.default_rng(0)
+    for n, (words, bits) in enumerate(MEMORY_SIZES):
         table = random.integers(1 << bits, size=words)
-        (rtl / f"own_{n}.hex").write_text("".join(f"{word:x}\n" for word in table))
-    netlist = write_netlist(rtl, "own_core", tmp_path)
-    widths = re.findall(r"DATA_WIDTH_A\(32'[sd]+(\d+)", (netlist / "own_core.v").read_text())
+        (rtl / f"toy_{n}.hex").write_text("".join(f"{word:x}\n" for word in table))
+    netlist = write_netlist(rtl, "toy_core", tmp_path)
+    widths = re.findall(r"DATA_WIDTH_A\(32'[sd]+(\d+)", (netlist / "toy_core.v").read_text())
     assert set(map(int, widths)) == {1, 2, 4, 9, 18, 36}
     # Every other read is of the word just written. The last is of the word being written.
     bench = f"""module bench; reg clk = 0, we; reg [15:0] wa = 0, ra; reg [39:0] d; integer n;
-        wire [{40 * len(SHAPES) - 1}:0] q;
-        own_core core(.clk(clk), .we(we), .wa(wa), .ra(ra), .d(d), .q(q));
+        wire [{40 * len(MEMORY_SIZES) - 1}:0] q;
+        toy_core core(.clk(clk), .we(we), .wa(wa), .ra(ra), .d(d), .q(q));
         initial for (n = 0; n <= 1000; n = n + 1) begin
             ra = n == 1000 ? 0 : n % 2 ? wa : $random; wa = n == 1000 ? 0 : $random;
             we = n == 1000 || (n % 6 && ra[3:0] != wa[3:0]); d = {{$random, $random}};
@@ -227,23 +240,41 @@ def test_the_netlists_memories_behave_as_the_sources(tmp_path):
 
 
 def test_the_netlists_products_are_the_sources(tmp_path):
-    text = """module own_core(input signed [23:0] a, b, output signed [47:0] s, output [35:0] u);
+    text = """module toy_core(input signed [23:0] a, b, output signed [47:0] s, output [35:0] u);
         assign s = a * b; assign u = a[17:0] * b[17:0]; endmodule"""
     bench = """module bench; reg [23:0] a, b; wire [47:0] s; wire [35:0] u;
-        own_core core(.a(a), .b(b), .s(s), .u(u));
+        toy_core core(.a(a), .b(b), .s(s), .u(u));
         initial repeat (200) begin a = $random; b = $random; #1 $display("%h%h", s, u); end
         endmodule"""
-    rtl = own_rtl(tmp_path / "rtl", text)
-    netlist = write_netlist(rtl, "own_core", tmp_path)
-    assert "own_MULT18X18D" in (netlist / "own_core.v").read_text()
+    rtl = rtl_folder(tmp_path / "rtl", text)
+    netlist = write_netlist(rtl, "toy_core", tmp_path)
+    assert "toy_MULT18X18D" in (netlist / "toy_core.v").read_text()
     expected = icarus(rtl, bench)
     assert len(set(expected.split())) == 200
     assert icarus(netlist, bench) == expected
-    refusal = icarus(netlist, 'module bench; own_DP16KD #(.REGMODE_A("OUTREG")) ram(); endmodule')
+    refusal = icarus(netlist, 'module bench; toy_DP16KD #(.REGMODE_A("OUTREG")) ram(); endmodule')
     assert "REGMODE_A has no model" in refusal
 
 
 @pytest.mark.long
+@pytest.mark.usefixtures("optimised_simulator")
+def test_a_builds_netlist_gives_the_models_snr(build_copy, small_strain, tmp_path):
+    netlist = write_netlist(build_copy / "rtl", "small_core", tmp_path)
+    text = (netlist / "small_core.v").read_text()
+    assert "small_DP16KD" in text
+    assert "small_MULT18X18D" in text
+    replace_rtl(build_copy, "")
+    shutil.copytree(netlist, build_copy / "rtl", dirs_exist_ok=True)
+    model, mapped = (
+        chirpforge.run(build_copy, small_strain, engine=engine, keep_snr=True)
+        for engine in ("fixed", "verilog")
+    )
+    assert model.peak.snr > 20
+    np.testing.assert_array_equal(mapped.snr, model.snr)
+
+
+@pytest.mark.long
+@pytest.mark.usefixtures("optimised_simulator")
 def test_a_netlist_passes_the_bench_of_its_source(tmp_path):
     chirpforge.build(small_spec(core={"input": "strain"}), tmp_path)
     source, mapped = (chirpforge.simulate(tmp_path, netlist=netlist) for netlist in (False, True))
@@ -252,6 +283,7 @@ def test_a_netlist_passes_the_bench_of_its_source(tmp_path):
 
 
 @pytest.mark.long
+@pytest.mark.usefixtures("optimised_simulator")
 def test_a_netlist_with_a_spoilt_table_fails_the_bench(build_copy):
     table = min((build_copy / "rtl").glob("small_poles_*.hex"))
     table.write_text(re.sub("(?m)^[0-9a-f]+$", "0", table.read_text()))
@@ -260,15 +292,15 @@ def test_a_netlist_with_a_spoilt_table_fails_the_bench(build_copy):
 
 
 def test_block_rams_are_counted_as_yosys_makes_them(tmp_path):
-    # Either side of the change from LUTs, and two whose rows share blocks.
-    shapes = [(80, 16), (96, 16), (64, 18), (48, 36), (400, 1), (2100, 22), (4200, 3)]
-    rtl = own_rtl(tmp_path / "rtl", memories(shapes))
-    mapper = Mapper.of(find(YOSYS), rtl, "own_core", tmp_path / "work")
+    # The first five lie on either side of the change from LUTs. The last two share blocks.
+    sizes = [(80, 16), (96, 16), (64, 18), (48, 36), (400, 1), (2100, 22), (4200, 3)]
+    rtl = rtl_folder(tmp_path / "rtl", memories(sizes))
+    mapper = Mapper.of(find(YOSYS), rtl, "toy_core", tmp_path / "work")
     mapper.ecp5()
-    cells = json.loads(mapper.netlist.read_text())["modules"]["own_core"]["cells"]
+    cells = json.loads(mapper.netlist.read_text())["modules"]["toy_core"]["cells"]
     made = [name.split(".")[0] for name, cell in cells.items() if cell["type"] == "DP16KD"]
-    estimates = [block_rams(words, np.array([bits]))[0] for words, bits in shapes]
-    assert estimates == [made.count(f"m{n}") for n in range(len(shapes))]
+    estimates = [block_rams(words, np.array([bits]))[0] for words, bits in sizes]
+    assert estimates == [made.count(f"m{n}") for n in range(len(sizes))]
 
 
 @pytest.mark.long
@@ -281,13 +313,13 @@ def test_block_rams_are_counted_as_yosys_makes_them(tmp_path):
     ],
     ids=["interpolated", "lanes", "wide words"],
 )
-def test_estimates_are_within_15_percent(spec, several_lanes, tmp_path):
-    chirpforge.build(spec, tmp_path / "build")
-    design = load_build(tmp_path / "build")
+def test_estimates_are_within_15_percent(shared_build, spec, several_lanes, tmp_path):
+    folder, _ = shared_build(spec)
+    design = load_build(folder)
     config = lay_out(design.core, design.spec.core.clock_mhz).config
     assert (config.lanes > 1) == several_lanes
     estimate = resources(config)
-    cells = Mapper.of(find(YOSYS), tmp_path / "build" / "rtl", "small_core", tmp_path).ecp5()
+    cells = Mapper.of(find(YOSYS), folder / "rtl", "small_core", tmp_path).ecp5()
     assert estimate.block_rams == pytest.approx(cells["DP16KD"], rel=0.15)
     assert estimate.multipliers == pytest.approx(cells["MULT18X18D"], rel=0.15)
 
@@ -297,11 +329,11 @@ def test_constraints_give_the_clock_and_free_only_pps(pps, monkeypatch):
     ports = [port for port in PORTS if port != "pps"] + ["pps"] * pps
     monkeypatch.setattr(synthesis, "PORTS", ports)
     files = synthesis.synthesis_files(
-        "own", ["own_core.v", "own_poles.hex"], DEVICES["ecp5-85"], 80
+        "toy", ["toy_core.v", "toy_poles.hex"], DEVICES["ecp5-85"], 80
     )
-    assert '"clk" 80.000000 MHZ' in files["synth/own.lpf"]
-    assert ('FROM PORT "pps"' in files["synth/own.lpf"]) == pps
-    for name in ("synth/own.xdc", "synth/own.sdc"):
+    assert '"clk" 80.000000 MHZ' in files["synth/toy.lpf"]
+    assert ('FROM PORT "pps"' in files["synth/toy.lpf"]) == pps
+    for name in ("synth/toy.xdc", "synth/toy.sdc"):
         assert "-period 12.500" in files[name]
         assert re.findall(r"set_false_path .*", files[name]) == pps * [
             "set_false_path -from [get_ports pps]"

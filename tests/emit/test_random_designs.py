@@ -14,6 +14,7 @@ from support import need
 
 
 def declared_memory_bits(rtl):
+    """Add up the memories that the Verilog declares, once for each instance of a module."""
     instances = re.findall(r"^(small_\w+) ", (rtl / "small_core.v").read_text(), re.MULTILINE)
     text = "".join((rtl / f"{module}.v").read_text() for module in instances)
     sizes = re.findall(r"\[(\d+):0\] \w+_memory \[0:(\d+)\]", text)
@@ -27,7 +28,7 @@ def declared_memory_bits(rtl):
         (102, "verilator"),
         *(
             pytest.param(seed, "verilator" if seed % 8 else "icarus", marks=pytest.mark.long)
-            for seed in (*range(8), 101, *range(103, 109))
+            for seed in (*range(48), 101, *range(103, 130))
         ),
     ],
 )

@@ -10,8 +10,8 @@ from random_designs import random_design
 from support import skip
 
 NATIVE = "cc -O2 -march=native -fopenmp"
-# The compiler makes up any width that the processor lacks.
-WIDTHS = [f"cc {SANITISED} -Wno-psabi -DVECTOR_BYTES={size}" for size in (16, 32, 64)]
+# The compiler emulates any vector width that the processor lacks.
+SANITISED_WIDTHS = [f"cc {SANITISED} -Wno-psabi -DVECTOR_BYTES={size}" for size in (16, 32, 64)]
 
 
 @pytest.mark.parametrize(
@@ -19,8 +19,9 @@ WIDTHS = [f"cc {SANITISED} -Wno-psabi -DVECTOR_BYTES={size}" for size in (16, 32
     [
         (1, NATIVE),
         (102, NATIVE),
+        (107, SANITISED_WIDTHS[1]),
         *(
-            pytest.param(seed, [NATIVE, *WIDTHS][seed % 4], marks=pytest.mark.long)
+            pytest.param(seed, [NATIVE, *SANITISED_WIDTHS][seed % 4], marks=pytest.mark.long)
             for seed in (*range(12), *range(100, 112))
         ),
     ],
@@ -34,9 +35,10 @@ def test_the_exact_engine_equals_the_integer_model(design, tmp_path, seed, compi
     ("seed", "compiler"),
     [
         (102, NATIVE),
+        (101, SANITISED_WIDTHS[0]),
         *(
             pytest.param(seed, compiler, marks=pytest.mark.long)
-            for seed, compiler in zip((101, 7, 107, 4), [*WIDTHS, NATIVE], strict=True)
+            for seed, compiler in zip((7, 107, 4), [*SANITISED_WIDTHS[1:], NATIVE], strict=True)
         ),
     ],
 )

@@ -1,4 +1,4 @@
-"""Triggers and chi-squared, against LAL's waveforms and closed forms."""
+"""Triggers, checked against LAL's waveforms and closed forms."""
 
 import csv
 import math
@@ -9,119 +9,49 @@ import numpy as np
 import pytest
 from igwn_ligolw import lsctables
 from igwn_ligolw import utils as ligolw_utils
-from scipy import stats
 
 import chirpforge
-from chirpforge.compiler.build_files import write_build
-from chirpforge.compiler.partition import part
 from chirpforge.model.clustering import Candidate, Clusterer
-from chirpforge.store.build_folder import load_build
 from support import (
     START,
     command,
     design_psd,
     injections,
-    interpolated_spec,
     lal_waveform,
     noise,
     small_spec,
-    template_rows,
-    triggers_in,
     write_strain,
 )
-
-RATE, BAND = 1024, (30, 300)
-LOW = {"threshold": 3.75}
+from trigger_search import BAND, BANK_SPEC, RATE, SINGLE_SPEC, search, signals
 
 
-@pytest.fixture(scope="module")
-def single(tmp_path_factory):
-    spec = small_spec(core={"input": "strain"}, triggers=LOW, filters={"output_rate": RATE})
-    spec["detector"]["f_high"] = 300.0
-    spec["bank"] = {"waveform": "TaylorF2", "templates": [{"mass1": 4.0, "mass2": 4.0}]}
-    folder = tmp_path_factory.mktemp("single")
-    chirpforge.build(spec, folder)
-    return folder
+@pytest.fixture
+def single(shared_build):
+    return shared_build(SINGLE_SPEC)[0]
 
 
-@pytest.fixture(scope="module")
-def bank(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("bank")
-    chirpforge.build(interpolated_spec(core={"input": "strain"}, triggers=LOW), folder)
-    return folder
-
-
-def signals(folder, template, seconds, events):
-    row = template_rows(folder)[template]
-    masses = {key: float(row[key]) for key in ("mass1", "mass2")}
-    return injections("TaylorF2", masses, design_psd, BAND, RATE, seconds, events)
-
-
-def search(folder, strain, scratch, engine="c", **options):
-    path, listing = write_strain(scratch / "strain.hdf5", strain, RATE), scratch / "found.csv"
-    result = chirpforge.run(folder, path, engine=engine, triggers=listing, **options)
-    return result, triggers_in(listing)
+@pytest.fixture
+def bank(shared_build):
+    return shared_build(BANK_SPEC)[0]
 
 
 def power_spectrum(masses):
+    """Return frequencies, and the squared SNR that a signal at 1 Mpc gains in each bin."""
     frequency = np.arange(16 * BAND[1] + 1) / 16
     strain = lal_waveform("TaylorF2", masses, 16, BAND)[: len(frequency)]
     return frequency, 4 / 16 * np.abs(strain) ** 2 / design_psd(frequency)
 
 
-@pytest.fixture(scope="module")
-def single_noise(single, tmp_path_factory):
-    return search(single, noise(design_psd, RATE, 4000), tmp_path_factory.mktemp("noise"))[1]
-
-
-def assert_chi_squared_distributed(found):
-    """Nearly: these are peaks, and at so low a threshold that choice lowers it a little."""
-    print(f"{len(found['snr'])} triggers: {found['chisq'].mean():.2f}, {found['chisq_dof'][0]} dof")
-    assert len(found["chisq"]) > 500
-    assert found["chisq_dof"].min() >= 2
-    assert found["chisq"].mean() == pytest.approx(found["chisq_dof"].mean(), rel=0.12)
-    uniform = stats.chi2.cdf(found["chisq"], found["chisq_dof"])
-    assert stats.kstest(uniform, "uniform").statistic < 0.05
-
-
-def test_chi_squared_has_its_distribution_in_noise(single_noise):
-    assert_chi_squared_distributed(single_noise)
-
-
-def test_so_it_has_in_an_interpolated_bank(bank, tmp_path):
-    """Choosing the loudest template fits up to two masses, which takes a degree from each."""
-    write_build(part(load_build(bank), np.array([7])), tmp_path / "one")
-    assert_chi_squared_distributed(
-        search(tmp_path / "one", noise(design_psd, RATE, 4000), tmp_path)[1]
-    )
-    _, found = search(bank, noise(design_psd, RATE, 400), tmp_path)
-    assert 0 < np.mean(found["chisq_dof"] - found["chisq"]) < 2
-
-
-def test_noise_triggers_come_at_rices_rate(single_noise):
-    """Rice counts every upward crossing, and a few of those share a window."""
+def test_noise_triggers_come_at_rices_rate(single, tmp_path):
+    """Rice's formula counts every upward crossing, and a few of those share a window."""
+    _, found = search(single, noise(design_psd, RATE, 4000), tmp_path)
     frequency, power = power_spectrum({"mass1": 4.0, "mass2": 4.0})
     bandwidth = math.sqrt(np.cov(frequency, aweights=power))
     for level in (3.75, 4.25):
         expected = 4000 * math.sqrt(2 * math.pi) * bandwidth * level * math.exp(-(level**2) / 2)
-        count = np.count_nonzero(single_noise["snr"] >= level)
+        count = np.count_nonzero(found["snr"] >= level)
         print(f"above {level}: {count} triggers, and {expected:.0f} crossings by Rice")
         assert 0.8 * expected < count < expected + 2 * math.sqrt(expected)
-
-
-@pytest.mark.parametrize(("build", "template"), [("single", 0), ("bank", 7), ("bank", 40)])
-def test_chi_squared_stays_low_for_signals(build, template, request, tmp_path):
-    folder, levels = request.getfixturevalue(build), np.repeat([8, 12, 20, 35, 50], 6)
-    events = [(snr, 15 * (k + 1) + 0.37 * k / RATE, k) for k, snr in enumerate(levels)]
-    strain = signals(folder, template, 460, events) + noise(design_psd, RATE, 460, seed=1)
-    _, found = search(folder, strain, tmp_path)
-    near = np.abs(found["time"] - START - np.array(events)[:, 1:2]) < 0.03
-    loudest = np.argmax(near * found["snr"], axis=1)
-    assert found["snr"][loudest] == pytest.approx(0.97 * levels, abs=4)
-    reduced = (found["chisq"] / found["chisq_dof"])[loudest]
-    print("mean chi-squared a degree of freedom:", reduced.reshape(-1, 6).mean(axis=1).round(2))
-    assert reduced[levels <= 20].mean() < 1.4
-    assert reduced[levels > 20].mean() < 2.5
 
 
 def test_all_engines_list_the_same_triggers(bank, tmp_path):

@@ -1,3 +1,5 @@
+"""Installing the package into a new environment."""
+
 import subprocess
 import sys
 

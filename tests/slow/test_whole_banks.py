@@ -29,6 +29,8 @@ pytestmark = pytest.mark.banks
 
 @pytest.fixture(scope="module")
 def build(tmp_path_factory):
+    """Return a function that builds a preset once, and prints its row of docs/results.md."""
+
     @functools.cache
     def built(preset):
         spec, folder = (
@@ -38,12 +40,12 @@ def build(tmp_path_factory):
         if "strain" in spec["detector"]:
             spec["detector"]["strain"] = str(data(GW170817_H1))
         report, seconds, megabytes = timed_build(spec, folder)
-        each = [report["mflops"], *report["mflops_by_part"].values()]
+        mflops = [report["mflops"], *report["mflops_by_part"].values()]
         print()
         row(
             *(f"`{preset}`", report["templates"], report["chains"], report["filters"]),
             f"{report['coverage']['within_min_match']:.1%}",
-            "{:.3f} = {:.3f} + {:.3f} + {:.3f}".format(*np.divide(each, report["templates"])),
+            "{:.3f} = {:.3f} + {:.3f} + {:.3f}".format(*np.divide(mflops, report["templates"])),
             *(f"{report['memory_bits'] / 1e6:.2f}", f"{report['min_clock_mhz']:.0f}"),
             *(round(seconds), round(megabytes)),
         )
@@ -140,7 +142,8 @@ def test_the_whole_front_end_routes_at_75_mhz(build):
     assert report["estimated_dsp"] == pytest.approx(result.dsp, rel=0.15)
 
 
-def test_at_that_clock_it_keeps_up_and_recovers_an_injection(build, tmp_path):
+@pytest.mark.usefixtures("optimised_simulator")
+def test_at_75_mhz_the_front_end_keeps_up_and_recovers_an_injection(build, tmp_path):
     folder, _ = build("front-end")
     rows = template_rows(folder)
     masses = {key: float(rows[-20][key]) for key in ("mass1", "mass2")}

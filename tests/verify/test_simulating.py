@@ -1,3 +1,5 @@
+"""The cocotb bench, and faults put into the Verilog to show that it can fail."""
+
 import json
 import os
 import re
@@ -25,17 +27,21 @@ def edit(path, old, new):
 
 
 def flip(path, line, mask):
+    """Invert some bits of one word in a .hex file."""
     words = path.read_text().split()
     words[line] = f"{int(words[line], 16) ^ mask:0{len(words[line])}x}"
     path.write_text("\n".join(words) + "\n")
 
 
-def run_sim_folder(build, stimulus, claims=None, **options):
-    """With one stimulus only, which saves time."""
+def run_sim_folder(build, stimulus, claims=None, simulator="icarus", **options):
+    """Run a build's bench on one stimulus, with `claims` in place of its promised timing.
+
+    Icarus starts at once, and Verilator is the quicker for a long stimulus.
+    """
     bench = vectors.load(path := build / "sim/vectors.npz")
     stimuli = [s for s in bench.stimuli if s.name == stimulus]
     vectors.save(replace(bench, stimuli=stimuli, **claims or {}), path)
-    make = ["make", "SIM=icarus", f"PYTHON={sys.executable}"]
+    make = ["make", f"SIM={simulator}", f"PYTHON={sys.executable}"]
     return subprocess.run(make, cwd=build / "sim", capture_output=True, text=True, **options)
 
 
@@ -93,7 +99,11 @@ def test_each_stimulus_catches_its_fault(build_copy, file, old, new, check):
 def test_faults_in_triggers_and_control_are_caught(build_copy, file, old, new, fault):
     need("icarus")
     edit(build_copy / f"rtl/small_{file}.v", old, new)
-    assert f"FAIL  {fault}" in run_sim_folder(build_copy, "noise").stdout
+    if fault.startswith("noise"):
+        result = run_sim_folder(build_copy, "noise", simulator="verilator")
+    else:
+        result = run_sim_folder(build_copy, None)
+    assert f"FAIL  {fault}" in result.stdout
 
 
 @pytest.fixture(scope="module")

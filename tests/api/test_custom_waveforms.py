@@ -70,7 +70,7 @@ def test_a_function_is_matched_like_an_approximant(tmp_path, bank):
     assert template_rows(table.parent)[0]["waveform"] == "custom"
     again = load_spec(spec_for({"waveform": within_the_band, "file": str(table)}, False))[2]
     assert again[0].waveform.function is within_the_band
-    table.write_text(table.read_text().replace("custom", "newtonian"))  # which LAL then injects
+    table.write_text(table.read_text().replace("custom", "newtonian"))  # LAL injects this one.
     check_injections(tmp_path / "out", 0, 30, tmp_path)
 
 
