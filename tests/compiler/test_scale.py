@@ -14,11 +14,10 @@ import numpy as np
 import pytest
 
 import chirpforge
-from chirpforge import parallel
-from chirpforge import resource_limits as room
-from chirpforge.compiler import designer as designing
+from chirpforge import parallel, resource_limits
 from chirpforge.compiler.build_files import write_build
 from chirpforge.compiler.checkpoint import resumable
+from chirpforge.compiler.designer import compile_design
 from chirpforge.compiler.inputs import load_spec
 from chirpforge.devices import DEVICES
 from chirpforge.store.build_folder import CHECKPOINT_FOLDER, load_build
@@ -30,24 +29,19 @@ SPEC = spec_with({"waveform": "IMRPhenomD", "templates": BINARIES})
 
 
 @pytest.fixture(scope="module")
-def on_one_core(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("one")
-    spec, environment = write_spec(folder / "spec.toml", SPEC), {"LOKY_MAX_CPU_COUNT": "1"}
-    assert not command("build", spec, "-o", folder / "out", env=os.environ | environment).returncode
-    return folder / "out"
+def on_one_core(shared_build):
+    """Return the build that one process makes without interruption."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("LOKY_MAX_CPU_COUNT", "1")
+        return shared_build(SPEC)[0]
 
 
 def started(folder, *options):
-    """A build that has finished a few chains, in a process group of its own."""
+    """Start a build in a process group of its own, and wait until it has finished a few chains."""
+    folder.mkdir(exist_ok=True)
+    spec = write_spec(folder / "spec.toml", SPEC)
     process = subprocess.Popen(
-        [
-            EXECUTABLE,
-            "build",
-            write_spec(folder / "spec.toml", SPEC),
-            "-o",
-            folder / "out",
-            *options,
-        ],
+        [EXECUTABLE, "build", spec, "-o", folder / "out", *options],
         stderr=subprocess.PIPE,
         text=True,
         start_new_session=True,
@@ -59,6 +53,7 @@ def started(folder, *options):
 
 
 def finished(folder):
+    """Return the checkpoint files of the chains that are done."""
     return list((folder / "out" / CHECKPOINT_FOLDER).glob("[!.]*.h5"))
 
 
@@ -93,7 +88,7 @@ def test_only_chains_that_still_apply_are_reused(tmp_path, change, redone):
 
     with resumable(counting, tmp_path) as workers:
         for each in (spec, spec | change):
-            designing.compile_design(*load_spec(each), chain_workers=workers)
+            compile_design(*load_spec(each), chain_workers=workers)
     assert jobs_run == [2, redone]
 
 
@@ -106,40 +101,41 @@ def test_an_interpolated_bank_resumes(tmp_path, interpolated_build):
         return parallel.on_all_cores(function, jobs)
 
     with resumable(counting, tmp_path) as workers:
-        designing.compile_design(*arguments, chain_workers=workers)
+        compile_design(*arguments, chain_workers=workers)
         jobs_run.clear()
-        again = designing.compile_design(*arguments, chain_workers=workers)
+        again = compile_design(*arguments, chain_workers=workers)
     assert jobs_run == []
     np.testing.assert_array_equal(again.metrics.match_fixed, stored.metrics.match_fixed)
 
 
-@pytest.fixture
-def cluster():
+def test_a_build_survives_a_lost_worker_and_reports_a_lost_scheduler(tmp_path, on_one_core):
+    """The two faults share a test because a cluster is slow to start, and the second ends it."""
     options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with distributed.LocalCluster(n_workers=2, **options) as running:
-        yield running
+    with distributed.LocalCluster(n_workers=2, **options) as cluster:
+        check_lost_worker(tmp_path / "worker", cluster, on_one_core)
+        check_lost_scheduler(tmp_path / "scheduler", cluster)
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_same_result(tmp_path, on_one_core, cluster):
-    with started(tmp_path, "--scheduler", cluster.scheduler_address) as process:
+def check_lost_worker(folder, cluster, expected_build):
+    with started(folder, "--scheduler", cluster.scheduler_address) as process:
         victim = cluster.workers[0]
         assert cluster.scheduler.workers[victim.worker_address].processing
         os.kill(victim.pid, signal.SIGKILL)
         assert "Traceback" not in process.stderr.read()
     assert process.returncode == 0
-    assert contents(tmp_path / "out") == contents(on_one_core)
+    assert contents(folder / "out") == contents(expected_build)
 
 
-def test_a_lost_scheduler_is_reported_and_its_chains_are_kept(tmp_path, cluster):
-    with started(tmp_path, "--scheduler", cluster.scheduler_address) as process:
-        while len(finished(tmp_path)) < 5:
+def check_lost_scheduler(folder, cluster):
+    with started(folder, "--scheduler", cluster.scheduler_address) as process:
+        while process.poll() is None and len(finished(folder)) < 5:
             time.sleep(0.01)
         cluster.close()
         errors = process.stderr.read()
     assert "Traceback" not in errors, errors
     assert process.returncode == 1
     assert "scheduler was lost" in errors
-    assert len(finished(tmp_path)) >= 5
+    assert len(finished(folder)) >= 5
 
 
 @pytest.mark.parametrize(
@@ -157,14 +153,15 @@ def test_a_scheduler_that_does_not_answer_is_named(tmp_path, monkeypatch, scheme
 
 
 def test_a_bank_beyond_the_machines_memory_is_refused_at_once(tmp_path, monkeypatch):
-    monkeypatch.setattr(room, "_memory", lambda: 50_000)
+    monkeypatch.setattr(resource_limits, "_memory", lambda: 50_000)
     with pytest.raises(chirpforge.InputError, match="build the bank in parts"):
         chirpforge.build(SPEC, tmp_path)
 
 
 def with_core(design, **settings):
+    """Return the design with these settings changed in its spec's [core]."""
     core = design.spec.core.model_copy(update=settings)
-    return type(design)(**vars(design) | {"spec": design.spec.model_copy(update={"core": core})})
+    return replace(design, spec=design.spec.model_copy(update={"core": core}))
 
 
 @pytest.mark.parametrize(
