@@ -8,7 +8,7 @@ import shutil
 import pytest
 
 import chirpforge
-from chirpforge.cli.main import chirpforge as commands
+from chirpforge.cli.main import commands
 from support import GW170817_H1, GW170817_L1, ROOT, command, data, triggers_in
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

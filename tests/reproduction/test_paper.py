@@ -8,7 +8,7 @@ import pytest
 from matplotlib.image import imread
 
 import chirpforge
-from chirpforge.cli.main import chirpforge as commands
+from chirpforge.cli.main import commands
 from chirpforge.reproduction.published import PUBLISHED
 from chirpforge.reproduction.recompute import recompute
 from support import command

@@ -17,7 +17,7 @@ from igwn_ligolw import lsctables
 from igwn_ligolw.utils import load_filename
 
 import chirpforge
-from chirpforge.cli import main
+from chirpforge.cli.main import commands
 from chirpforge.engines import caching, choice
 from support import EXECUTABLE, START, design_psd, noise, triggers_in, write_strain
 
@@ -83,7 +83,7 @@ def test_a_broken_stream_keeps_its_triggers(small_build, samples, tmp_path, pipe
         path = tmp_path / "t.csv"
         line = ["run", small_build, "-", "--engine", "c", "--triggers", path, *options]
         with pytest.raises(chirpforge.InputError) as error:
-            main.chirpforge(list(map(str, line)), standalone_mode=False)
+            commands(list(map(str, line)), standalone_mode=False)
         return str(error.value)
 
     pipe_in(samples.astype("<f4").tobytes()[:-1])

@@ -66,16 +66,18 @@ def _report(result: Any, text: str, as_json: bool) -> int:
     return 0 if getattr(result, "passed", True) else 1
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
+@click.group(
+    "chirpforge", context_settings={"help_option_names": ["-h", "--help"], "show_default": True}
+)
 @click.version_option(package_name="chirpforge")
-def chirpforge() -> None:
+def commands() -> None:
     """Generate and verify low-latency gravitational-wave matched filters in Verilog and C.
 
     The exit status is 0 for success, 1 when a check fails, and 2 for bad input.
     """
 
 
-@chirpforge.command()
+@commands.command()
 @click.option("-o", "--output", metavar="DIR", default="chirpforge-demo", help="Where to build.")
 @_json_option
 def demo_command(output: str, as_json: bool) -> int:
@@ -84,7 +86,7 @@ def demo_command(output: str, as_json: bool) -> int:
     return _report(result, show.demo_text(result), as_json)
 
 
-@chirpforge.command(epilog=f"Presets: {', '.join(preset_values())}.")
+@commands.command(epilog=f"Presets: {', '.join(preset_values())}.")
 @click.argument("preset", default=DEFAULT_PRESET)
 @click.option(
     "-o", "--output", metavar="FILE", help="Write here instead of PRESET.toml, or - to print."
@@ -106,7 +108,7 @@ def init_command(preset: str, output: str | None, as_json: bool) -> int:
     return 0
 
 
-@chirpforge.command()
+@commands.command()
 @click.argument("spec")
 @click.option("-o", "--output", metavar="DIR", required=True, help="The build folder.")
 @click.option("--scheduler", metavar="ADDRESS", help="Design on this Dask cluster.")
@@ -117,7 +119,7 @@ def build_command(spec: str, output: str, scheduler: str | None, as_json: bool) 
     return _report(result, show.build_text(result), as_json)
 
 
-@chirpforge.command()
+@commands.command()
 @click.argument("folder", metavar="DIR")
 @click.option("--simulator", type=click.Choice(SIMULATORS), default=SIMULATORS[0])
 @click.option("--strain", metavar="FILE", help="Also simulate this strain file.")
@@ -135,7 +137,7 @@ def sim_command(as_json: bool, **options: Any) -> int:
     return _report(result, show.sim_text(result), as_json)
 
 
-@chirpforge.command()
+@commands.command()
 @click.argument("folder", metavar="DIR")
 @click.argument("strain", nargs=-1, required=True)
 @click.option("--engine", type=click.Choice(get_args(EngineName)), default="fixed")
@@ -170,7 +172,7 @@ def run_command(as_json: bool, **options: Any) -> int:
     return _report(result, show.run_text(result), as_json)
 
 
-@chirpforge.command()
+@commands.command()
 @click.argument("folder", metavar="DIR")
 @click.option("--psd", metavar="FILE", help="The new noise: a PSD, or a built-in curve.")
 @click.option("--asd", metavar="FILE", help="Or an ASD.")
@@ -186,7 +188,7 @@ def retune_command(as_json: bool, **options: Any) -> int:
     return _report(result, show.retune_text(result), as_json)
 
 
-@chirpforge.command()
+@commands.command()
 @click.argument("spec")
 @click.option(
     "-o",
@@ -208,7 +210,7 @@ def sweep_command(as_json: bool, **options: Any) -> int:
     return _report(result, show.sweep_text(result), as_json)
 
 
-@chirpforge.command()
+@commands.command()
 @click.argument("folder", metavar="DIR")
 @_json_option
 def synth_command(folder: str, as_json: bool) -> int:
@@ -217,7 +219,7 @@ def synth_command(folder: str, as_json: bool) -> int:
     return _report(result, show.synth_text(result), as_json)
 
 
-@chirpforge.command()
+@commands.command()
 @click.option(
     "-o",
     "--output",
@@ -252,7 +254,7 @@ def main() -> None:
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:
-        sys.exit(chirpforge(standalone_mode=False))
+        sys.exit(commands(standalone_mode=False))
     except click.ClickException as error:
         error.show()
         status, message = 2, error.format_message()
