@@ -20,24 +20,24 @@ from chirpforge.spec import Spec
 
 @dataclass(frozen=True)
 class TemplateMetrics:
-    """One value for each template."""
+    """What was measured of the design. Each array has a value for each template."""
 
     match_float: Reals
     match_fixed: Reals
     latency_share: Reals
     output_rate_loss: Reals
-    peak_amplitude: Reals  # the largest whitened sample at an SNR of 1, or a bound on it
-    sigmasq: Reals  # the square of the SNR that has arrived by the latency, at 1 Mpc
+    peak_amplitude: Reals  # This bounds the largest whitened sample at an SNR of 1.
+    sigmasq: Reals  # This is the square of the SNR that has arrived by the latency, at 1 Mpc.
 
 
-def metrics_of(outcomes: Sequence[TemplateResult], fixed_matches: Reals) -> TemplateMetrics:
-    scores = [outcome.score for outcome in outcomes]
+def metrics_of(results: Sequence[TemplateResult], fixed_matches: Reals) -> TemplateMetrics:
+    scores = [result.score for result in results]
     return TemplateMetrics(
         match_float=np.array([score.match() for score in scores]),
         match_fixed=fixed_matches,
         latency_share=np.array([score.latency_share for score in scores]),
         output_rate_loss=np.array([score.output_rate_loss for score in scores]),
-        peak_amplitude=np.array([outcome.peak_amplitude for outcome in outcomes]),
+        peak_amplitude=np.array([result.peak_amplitude for result in results]),
         sigmasq=np.array([score.sigmasq for score in scores]),
     )
 
@@ -51,34 +51,32 @@ class Design:
     bank: FilterBank
     core: Core
     metrics: TemplateMetrics
-    coverage: Coverage | None  # of a bank that was placed over a mass range
+    coverage: Coverage | None  # Only a bank that was placed over a mass range has this.
 
     @property
     def latency_seconds(self) -> float:
         return self.bank.latency / self.detector.sample_rate
 
     def subset(self, templates: Integers, *, all_chains: bool = False) -> "Design":
-        """Return the design of just these templates, with the same words and metrics."""
-        bank, core = self.bank, self.core
-        if all_chains and (floats := bank.recombination) and (words := core.recombiner):
-            chain = floats.chain[templates]
-            terms = tuple(type(t)(t.shift[templates], t.weight[templates]) for t in floats.terms)
-            rounded = tuple(type(t)(t.shift[templates], t.weight[templates]) for t in words.terms)
-            bank = replace(bank, recombination=replace(floats, chain=chain, terms=terms))
-            core = replace(core, recombiner=replace(words, chain=chain, terms=rounded))
-        else:
-            bank, core = bank.subset(templates), core.subset(templates)
+        """Return the design of just these templates, with the same words and metrics.
+
+        With `all_chains`, shared chains that none of them needs are kept too.
+        """
+        chains = np.arange(self.core.chains) if all_chains else None
         return replace(
             self,
             templates=tuple(self.templates[index] for index in templates),
-            bank=bank,
-            core=core,
+            bank=self.bank.subset(templates, chains),
+            core=self.core.subset(templates, chains),
             metrics=TemplateMetrics(*(column[templates] for column in vars(self.metrics).values())),
             coverage=None,
         )
 
     def target(self, template: int) -> Target:
-        """A user's function is not stored, so a Newtonian chirp then stands in for it."""
+        """Return a template's ideal filter.
+
+        A user's waveform function is not stored, so a Newtonian chirp stands in for it.
+        """
         binary = self.templates[template]
         if str(binary.waveform) == CUSTOM:
             binary = replace(binary, waveform=NEWTONIAN)

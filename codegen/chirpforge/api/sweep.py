@@ -18,7 +18,7 @@ from chirpforge.errors import InputError
 from chirpforge.fixed.core import Core, to_complex
 from chirpforge.fixed.error import error_budget
 from chirpforge.fixed.quantise import quantise
-from chirpforge.fixed.widths import with_lengths
+
 from chirpforge.hardware.layout import lay_out
 from chirpforge.io.atomic import replacing
 from chirpforge.model.conditioner import input_words
@@ -139,7 +139,7 @@ class _Trial:
 
     def measure(self, coefficient_bits: int, state_bits: int) -> SweepPoint:
         design = self._design
-        widths = with_lengths(design.core.widths, coefficient_bits, state_bits)
+        widths = design.core.widths.with_lengths(coefficient_bits, state_bits)
         core = quantise(design.bank, widths, float(design.metrics.peak_amplitude.max()))
         core = replace(core, conditioning=design.core.conditioning)
         snr, overflows = self._run(core)

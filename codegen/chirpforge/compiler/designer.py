@@ -25,7 +25,7 @@ from chirpforge.fixed.conditioning import Conditioning, design_conditioning
 from chirpforge.fixed.core import Core, Widths
 from chirpforge.fixed.matches import fixed_matches
 from chirpforge.fixed.quantise import quantise
-from chirpforge.fixed.widths import choose_widths
+from chirpforge.fixed.width_choice import choose_widths
 from chirpforge.hardware.layout import fewest_lanes
 from chirpforge.parallel import Workers, on_all_cores
 from chirpforge.physics.banks.coverage import Coverage, measure_coverage

@@ -9,9 +9,9 @@ from chirpforge.design.response.score import Score
 from chirpforge.physics.waveform import Template
 from chirpforge.progress import log
 
-_PEAK_TOLERANCE = 0.003  # seconds
+_PEAK_TOLERANCE = 0.003  # This is in seconds.
 _GOOD_SHARE = 0.99
-_HEAVIEST_INSPIRAL = 12  # total solar masses; a rule of thumb for ground-based detectors
+_HEAVIEST_INSPIRAL = 12  # Above this total in solar masses, ground-based detectors see the merger.
 _LONGER_LATENCIES_MS = (0, 20, 50, 100, 200, 500, 1000, 2000)
 
 
@@ -35,7 +35,7 @@ def warn_of_latency(context: DesignContext, scores: Sequence[Score]) -> None:
 
 
 def warn_of_missing_merger(templates: Sequence[Template]) -> None:
-    template = min(templates, key=lambda own: own.final_frequency)
+    template = min(templates, key=lambda each: each.final_frequency)
     total = template.mass1 + template.mass2
     if math.isfinite(template.final_frequency) and total > _HEAVIEST_INSPIRAL:
         log.warning(
@@ -46,7 +46,7 @@ def warn_of_missing_merger(templates: Sequence[Template]) -> None:
 
 
 def warn_of_idle_tables(bank: FilterBank) -> None:
-    if bank.recombination and len(bank.chains) == bank.templates:
+    if bank.mapping.shares_chains and len(bank.chains) == bank.templates:
         log.warning(
             "no two templates are near enough to share a chain at this filters.match, so "
             "filters.interpolate only adds cost"

@@ -69,6 +69,17 @@ class DesignContext:
         """What a template's own chain must reach. The paper's recipe takes no target."""
         return self.spec.filters.match if self.spec.filters.method == "fit" else -math.inf
 
+    @property
+    def has_match_goal(self) -> bool:
+        """Whether templates must reach filters.match. The paper's chains take no goal."""
+        return self.spec.filters.method == "fit" or self.spec.filters.interpolate
+
+    @property
+    def rounding_allowance(self) -> float:
+        """The most match that rounding should take. Making up for more costs many filters."""
+        spare = max(1e-9, (1 - self.spec.filters.match) / 4) if self.has_match_goal else math.inf
+        return min(self.spec.fixed.max_loss, spare)
+
     def key(self, index: int) -> str:
         """A template as the user would look for it."""
         if self.spec.bank.file:

@@ -9,10 +9,10 @@ from chirpforge.arrays import Integers
 from chirpforge.design.bank import Chain, FilterBank
 from chirpforge.design.rates import HALF_BAND, RatePlan
 
-_PER_UPDATE = 12  # complex feedback 6, input weight 2, their sum 2, the group's sum 2
-_PER_TERM = 8  # complex weight 6, the level's sum 2
+_PER_UPDATE = 12  # Feedback takes 6, the input weight 2, their sum 2, and the group's sum 2.
+_PER_TERM = 8  # The complex weight takes 6, and the level's sum 2.
 _TAP_PAIRS = sum(tap != 0 for tap in HALF_BAND) // 2
-_PER_HALF_BAND = 3 * _TAP_PAIRS - 1  # equal taps: add each pair, multiply, and sum
+_PER_HALF_BAND = 3 * _TAP_PAIRS - 1  # Pairs of equal taps are added, multiplied and summed.
 
 
 @dataclass(frozen=True)
@@ -29,21 +29,24 @@ class Operations:
 def operations_per_second(bank: FilterBank) -> Operations:
     levels = range(bank.rate_plan.levels)
     filters = np.bincount(Chain.joined(bank.chains).level, minlength=len(levels))
-    groups = [bank.groups(level) if bank.recombination else 0 for level in levels]
+    groups = [bank.mapping.products(level) for level in levels]
     return count_operations(bank.rate_plan, filters, groups, bank.templates)
 
 
 def count_operations(
     rate_plan: RatePlan, filters: Integers, groups: Sequence[int], templates: int
 ) -> Operations:
-    """`filters` and `groups` have an entry for each level: the bank's, and one template's."""
+    """Count the operations in one second.
+
+    For each level, `filters` has the bank's filters and `groups` has one template's weighted terms.
+    """
     rates = np.array([rate_plan.rate(level) for level in range(rate_plan.levels)])
     # One decimator serves the whole bank. Its middle tap adds a multiply and an add.
     down = (_PER_HALF_BAND + 2) * rates[1:].sum()
     # Of two complex outputs, one is filtered and one copied. Each starts a level's sum.
     up = templates * 2 * _PER_HALF_BAND * rates[rate_plan.output_level + 1 :].sum()
     terms = templates * np.dot(groups, np.minimum(rates, rate_plan.output_rate))
-    if not any(groups):  # the sums are made first, so joining them takes an add
+    if not any(groups):  # Without terms the sums are made first, so joining them takes an add.
         up += templates * 4 * rates[rate_plan.output_level + 1 :].sum()
     return Operations(
         float(_PER_UPDATE * np.dot(filters, rates)), float(down + up), float(_PER_TERM * terms)

@@ -1,5 +1,7 @@
 """Sharing a loss out among the poles, weights and states of every level, for the least memory."""
 
+from chirpforge.fixed.mapping import fixed_form
+from chirpforge.fixed.words import frac_bits_for
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -8,33 +10,34 @@ from chirpforge.arrays import Integers, Reals
 from chirpforge.design.bank import FilterBank
 from chirpforge.devices import ECP5
 from chirpforge.fixed.rounding import pole_sensitivities
-from chirpforge.fixed.scales import Scales, frac_bits_for
+from chirpforge.fixed.scales import Scales
 from chirpforge.fixed.storage import (
     cheapest_lengths,
     memory_cost,
     segments,
 )
 
-_WIDE_OPERAND_COST = (
-    4 * ECP5.block_ram_bits
-)  # four more multipliers, which are as scarce as block RAMs
-_LOG_PRICES = 0.0, 25.0  # of a unit of loss, in bits of memory
+# A wide operand takes four more multipliers, which are as scarce as block RAMs.
+_WIDE_OPERAND_COST = 4 * ECP5.block_ram_bits
+# The price of a unit of loss, in bits of memory, lies between these powers of ten.
+_LOG_PRICES = 0.0, 25.0
 _BISECTIONS = 12
-# A recombined template is not at its chain's best fit, so it feels coefficients at first order too.
-_RECOMBINED_COEFFICIENTS = 5
-KINDS = "state", "pole", "weight"  # a weight's scale follows from its state's
+# States come first, because a weight's scale follows from its state's.
+KINDS = "state", "pole", "weight"
 
-Lengths = dict[str, tuple[int, ...]]  # by kind, then level
+Lengths = dict[str, tuple[int, ...]]  # Each kind of word has a length for each level.
 
 
 class Allocator:
+    """Chooses word lengths by putting a price on loss, and bisecting for the right price."""
+
     def __init__(self, bank: FilterBank, scales: Scales, slots: Sequence[int]) -> None:
         """`slots` is the number of words that each level has in one lane's memories."""
         self._scales, self._slots, self._levels = scales, slots, bank.rate_plan.levels
         self._gains = _gains(bank)
 
     def loss(self, lengths: Lengths, kinds: Sequence[str] = KINDS) -> float:
-        """The most that these kinds of word are expected to cost any template."""
+        """Return the most match that these kinds of word are expected to cost any template."""
         parts = [
             self._losses(kind, run, np.array([lengths[kind][run.start]]), lengths)
             for kind in kinds
@@ -43,7 +46,10 @@ class Allocator:
         return float(np.sum(parts, axis=0).max())
 
     def shortest(self, choices: Mapping[str, range], allowed: float) -> Lengths:
-        """Kinds with a choice of lengths lose at most `allowed`, if any choice does."""
+        """Return the cheapest lengths that lose at most `allowed`, if any choice does.
+
+        Only the kinds of word that have a choice of lengths count towards that loss.
+        """
         free = [kind for kind in KINDS if len(choices[kind]) > 1]
         cheap, dear = _LOG_PRICES
         best = self._at_price(choices, 10**dear)
@@ -92,7 +98,7 @@ class Allocator:
         )
 
     def _losses(self, kind: str, run: slice, bits: Integers, lengths: Lengths) -> Reals:
-        """Of one segment, shaped (chains, bits)."""
+        """Return what each length would lose in one run of levels, shaped (chains, lengths)."""
         levels, choices = range(run.start, run.stop), bits.tolist()
         if kind == "pole":
             steps = np.tile(2.0 ** (1 - bits), (len(levels), 1))
@@ -110,21 +116,22 @@ class Allocator:
 
 
 def _gains(bank: FilterBank) -> dict[str, Reals]:
-    """The mean squared error of the SNR for a unit error in every word, shaped (chains, levels)."""
+    """Return the SNR's mean squared error for a unit error in every word of each kind.
+
+    Each array is shaped (chains, levels).
+    """
     # The templates of one chain have nearly the same errors.
     probes = {bank.chain_number(t): t for t in range(bank.templates)}
     gains = np.zeros((len(KINDS), len(probes), bank.rate_plan.levels))
-    excess = _RECOMBINED_COEFFICIENTS if bank.recombination else 1
+    sensitivity = fixed_form(bank.mapping).coefficient_sensitivity
     for row, (number, template) in enumerate(probes.items()):
         for level in range(bank.rate_plan.levels):
-            own = bank.chains[number].at_level(level)
-            memory = 1 / (1 - np.abs(own.pole) ** 2)
-            state = memory
-            if bank.recombination:
-                terms = bank.recombination.terms[level].weight[template]
-                state = memory * np.abs(terms[own.group]) ** 2
-            weight = excess * state / 2**level
-            pole = weight / memory * pole_sensitivities(own)
+            filters = bank.chains[number].at_level(level)
+            memory = 1 / (1 - np.abs(filters.pole) ** 2)
+            _, term_weights = bank.mapping.terms_of(template, level)
+            state = memory * np.abs(term_weights[filters.group]) ** 2
+            weight = sensitivity * state / 2**level
+            pole = weight / memory * pole_sensitivities(filters)
             gains[:, row, level] = state.sum(), pole.sum(), weight.sum()
     return dict(zip(KINDS, gains, strict=True))
 

@@ -6,6 +6,7 @@ rounding stays small however low its corner is:
     high = x - low - damping * band;  band += frequency * high;  low += frequency * band
 """
 
+from chirpforge.fixed.words import frac_bits_for
 import math
 from dataclasses import dataclass, replace
 
@@ -16,33 +17,35 @@ from chirpforge.arrays import Integers, Reals
 from chirpforge.design.whitening.predictor import predictor, shortest_predictor
 from chirpforge.design.whitening.whitener import Gate, Highpassed, Whitener, butterworth
 from chirpforge.errors import CheckError, InputError
-from chirpforge.fixed.scales import HEADROOM, frac_bits_for
+from chirpforge.fixed.scales import HEADROOM
 from chirpforge.physics.noise import Detector
 from chirpforge.spec import Spec
 
 STRAIN_BITS = 32
 DAMPING_FRAC_BITS = 12
 GAIN_BITS = 18
-_GAIN_ROOM = 8  # by which new tables may raise the gain
-_TAP_ROOM = 4  # and the taps
+_GAIN_ROOM = 8  # Retuning may raise the gain by this factor.
+_TAP_ROOM = 4  # Retuning may raise the taps by this factor.
 _TAP_BITS = range(18, 33)
-_RAW_PEAKS = 16  # standard deviations of raw noise that the words hold
-_WHITENER_SHARE = 1 / 20  # of the loss that filters.match allows
+_RAW_PEAKS = 16  # The words hold this many standard deviations of raw noise.
+_WHITENER_SHARE = 1 / 20  # The whitener may take this share of the loss that filters.match allows.
 
 
 @dataclass(frozen=True)
 class Conditioning:
-    """With x = strain word << guard_bits, and every product rounded to nearest:
+    """The formats and tables of the conditioner, which high-passes, whitens and gates strain.
+
+    The high-pass takes x = strain word << guard_bits, and rounds every product to nearest. Then:
 
     passed = round_saturate(the last section's high, passed_shift)
     error = passed - round_saturate(sum(taps * earlier passed samples, newest first), tap_frac_bits)
     whitened word = round_saturate(error * gain, gain_frac_bits - the core's input_frac_bits)
     """
 
-    strain_scale: float  # strain for one count
+    strain_scale: float  # This is the strain of one input count.
     guard_bits: int
-    section_bits: int  # no input can overflow these
-    frequencies: Integers  # with DAMPING_FRAC_BITS + guard_bits fraction bits
+    section_bits: int  # No input can overflow words of this length.
+    frequencies: Integers  # These have DAMPING_FRAC_BITS + guard_bits fractional bits.
     dampings: Integers
     passed_shift: int
     passed_bits: int
@@ -51,9 +54,9 @@ class Conditioning:
     tap_frac_bits: int
     gain: int
     gain_frac_bits: int
-    settle: int  # samples that are blanked after reset and after invalid input
+    settle: int  # This many samples are blanked after reset and after invalid input.
     gate: Gate
-    added_noise: float  # the most that all this rounding adds to the mean |SNR|^2
+    added_noise: float  # All this rounding adds at most this much to the mean |SNR|^2.
 
     @property
     def frequency_frac_bits(self) -> int:
@@ -64,19 +67,22 @@ class Conditioning:
         return math.ldexp(self.strain_scale, self.passed_shift - self.guard_bits)
 
     def whitener(self, sample_rate: int) -> Whitener:
-        """Exactly the filter that the integers stand for."""
+        """Return exactly the filter that the integers stand for."""
         sections = _sections(self.frequencies, self.dampings, self.guard_bits)
         taps = np.append(1, -np.ldexp(self.taps.astype(np.float64), -self.tap_frac_bits))
         taps *= math.ldexp(self.gain, -self.gain_frac_bits) / self.passed_scale
         return Whitener(sample_rate, sections, taps, self.settle, self.gate)
 
     def gate_word(self, input_bits: int, input_frac_bits: int) -> int:
-        """The gate's level as a whitened word. Saturated words always reach it."""
+        """Return the gate's level as a whitened word. Saturated words always reach it."""
         return min(math.ceil(self.gate.level * 2.0**input_frac_bits), 2 ** (input_bits - 1) - 1)
 
 
 def design_conditioning(detector: Detector, spec: Spec) -> Conditioning:
-    """Chains are then fitted to the rounded whitener, so its faults count in their match."""
+    """Design and quantise the whitener for a detector's noise.
+
+    Chains are then fitted to the rounded whitener, so its faults count in their match.
+    """
     first, second = butterworth(detector)[:, 4:].T
     frequency = np.sqrt(1 + first + second)
     guard = max(2, math.ceil(-math.log2(frequency.min())))
@@ -96,7 +102,8 @@ def design_conditioning(detector: Detector, spec: Spec) -> Conditioning:
     passed_scale = math.ldexp(scale, passed_shift - guard)
 
     whole_bits = 2 + math.floor(math.log2(_TAP_ROOM * np.abs(exact.taps / exact.taps[0]).max()))
-    leak = len(exact.taps) * noise.psd.mean() * exact.taps[0] ** 2 / 12  # from steps of 1
+    # This is the noise that tap steps of 1 would add.
+    leak = len(exact.taps) * noise.psd.mean() * exact.taps[0] ** 2 / 12
     tap_bits = whole_bits + math.ceil(math.log(leak / (allowed / 10), 4))
     tap_bits = min(max(tap_bits, _TAP_BITS[0]), _TAP_BITS[-1])
     formats = Conditioning(
@@ -127,7 +134,7 @@ def design_conditioning(detector: Detector, spec: Spec) -> Conditioning:
 
 
 def retuned_conditioning(old: Conditioning, detector: Detector) -> Conditioning:
-    """New taps and gain, in the same formats."""
+    """Return taps and a gain for new noise, in the old formats."""
     noise = Highpassed(detector, old.whitener(detector.sample_rate).highpass)
     return _with_tables(old, noise, predictor(noise, len(old.taps)).taps)
 
@@ -158,7 +165,10 @@ def _strain_scale(given: float | None, fine: float, raw_peak: float) -> float:
 
 
 def _added_noise(words: Conditioning, noise: Highpassed) -> float:
-    """Each rounding is taken as white, and the signal as lying where that matters most."""
+    """Return the most that rounding adds to the mean |SNR|^2.
+
+    Each rounding is taken as white noise, and the signal as lying where that matters most.
+    """
     frequency, level = _in_band(noise.detector, noise.frequency)
     turn = 2 * np.sin(np.pi * frequency / noise.detector.sample_rate)
     pairs = zip(words.frequencies, words.dampings, strict=True)
@@ -173,13 +183,17 @@ def _added_noise(words: Conditioning, noise: Highpassed) -> float:
 
 
 def _in_band(detector: Detector, frequency: Reals) -> tuple[Reals, Reals]:
-    """Frequencies, and the variance of white noise with the detector's PSD at each."""
+    """Return in-band frequencies, and the variance of white noise with the PSD at each."""
     held = np.unique(np.clip(frequency, detector.f_low, detector.f_high))
     return held, detector.held_psd(held) * detector.sample_rate / 2
 
 
 def _growth_bits(noise: Highpassed) -> int:
-    """By the summed moduli of impulse responses. Taking off the first sample doubles the input."""
+    """Return how many bits the high-pass's words can grow by, for any input.
+
+    The bound is the summed moduli of the impulse responses. Subtracting the first sample can double
+    the input.
+    """
     high, largest = signal.unit_impulse(2 * noise.settle), 1.0
     for section in noise.sections:
         high = signal.sosfilt(section[None], high)
@@ -199,5 +213,5 @@ def _sections(frequencies: Integers, dampings: Integers, guard_bits: int) -> Rea
     return np.column_stack([numerators, f * f + q * f - 2, 1 - q * f])
 
 
-def _rounded(values: Reals, fraction: int) -> Integers:
-    return np.rint(np.ldexp(values, fraction)).astype(np.int64)
+def _rounded(values: Reals, frac_bits: int) -> Integers:
+    return np.rint(np.ldexp(values, frac_bits)).astype(np.int64)

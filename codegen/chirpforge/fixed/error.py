@@ -6,19 +6,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from chirpforge.design.bank import Chain, FilterBank, inner_products
-from chirpforge.fixed.core import Core, to_complex
+from chirpforge.fixed.core import Core
 
-_NOISE_DEVIATIONS = 5  # complex Gaussian noise passes this many times its rms once in 7e10 samples
+# Complex Gaussian noise exceeds this many times its rms once in 7e10 samples.
+_NOISE_DEVIATIONS = 5
 
 
 @dataclass(frozen=True)
 class ErrorBudget:
-    """Mean squared errors of one template's SNR, whose own mean square is 2."""
+    """The mean squared errors of one template's SNR. In noise, the SNR's mean square is 2."""
 
-    coefficients: float  # from rounded poles, weights and terms, in unit white noise
-    input: float  # from rounding the whitened samples, and any conditioner's words
-    arithmetic: float  # from every rounding inside the core, each taken as white noise
-    worst_arithmetic: float  # a modulus, not a square: all of those roundings pulling one way
+    coefficients: float  # This comes from rounded poles, weights and terms, in unit white noise.
+    input: float  # This comes from rounding the whitened samples and any conditioner's words.
+    arithmetic: float  # This comes from the roundings inside the core, taken as white noise.
+    worst_arithmetic: float  # This is the modulus, not squared, if those roundings all add up.
 
     @property
     def added_noise(self) -> float:
@@ -29,7 +30,7 @@ class ErrorBudget:
         return 1 - 1 / math.sqrt(1 + (self.coefficients + self.added_noise) / 2)
 
     def bound(self, signal_norm: float, *, noisy: bool) -> float:
-        """The most that the core's SNR may differ from the float model's, on the same samples.
+        """Return how far the core's SNR may be from the float model's, on the same samples.
 
         `signal_norm` is the root of the summed squares of all in the input that is not noise.
         Without noise to dither them, rounding errors can repeat, so the worst case applies.
@@ -41,16 +42,18 @@ class ErrorBudget:
 
 
 def error_budget(bank: FilterBank, core: Core, template: int) -> ErrorBudget:
+    """Predict one template's errors. `bank` is what `core` was rounded from."""
     chain, rounded, rate_plan = (
         bank.chain_for(template),
         core.rounded.chain_for(template),
         core.rate_plan,
     )
-    snr_roundings = 1 + max(0, int(chain.level.max()) - rate_plan.output_level)  # zeros are exact
+    # Levels below the slowest filter round only zeros, which is exact.
+    snr_roundings = 1 + max(0, int(chain.level.max()) - rate_plan.output_level)
     arithmetic = snr_roundings * 4.0**-core.snr_frac_bits / 6
     worst = snr_roundings * 2.0**-core.snr_frac_bits / math.sqrt(2)
     coefficients, input_noise = 0.0, core.conditioning.added_noise if core.conditioning else 0.0
-    sample_noise = sample_worst = 0.0  # gathered by the decimators down to this level
+    sample_noise = sample_worst = 0.0  # These build up through the decimators.
     for level, rate in enumerate(core.rates):
         sample_step, state_step = 2.0**-rate.sample_frac_bits, 2.0**-rate.state_frac_bits
         if level > 0:
@@ -61,13 +64,10 @@ def error_budget(bank: FilterBank, core: Core, template: int) -> ErrorBudget:
         difference = gain - 2 * _product(actual, exact) + _product(exact, exact)
         coefficients += max(0.0, difference) / 2**level
         input_noise += gain * 4.0**-core.input_frac_bits / 12 / 2**level
-        radius, term = np.abs(actual.pole), np.ones(1)
-        if core.recombiner:
-            words = core.recombiner.terms[level].weight[template]
-            term = np.abs(to_complex(words, core.recombiner.weight_frac_bits))
-            stored_steps = term[np.unique(actual.group)] * 2.0**-core.recombiner.group_frac_bits
-            arithmetic += np.sum(stored_steps**2) / 6
-            worst += np.sum(stored_steps) / math.sqrt(2)
+        radius, term = np.abs(actual.pole), np.abs(core.rounded.mapping.terms_of(template, level)[1])
+        stored_steps = core.mapping.sum_steps(term[np.unique(actual.group)])
+        arithmetic += np.sum(stored_steps**2) / 6
+        worst += np.sum(stored_steps) / math.sqrt(2)
         state_steps = state_step * term[actual.group]
         arithmetic += gain * sample_noise + np.sum(state_steps**2 / 6 / (1 - radius**2))
         each_step = state_steps / math.sqrt(2) + np.abs(actual.weight) * sample_worst

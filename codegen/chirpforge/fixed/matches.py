@@ -17,6 +17,7 @@ from chirpforge.progress import bar
 def fixed_matches(
     context: DesignContext, bank: FilterBank, core: Core, latency_shares: Reals, workers: Workers
 ) -> Reals:
+    """Return each template's match, counting rounded coefficients and rounding noise."""
     families = bank.families()
     jobs = [
         (context.subset(f), bank.subset(f), core.subset(f), latency_shares[f]) for f in families
@@ -32,18 +33,14 @@ def fixed_matches(
 def _family_matches(
     context: DesignContext, bank: FilterBank, core: Core, latency_shares: Reals
 ) -> list[float]:
-    """Of a bank with one chain."""
-    (chain,), recombination = core.rounded.chains, core.rounded.recombination
+    """Return the matches of a bank that has one chain."""
+    (chain,) = core.rounded.chains
     targets = context.targets(context.templates)
-    if not recombination:
+    if not core.mapping.shares_chains:
         scores = [Scorer(targets(t), context.rate_plan)(chain) for t in context.templates.values()]
     else:
         grouped, scores = GroupedChain(chain, Network(targets.bands, context.rate_plan)), []
-        firsts = [members[0] for members in chain.members()]
-        columns = [(recombination.terms[chain.level[j]], chain.group[j]) for j in firsts]
-        for row, template in enumerate(context.templates.values()):
-            shift = np.array([terms.shift[row, group] for terms, group in columns])
-            weight = np.array([terms.weight[row, group] for terms, group in columns])
-            target = targets(template)
-            scores.append(grouped.score(Recipe(shift, weight), target, latency_shares[row]))
-    return [s.match(error_budget(bank, core, row).added_noise) for row, s in enumerate(scores)]
+        for index, template in enumerate(context.templates.values()):
+            recipe = Recipe(*core.rounded.used_terms(index))
+            scores.append(grouped.score(recipe, targets(template), latency_shares[index]))
+    return [s.match(error_budget(bank, core, index).added_noise) for index, s in enumerate(scores)]

@@ -6,40 +6,35 @@ import numpy as np
 
 from chirpforge.arrays import Reals
 from chirpforge.design.bank import Chain, FilterBank
-from chirpforge.fixed.core import Core, TermWords, to_words
+from chirpforge.fixed.core import Core, to_words
 from chirpforge.fixed.rounding import with_rounded_weights
 from chirpforge.fixed.scales import HEADROOM, LOUDEST_SNR, state_gains
 
 
 def weight_limits(core: Core) -> Reals:
-    """The largest part of a weight that each level holds."""
+    """Return the largest real or imaginary part that a weight can have at each level."""
     limits: Reals = _weight_steps(core) * (2.0 ** (np.array(core.widths.weight_bits) - 1) - 1)
     return limits
 
 
-def term_limit(core: Core) -> float:
-    assert core.recombiner
-    return float((2 ** (core.widths.term_bits - 1) - 1) * 2.0**-core.recombiner.weight_frac_bits)
 
 
 def requantised(core: Core, bank: FilterBank) -> Core:
-    """`bank` has the filters of `core.rounded`, in their order, with weights within the limits."""
+    """Return the core with the weights of `bank`, in the same formats.
+
+    `bank` has the filters of `core.rounded`, in their order, with weights within the limits.
+    """
     steps, rates = _weight_steps(core), []
     filters = Chain.joined([with_rounded_weights(chain, steps) for chain in bank.chains])
     for level, rate in enumerate(core.rates):
         highest = 2 ** (core.widths.weight_bits[level] - 1) - 1
         words = to_words(filters.at_level(level).weight / steps[level], 0).clip(-highest, highest)
         rates.append(replace(rate, weight=words << rate.weight_zeros))
-    recombiner = core.recombiner
-    if recombiner and bank.recombination:
-        fraction = recombiner.weight_frac_bits
-        terms = (TermWords(t.shift, to_words(t.weight, fraction)) for t in bank.recombination.terms)
-        recombiner = replace(recombiner, terms=tuple(terms))
-    return replace(core, rates=tuple(rates), recombiner=recombiner)
+    return replace(core, rates=tuple(rates), mapping=core.mapping.in_same_formats(bank.mapping))
 
 
 def loudest_snr(core: Core) -> float:
-    """That is sure to fit every state with noise on top, up to what all words are made for."""
+    """Return the loudest SNR, up to LOUDEST_SNR, that every state is sure to hold in noise."""
     filters = Chain.joined(core.rounded.chains)
     whole_bits = np.subtract(core.widths.state_bits, [rate.state_frac_bits for rate in core.rates])
     reach = 1 / np.max(state_gains(filters) / 2.0 ** (whole_bits - 1)[filters.level])

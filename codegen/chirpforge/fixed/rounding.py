@@ -11,11 +11,11 @@ from chirpforge.design.bank import Chain, inner_products
 _REFIT_RIDGE = 1e-3
 
 
-def round_poles(pole: Complexes, fraction: Integers | int) -> Complexes:
-    """The nearest values that keep at least half of each pole's distance from the unit circle."""
+def round_poles(pole: Complexes, frac_bits: Integers | int) -> Complexes:
+    """Round poles to the nearest values that keep half of their distance from the unit circle."""
     steps = np.arange(-2, 3)
     neighbours = (steps[:, None] + 1j * steps).ravel()
-    scale = np.reshape(2.0**fraction, (-1, 1))
+    scale = np.reshape(2.0**frac_bits, (-1, 1))
     choices = (np.round(pole[:, None] * scale) + neighbours) / scale
     stable = np.abs(choices) <= (1 + np.abs(pole)[:, None]) / 2
     distance = np.where(stable, np.abs(choices - pole[:, None]), np.inf)
@@ -23,9 +23,9 @@ def round_poles(pole: Complexes, fraction: Integers | int) -> Complexes:
     return nearest
 
 
-def with_rounded_poles(chain: Chain, fractions: Integers) -> Chain:
-    """Round the poles, then refit the weights to what each group did before."""
-    rounded = replace(chain, pole=round_poles(chain.pole, fractions[chain.level]))
+def with_rounded_poles(chain: Chain, frac_bits: Integers) -> Chain:
+    """Round the poles, then refit the weights so that each group responds as it did before."""
+    rounded = replace(chain, pole=round_poles(chain.pole, frac_bits[chain.level]))
     weight, before, after = np.zeros_like(chain.weight), 0.0, 0.0
     for members in chain.members():
         old, new, level = chain.select(members), rounded.select(members), chain.level[members[0]]
@@ -39,14 +39,14 @@ def with_rounded_poles(chain: Chain, fractions: Integers) -> Chain:
 
 
 def pole_sensitivities(filters: Chain) -> Reals:
-    """The energy of the error from a unit change in each pole, once weights have been refitted.
+    """Return the error's energy for a unit change in each pole, once weights are refitted.
 
-    The filters share a level.
+    The filters must share a level.
     """
     gram = inner_products(filters, filters) * (filters.group[:, None] == filters.group)
     left, right = filters.pole.conj()[:, None], filters.pole
     lag = np.maximum(filters.delay[:, None] - filters.delay, 0)
-    # Each response's inner product with each derivative by a pole.
+    # This is each response's inner product with each response's derivative by its pole.
     cross = gram * (lag / np.where(right == 0, 1, right) + left / (1 - left * right))
     refits = np.linalg.solve(gram + np.diag(_REFIT_RIDGE * gram.diagonal()), cross)
     squared = np.abs(filters.pole) ** 2
@@ -56,11 +56,11 @@ def pole_sensitivities(filters: Chain) -> Reals:
 
 
 def with_rounded_weights(chain: Chain, steps: Reals) -> Chain:
-    """To each level's step. A few that are near a tie go the other way, to keep the gain."""
+    """Round weights to each level's step. A few near a tie go the other way, to keep the gain."""
     step, slope = steps[chain.level], np.zeros_like(chain.weight)
     for members in chain.members():
-        own = chain.select(members)
-        slope[members] = inner_products(own, own) @ own.weight / 2.0**own.level
+        group = chain.select(members)
+        slope[members] = inner_products(group, group) @ group.weight / 2.0**group.level
     exact, gains = (chain.weight / step).view(np.float64), (slope * step).view(np.float64)
     words = np.rint(exact)
     errors = words - exact

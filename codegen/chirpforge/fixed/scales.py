@@ -1,5 +1,6 @@
 """The ranges that words must hold, and the scales that follow from their lengths."""
 
+from chirpforge.fixed.words import frac_bits_for
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,15 +12,16 @@ from chirpforge.design.bank import Chain, FilterBank, inner_products
 from chirpforge.design.rates import HALF_BAND_FRAC_BITS
 
 LOUDEST_SNR = 100
-_NOISE_PEAKS = 8  # standard deviations of noise on top of that signal
+_NOISE_PEAKS = 8  # Words hold this many standard deviations of noise on top of that signal.
 HEADROOM = LOUDEST_SNR + _NOISE_PEAKS
-_SNR_RANGE = 256  # twice the loudest SNR, since the levels' parts may partly cancel
-_LITTLE_CANCELLING = 1.3  # groups whose powers sum to no more than this need only half that range
-_AMPLE_FRAC_BITS = 8  # with this many bits below the noise, rounding a sample costs under 1e-6
+# With its sign, an SNR word holds 256. That is over twice the loudest SNR, because the levels'
+# parts may partly cancel.
+SNR_WHOLE_BITS = 9
+_AMPLE_FRAC_BITS = 8  # With this many bits below the noise, rounding a sample costs under 1e-6.
 
 
 class Scales:
-    """Of the samples, states and weights of a bank's filters."""
+    """The binary points of the samples, states and weights of a bank's filters."""
 
     def __init__(
         self,
@@ -34,7 +36,7 @@ class Scales:
         parts = np.maximum(np.abs(weight.real), np.abs(weight.imag))
         self._reach = [reach[level == k].max(initial=0) for k in range(levels)]
         self._largest = np.array([parts[level == k].max(initial=0) for k in range(levels)])
-        # So that sums are only ever shifted left.
+        # This limit ensures that sums are only ever shifted left.
         self._finest_state = snr_frac_bits + HALF_BAND_FRAC_BITS - 1
         self.rate_frac_bits = _sample_frac_bits(input_bits, levels, peak_amplitude)
 
@@ -42,46 +44,33 @@ class Scales:
         return min(frac_bits_for(self._reach[level], bits), self._finest_state)
 
     def weight_units(self, state_bits: Sequence[int]) -> Reals:
-        """At each level, a weight of 1 in state steps per sample step."""
+        """Return each level's weight of 1, in state steps per sample step."""
         states = [self.state_frac_bits(level, bits) for level, bits in enumerate(state_bits)]
         units: Reals = 2.0 ** np.subtract(states, self.rate_frac_bits)
         return units
 
     def largest_weights(self, state_bits: Sequence[int]) -> Reals:
-        """At each level, in those units."""
+        """Return each level's largest weight, in state steps per sample step."""
         largest: Reals = self._largest * self.weight_units(state_bits)
         return largest
 
 
 def state_gains(filters: Chain) -> Reals:
-    """By Cauchy and Schwarz, no signal drives a state further than its SNR times this."""
+    """Return the most that a signal of SNR 1 can drive each state, by Cauchy-Schwarz."""
     spread = 1 / (1 - np.abs(filters.pole) ** 2) + 1 / np.abs(1 - filters.pole**2)
     gains: Reals = np.abs(filters.weight) * np.sqrt(spread / 2.0 ** (filters.level + 1))
     return gains
 
 
-def frac_bits_for(largest: float, bits: int) -> int:
-    """The most fraction bits with which a word still holds `largest`."""
-    return math.floor(math.log2((2 ** (bits - 1) - 1) / max(largest, 1e-30)))
 
 
-def snr_whole_bits(bank: FilterBank) -> int:
-    """The bits of an SNR word above its point, with the sign."""
-    bits = 1 + int(math.log2(_SNR_RANGE))
-    if not bank.recombination:
-        return bits
-    power = np.zeros(bank.templates)
-    for level, terms in enumerate(bank.recombination.terms):
-        gains = group_gains(bank.chains, level, bank.groups(level))
-        power += np.sum(np.abs(terms.weight * gains[bank.recombination.chain]) ** 2, axis=1)
-    return bits - 1 if power.max() <= _LITTLE_CANCELLING else bits
 
 
-def group_gains(chains: Sequence[Chain], level: int, groups: int) -> Reals:
-    """The most that a signal with an SNR of 1 makes of each sum, shaped (chains, groups)."""
-    gains = np.zeros((len(chains), groups))
+def group_gains(bank: FilterBank, level: int) -> Reals:
+    """Return the most that a signal of SNR 1 can drive each sum, shaped (chains, groups)."""
+    gains = np.zeros((len(bank.chains), bank.groups(level)))
     for number, group in np.ndindex(gains.shape):
-        chain = chains[number]
+        chain = bank.chains[number]
         part = chain.select((chain.level == level) & (chain.group == group))
         mirror = replace(part, pole=part.pole.conj())
         energy = part.weight.conj() @ inner_products(part, part) @ part.weight
@@ -91,7 +80,10 @@ def group_gains(chains: Sequence[Chain], level: int, groups: int) -> Reals:
 
 
 def _sample_frac_bits(bits: int, levels: int, peak_amplitude: float) -> list[int]:
-    """Scales that hold any signal of the loudest SNR, or with few bits, any of the templates."""
+    """Return each level's fractional bits for its samples.
+
+    The words hold any signal of the loudest SNR. Short words hold only the bank's own templates.
+    """
     fractions: list[int] = []
     for level in range(levels):
         noise = 2 ** (-level / 2)

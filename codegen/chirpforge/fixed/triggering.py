@@ -8,34 +8,41 @@ import numpy as np
 from chirpforge.arrays import Integers
 from chirpforge.design.rates import RatePlan
 
-ROW_BITS, ROW_FRAC_BITS = 9, 5
+PROJECTION_BITS, PROJECTION_FRAC_BITS = 9, 5
+ROW_BITS, ROW_FRAC_BITS = PROJECTION_BITS, PROJECTION_FRAC_BITS  # MOVING
 PHASE_TAP_BITS, PHASE_TAP_FRAC_BITS = 16, 14
 _CHISQ_FRAC_BITS = 8
 
 
 @dataclass(frozen=True)
 class Triggering:
-    """At a peak, with parts that have an SNR word's length and scale:
+    """The threshold, the clustering window and the chi-squared test.
+
+    At a peak, chi-squared is computed as follows. Parts, values and residuals are SNR words.
 
     part = round_saturate(a group's term, from a sum that is `lag` samples older, snr_shift)
     value = round_saturate(sum over lags(phase tap * part), PHASE_TAP_FRAC_BITS)
-    residual = round_saturate(sum over groups(row * value), ROW_FRAC_BITS)
-    chisq = round_saturate(sum over rows(|residual|^2), to chisq_frac_bits)
+    residual = round_saturate(sum over groups(projection * value), PROJECTION_FRAC_BITS)
+    chisq = round_saturate(sum over projections(|residual|^2), to chisq_frac_bits)
     """
 
-    threshold: int  # an SNR word
-    window: int  # output samples
-    rows: Integers  # (chains, rows, groups, 2)
+    threshold: int  # This is an SNR word.
+    window: int  # This is in output samples.
+    projections: Integers  # The shape is (chains, projections, groups, 2).
+
+    @property  # MOVING
+    def rows(self) -> Integers:  # MOVING
+        return self.projections  # MOVING
 
     @property
     def degrees_of_freedom(self) -> Integers:
-        """For each chain."""
-        return np.asarray(2 * np.count_nonzero(self.rows.any(axis=(2, 3)), axis=1))
+        """The degrees of freedom of each chain's chi-squared."""
+        return np.asarray(2 * np.count_nonzero(self.projections.any(axis=(2, 3)), axis=1))
 
 
-def threshold_word(snr: float, bits: int, fraction: int) -> int:
-    """Rounded up, so that no trigger is below `snr`. The largest word is above any SNR."""
-    return math.ceil(min(snr * 2.0**fraction, 2**bits - 1))
+def threshold_word(snr: float, bits: int, frac_bits: int) -> int:
+    """Round a threshold up, so that no trigger is below it. No SNR reaches the largest word."""
+    return math.ceil(min(snr * 2.0**frac_bits, 2**bits - 1))
 
 
 def phase_tap_words(rate_plan: RatePlan, level: int) -> Integers:

@@ -1,5 +1,6 @@
 """The integer model, which the Verilog and the C must equal word for word."""
 
+from chirpforge.fixed.words import complex_product
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,33 +10,34 @@ from chirpforge.arrays import Flags, Integers
 from chirpforge.fixed.core import INVALID, Core
 from chirpforge.fixed.triggering import (
     PHASE_TAP_FRAC_BITS,
-    ROW_FRAC_BITS,
+    PROJECTION_FRAC_BITS,
     chisq_frac_bits,
     phase_tap_words,
 )
 from chirpforge.model.clustering import Candidate, Clusterer
 
-_MAX_WORDS = 2**20  # filters times samples that are worked on at once
+_MAX_WORDS = 2**20  # At most this many filters times samples are worked on at once.
 
 
 @dataclass(frozen=True)
 class Memories:
-    """Each list has an entry for every level. Histories are oldest first."""
+    """What the core holds. Each list has an entry for every level, and histories are oldest first.
+    """
 
     delayed: list[Integers]
-    states: list[Integers]  # (filters, 2)
-    samples: list[Integers]  # that the decimator still needs
-    snr: list[Integers]  # that the interpolator still needs: (samples, templates, 2)
-    sums: list[Integers]  # that terms and chi-squared still need: (samples, chains * groups, 2)
+    states: list[Integers]  # The shape is (filters, 2).
+    samples: list[Integers]  # The decimator still needs these.
+    snr: list[Integers]  # The interpolator still needs these, shaped (samples, templates, 2).
+    sums: list[Integers]  # Terms and chi-squared need these: (samples, chains * groups, 2).
 
 
 class IntegerModel:
-    """Streams whitened words. Level k has a sample whenever the count is a multiple of 2**k."""
+    """Filters a stream of whitened words. Level k has a sample at every 2**k-th input."""
 
     def __init__(self, core: Core, past: Sequence[Integers] | None = None) -> None:
         """`past` fills each level's delay memory, oldest sample first."""
         self._core = core
-        self.overflows = 0  # words that have saturated
+        self.overflows = 0  # This counts the words that have saturated.
         self._count = 0
         taps = len(core.taps)
         self._past = list(past or [np.zeros(rate.depth, np.int64) for rate in core.rates])
@@ -53,14 +55,14 @@ class IntegerModel:
 
     @property
     def triggers(self) -> list[Candidate]:
-        """The caller may empty this."""
+        """The triggers found so far. The caller may empty the list."""
         return self._clusterer.triggers
 
     def restart_search(self, threshold: int) -> None:
         self._clusterer = Clusterer(threshold**2, self._core.triggering.window)
 
     def process(self, words: Integers) -> Integers:
-        """SNR words, shaped (samples, templates, real and imaginary)."""
+        """Filter the next words, and return SNR words shaped (samples, templates, 2)."""
         pieces = self._pieces(words, self._core.templates)
         return np.concatenate([self._process(piece) for piece in pieces])
 
@@ -75,7 +77,7 @@ class IntegerModel:
         self.process(words[skipped:])
 
     def memories(self) -> Memories:
-        """What the core holds now. The count must be a multiple of the slowest level's period."""
+        """Return what the core holds. The count must be a multiple of the slowest period."""
         return Memories(
             delayed=self._past,
             states=[states.T for states in self._states],
@@ -90,12 +92,12 @@ class IntegerModel:
 
     def _process(self, words: Integers) -> Integers:
         times, sums, stored = self._filter(words)
-        snr = self._combine(times, stored if self._core.recombiner else sums)
+        snr = self._combine(times, sums, stored)
 
         def examine(sample: int, template: int) -> Candidate:
             now = int(times[self._core.rate_plan.output_level][sample])
-            later = [np.count_nonzero(own > now) for own in times]
-            known = [own[: len(own) - count] for own, count in zip(stored, later, strict=True)]
+            later = [np.count_nonzero(level_times > now) for level_times in times]
+            known = [line[: len(line) - count] for line, count in zip(stored, later, strict=True)]
             chisq = self._chi_squared(known, template, now)
             return Candidate(now, template, complex(*snr[sample, template]), chisq)
 
@@ -103,30 +105,31 @@ class IntegerModel:
         return snr
 
     def _chi_squared(self, stored: list[Integers], template: int, now: int) -> int:
-        """`stored` ends with each level's newest sums."""
+        """Return a peak's chi-squared word. `stored` ends with each level's sums at the peak."""
         core, rate_plan, bits = self._core, self._core.rate_plan, self._core.widths.snr_bits
         chain, values = core.chain_number(template), []
+        sum_frac_bits = core.mapping.sum_frac_bits(core.snr_frac_bits)
         for level, sums in enumerate(stored):
             phases = phase_tap_words(rate_plan, level)
             taps = phases[(now >> rate_plan.output_level) % len(phases)]
             for group in range(core.groups(level)):
                 history = sums[::-1, chain * core.groups(level) + group]
-                parts = history[: len(taps)]
-                if core.recombiner:
-                    terms = core.recombiner.terms[level]
-                    recalled = history[terms.shift[template, group] :][: len(taps)]
-                    exact = _times(recalled, terms.weight[template, group]) << core.term_shift
-                    parts = self._round_saturate(exact, core.snr_shift, bits)
+                exact, extra_bits = core.mapping.recall(template, level, group, history, len(taps))
+                left = core.total_frac_bits - sum_frac_bits - extra_bits
+                parts = self._round_saturate(exact << left, core.snr_shift, bits)
                 values.append(self._round_saturate(taps @ parts, PHASE_TAP_FRAC_BITS, bits))
-        totals = _times(core.triggering.rows[chain], np.array(values)).sum(axis=1)
+        totals = complex_product(core.triggering.rows[chain], np.array(values)).sum(axis=1)
         energy = sum(
-            word**2 for word in self._round_saturate(totals, ROW_FRAC_BITS, bits).ravel().tolist()
+            word**2 for word in self._round_saturate(totals, PROJECTION_FRAC_BITS, bits).ravel().tolist()
         )
         shift = 2 * core.snr_frac_bits - chisq_frac_bits(core.snr_frac_bits)
         return int(energy + (1 << (shift - 1))) >> shift
 
     def _filter(self, words: Integers) -> tuple[list[Integers], list[Integers], list[Integers]]:
-        """Each level's sample times, its exact sums, and its stored ones after those still held."""
+        """Run the filters, and return each level's sample times, exact sums and stored sums.
+
+        The stored sums begin with those still held from the past.
+        """
         core, rate_plan = self._core, self._core.rate_plan
         times = [self._count + np.arange(len(words))]
         self._count += len(words)
@@ -144,33 +147,23 @@ class IntegerModel:
         self._sums_past = [line[len(new) :] for line, new in zip(stored, sums, strict=True)]
         return times, sums, stored
 
-    def _combine(self, times: list[Integers], sums: list[Integers]) -> Integers:
+    def _combine(self, times: list[Integers], exact: list[Integers], stored: list[Integers]) -> Integers:
+        """Add up the levels from the slowest, interpolating each to the rate of the next."""
         core, rate_plan = self._core, self._core.rate_plan
-        totals = [self._own_part(level, sums[level]) for level in range(rate_plan.levels)]
+        totals = [core.mapping.combine(level, exact[level], stored[level], core.total_frac_bits) for level in range(rate_plan.levels)]
         for level in range(rate_plan.levels - 1, rate_plan.output_level, -1):
             spread = np.zeros_like(totals[level - 1])
             snr = self._round_saturate(totals[level], core.snr_shift, core.widths.snr_bits)
             spread[times[level - 1] % 2**level == 0] = snr
             line = np.concatenate([self._interpolator_past[level], spread])
             self._interpolator_past[level] = line[len(spread) :]
-            totals[level - 1] += self._half_band(line[:-1])  # one sample late, by design
+            # The interpolator runs one sample late.
+            totals[level - 1] += self._half_band(line[:-1])
         total = totals[rate_plan.output_level]
         for level in range(rate_plan.output_level):
             total += totals[level][times[level] % 2**rate_plan.output_level == 0]
         return self._round_saturate(total, core.snr_shift, core.widths.snr_bits)
 
-    def _own_part(self, level: int, sums: Integers) -> Integers:
-        """What a level's own filters add to each template, shaped like the output."""
-        core = self._core
-        if not core.recombiner:
-            return sums
-        terms, groups = core.recombiner.terms[level], core.groups(level)
-        now = np.arange(len(self._sums_past[level]), len(sums))[:, None]
-        total = np.zeros((len(now), core.templates, 2), np.int64)
-        for group in range(groups):
-            stored = sums[now - terms.shift[:, group], core.recombiner.chain * groups + group]
-            total += _times(stored, terms.weight[:, group])
-        return total << core.term_shift
 
     def _decimate(self, level: int, samples: Integers, kept: Flags) -> Integers:
         line = np.concatenate([self._decimator_past[level], samples])
@@ -179,7 +172,7 @@ class IntegerModel:
         return self._round_saturate(total, self._core.tap_frac_bits, self._core.widths.input_bits)
 
     def _resonate(self, level: int, samples: Integers) -> Integers:
-        """Each group's sum of states, shaped (samples, chains * groups, 2)."""
+        """Return each group's sum of states, shaped (samples, chains * groups, 2)."""
         core, rate = self._core, self._core.rates[level]
         groups = core.chains * core.groups(level)
         if len(rate) == 0:
@@ -187,7 +180,7 @@ class IntegerModel:
         line = np.concatenate([self._past[level], samples])
         self._past[level] = line[len(samples) :]
         delayed = line[np.arange(rate.depth, len(line))[:, None] - rate.delay]
-        # Shaped (samples, real and imaginary, filters). The loop adds the feedback in place.
+        # Updates are shaped (samples, 2, filters). The loop adds the feedback in place.
         updates = np.multiply(rate.weight.T << core.weight_shift, delayed[:, None, :], order="C")
         updates += 1 << (core.state_shift - 1)
         real, imaginary = rate.pole.T << core.pole_shift
@@ -224,7 +217,3 @@ class IntegerModel:
         return clipped
 
 
-def _times(first: Integers, second: Integers) -> Integers:
-    """Of complex words, whose parts are on the last axis."""
-    (a, b), (c, d) = np.moveaxis(first, -1, 0), np.moveaxis(second, -1, 0)
-    return np.stack([a * c - b * d, a * d + b * c], axis=-1)

@@ -4,22 +4,24 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+
 from scipy import signal
 
 from chirpforge.arrays import Complexes, Integers, Reals
-from chirpforge.design.bank import FilterBank, Terms
+from chirpforge.design.bank import FilterBank
 from chirpforge.design.rates import half_band_taps
 from chirpforge.model.clustering import Candidate, Clusterer
 
 
 class Search(NamedTuple):
+    """What the float model needs in order to find triggers."""
+
     clusterer: Clusterer
-    rows: Complexes  # of the chi-squared test: (chains, rows, groups)
+    projections: Complexes  # The chi-squared test is shaped (chains, projections, groups).
 
 
 class FloatModel:
-    """Streams whitened samples. Level k has a sample whenever the count is a multiple of 2**k."""
+    """Filters a stream of whitened samples. Level k has a sample at every 2**k-th input."""
 
     def __init__(
         self, bank: FilterBank, past: Sequence[Reals] | None = None, search: Search | None = None
@@ -33,13 +35,14 @@ class FloatModel:
         self._states = [np.zeros((len(chain), 1), np.complex128) for chain in bank.chains]
         self._down = [_Fir(half_band_taps(), ()) for _ in levels]
         self._up = [_Fir(np.append(0, 2 * half_band_taps()), (bank.templates,)) for _ in levels]
-        held = [self._terms(k).shift.max(initial=0) + bank.rate_plan.lags(k) for k in levels]
+        shifts = [bank.mapping.longest_shifts(k, len(bank.chains)).max(initial=0) for k in levels]
+        held = [shifts[k] + bank.rate_plan.lags(k) for k in levels]
         self._sums_past = [
             np.zeros((len(bank.chains), bank.groups(k), held[k]), np.complex128) for k in levels
         ]
 
     def process(self, whitened: Reals) -> Complexes:
-        """SNR, templates by samples."""
+        """Filter the next samples, and return the SNR, shaped (templates, samples)."""
         times, sums = self._filter(whitened)
         snr = self._combine(times, sums)
         if search := self._search:
@@ -47,7 +50,7 @@ class FloatModel:
             def examine(sample: int, template: int) -> Candidate:
                 now = int(times[self._bank.rate_plan.output_level][sample])
                 values = self._group_values(times, sums, template, now)
-                residuals = search.rows[self._bank.chain_number(template)] @ values
+                residuals = search.projections[self._bank.chain_number(template)] @ values
                 chisq = float(np.vdot(residuals, residuals).real)
                 return Candidate(now, template, complex(snr[template, sample]), chisq)
 
@@ -60,28 +63,24 @@ class FloatModel:
         self._filter(whitened[:skipped])
         self.process(whitened[skipped:])
 
-    def _terms(self, level: int) -> Terms:
-        if self._bank.recombination:
-            return self._bank.recombination.terms[level]
-        shape = self._bank.templates, 1
-        return Terms(np.zeros(shape, np.int64), np.ones(shape, np.complex128))
 
     def _group_values(
         self, times: list[Integers], sums: list[Complexes], template: int, now: int
     ) -> Complexes:
-        """What each group adds to the SNR that follows input sample `now`."""
+        """Return what each group adds to the SNR that follows input sample `now`."""
         rate_plan, chain, values = self._bank.rate_plan, self._bank.chain_number(template), []
-        for level, own in enumerate(sums):
-            terms, phases = self._terms(level), rate_plan.phase_taps(level)
+        for level, level_sums in enumerate(sums):
+            phases = rate_plan.phase_taps(level)
             taps = phases[(now >> rate_plan.output_level) % len(phases)]
-            newest = own.shape[2] - 1 - np.count_nonzero(times[level] > now)
-            for group, shift in enumerate(terms.shift[template]):
-                recalled = own[chain, group, newest - shift - np.arange(len(taps))]
-                values.append(terms.weight[template, group] * taps @ recalled)
+            newest = level_sums.shape[2] - 1 - np.count_nonzero(times[level] > now)
+            shifts, weights = self._bank.mapping.terms_of(template, level)
+            for group, shift in enumerate(shifts):
+                recalled = level_sums[chain, group, newest - shift - np.arange(len(taps))]
+                values.append(weights[group] * taps @ recalled)
         return np.array(values, np.complex128)
 
     def _filter(self, whitened: Reals) -> tuple[list[Integers], list[Complexes]]:
-        """Each level's sample times and sums. New sums come after those still held."""
+        """Return each level's sample times and sums. New sums come after those still held."""
         rate_plan = self._bank.rate_plan
         times = [self._count + np.arange(len(whitened))]
         self._count += len(whitened)
@@ -99,7 +98,7 @@ class FloatModel:
 
     def _combine(self, times: list[Integers], groups: list[Complexes]) -> Complexes:
         rate_plan = self._bank.rate_plan
-        sums = [self._own_part(level, groups[level]) for level in range(rate_plan.levels)]
+        sums = [self._bank.mapping.combine(level, groups[level], past.shape[2]) for level, past in enumerate(self._sums_past)]
         for level in range(rate_plan.levels - 1, rate_plan.output_level, -1):
             spread = np.zeros_like(sums[level - 1])
             spread[:, times[level - 1] % 2**level == 0] = sums[level]
@@ -109,20 +108,9 @@ class FloatModel:
             snr += sums[level][:, times[level] % 2**rate_plan.output_level == 0]
         return snr
 
-    def _own_part(self, level: int, sums: Complexes) -> Complexes:
-        """What a level's own filters add to each template."""
-        recombination = self._bank.recombination
-        terms, held = self._terms(level), self._sums_past[level].shape[2]
-        if not recombination:
-            return sums[:, 0, held:].copy()
-        windows = sliding_window_view(sums, sums.shape[2] - held, axis=2)
-        total = np.zeros((self._bank.templates, windows.shape[3]), np.complex128)
-        for group, (shift, weight) in enumerate(zip(terms.shift.T, terms.weight.T, strict=True)):
-            total += weight[:, None] * windows[recombination.chain, group, held - shift]
-        return total
 
     def _resonate(self, level: int, samples: Reals) -> Complexes:
-        """Shaped (chains, groups, samples)."""
+        """Return each group's sum of filter outputs, shaped (chains, groups, samples)."""
         shape = len(self._bank.chains), self._bank.groups(level), len(samples)
         total = np.zeros(shape, np.complex128)
         if len(samples) == 0:
@@ -130,22 +118,22 @@ class FloatModel:
         now = len(self._past[level])
         line = np.concatenate([self._past[level], samples])
         self._past[level] = line[len(samples) :]
-        for row, chain, states in zip(total, self._bank.chains, self._states, strict=True):
+        for chain_sums, chain, states in zip(total, self._bank.chains, self._states, strict=True):
             for j in np.flatnonzero(chain.level == level):
                 delayed = line[now - chain.delay[j] :][: len(samples)]
                 output, states[j] = signal.lfilter(
                     [chain.weight[j]], [1, -chain.pole[j]], delayed, zi=states[j]
                 )
-                row[chain.group[j]] += output
+                chain_sums[chain.group[j]] += output
         return total
 
 
 class _Fir:
     """A streaming FIR filter along the last axis, whose sums run in the same order every time."""
 
-    def __init__(self, taps: Reals, rows: tuple[int, ...]) -> None:
+    def __init__(self, taps: Reals, shape: tuple[int, ...]) -> None:
         self._taps = taps
-        self._history = np.zeros((*rows, len(taps) - 1), np.complex128)
+        self._history = np.zeros((*shape, len(taps) - 1), np.complex128)
 
     def __call__(self, block: Reals | Complexes) -> Complexes:
         count = block.shape[-1]

@@ -4,6 +4,9 @@ The quoted names are the format, and Python's names are not. A field may be rena
 Adding, removing or redefining a stored name needs a new version, in `migrations.py`.
 """
 
+from typing import Any
+from chirpforge.fixed.mapping import FixedOneToOne
+from chirpforge.design.mapping import OneToOne
 import numpy as np
 
 from chirpforge.design.bank import Chain, FilterBank, Recombination, Terms
@@ -30,7 +33,7 @@ from chirpforge.store.codecs import (
 )
 from chirpforge.store.tree import Text, Tree
 
-# Templates are stored as columns. These hold numbers, and are given by the field that they fill.
+# Templates are stored as columns. This gives the stored name of each numeric field.
 _TEMPLATE_COLUMNS = {
     "mass1": "mass1",
     "mass2": "mass2",
@@ -55,13 +58,21 @@ def _write_templates(templates: tuple[Template, ...]) -> Tree:
     }
 
 
+def _absent_if(default: Any, codec: Codec) -> Codec:
+    """Store `default` as an empty attribute, and any other value with `codec`."""
+    return Codec(
+        lambda stored: default if stored is None else codec.read(stored),
+        lambda value: None if value == default else codec.write(value),
+    )
+
+
 _TEMPLATES = Codec(_read_templates, _write_templates)
 # The spec is stored as JSON, under the keys that users write.
 _SPEC = Codec(
     lambda text: Spec.model_validate_json(text.value), lambda spec: Text(spec.model_dump_json())
 )
 
-# The design in floating point.
+# These records hold the design in floating point.
 _NOISE_CURVE = record(
     NoiseCurve,
     frequency=("frequency", ARRAY),
@@ -118,10 +129,10 @@ _FILTER_BANK = record(
     rate_plan=("ladder", _RATE_PLAN),
     latency=("latency", INTEGER),
     chains=("chains", numbered(_CHAIN)),
-    recombination=("recombination", optional(_RECOMBINATION)),
+    mapping=("recombination", _absent_if(OneToOne(), _RECOMBINATION)),
 )
 
-# The design in integers.
+# These records hold the design in integers.
 _WIDTHS = record(
     Widths,
     input_bits=("input_bits", INTEGER),
@@ -147,7 +158,7 @@ _TERM_WORDS = record(
     weight=("weight", ARRAY),
 )
 _RECOMBINER = record(
-    Recombiner,
+    Recombiner.from_words,
     group_frac_bits=("group_fraction", INTEGER),
     weight_frac_bits=("weight_fraction", INTEGER),
     chain=("chain", ARRAY),
@@ -157,7 +168,7 @@ _TRIGGERING = record(
     Triggering,
     threshold=("threshold", INTEGER),
     window=("window", INTEGER),
-    rows=("rows", ARRAY),
+    projections=("rows", ARRAY),
 )
 _CONDITIONING = record(
     Conditioning,
@@ -187,12 +198,12 @@ _CORE = record(
     weight_frac_bits=("weight_fraction", INTEGER),
     snr_frac_bits=("snr_fraction", INTEGER),
     rates=("rates", numbered(_RATE)),
-    recombiner=("recombiner", optional(_RECOMBINER)),
+    mapping=("recombiner", _absent_if(FixedOneToOne(), _RECOMBINER)),
     triggering=("triggering", _TRIGGERING),
     conditioning=("conditioning", optional(_CONDITIONING)),
 )
 
-# What was measured, and the whole.
+# These records hold what was measured, and the whole design.
 _METRICS = record(
     TemplateMetrics,
     match_float=("match_float", ARRAY),

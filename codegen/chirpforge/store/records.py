@@ -1,4 +1,4 @@
-"""Dataclasses as plain HDF5 groups, arrays and attributes. Reading one runs no code."""
+"""Storing dataclasses in HDF5 under their Python names, for checkpoints. Reading runs no code."""
 
 from dataclasses import fields, is_dataclass
 from types import UnionType
@@ -25,9 +25,9 @@ def write_record(group: h5py.Group, record: Any) -> None:
         elif is_dataclass(value):
             write_record(group.create_group(name), value)
         elif isinstance(value, tuple) and isinstance(value[0], Template):
-            group[f"{name}/waveform"] = [str(row.waveform) for row in value]
+            group[f"{name}/waveform"] = [str(template.waveform) for template in value]
             for column in fields(Template)[1:]:
-                group[f"{name}/{column.name}"] = [getattr(row, column.name) for row in value]
+                group[f"{name}/{column.name}"] = [getattr(template, column.name) for template in value]
         elif isinstance(value, tuple) and is_dataclass(value[0]):
             for index, item in enumerate(value):
                 write_record(group.create_group(f"{name}/{index}"), item)

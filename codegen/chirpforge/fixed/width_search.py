@@ -1,0 +1,66 @@
+"""The search for the shortest words whose exactly scored loss is within what is allowed."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from chirpforge.arrays import Reals
+from chirpforge.design.bank import FilterBank
+from chirpforge.design.context import DesignContext, TemplateResult
+from chirpforge.errors import CheckError
+from chirpforge.fixed.conditioning import Conditioning
+from chirpforge.fixed.core import Core
+from chirpforge.fixed.matches import fixed_matches
+from chirpforge.fixed.quantise import quantise
+from chirpforge.fixed.width_choice import choose_widths
+from chirpforge.fixed.widths import Widths
+from chirpforge.parallel import Workers
+from chirpforge.progress import log
+
+_ATTEMPTS = 10
+
+
+def search_widths(
+    context: DesignContext,
+    bank: FilterBank,
+    results: Sequence[TemplateResult],
+    conditioning: Conditioning | None,
+    slots: Sequence[int],
+    workers: Workers,
+) -> tuple[Core, Reals]:
+    """Quantise the bank, and return the core with each template's match through it.
+
+    Word lengths come from a model of the loss, which is asked for less until the true loss fits.
+    `slots` is the number of words that each level has in one lane's memories.
+    """
+    wanted, allowed = context.spec.fixed, context.rounding_allowance
+    peak = max(result.peak_amplitude for result in results)
+    floats = np.array([result.score.match() for result in results])
+    shares = np.array([result.score.latency_share for result in results])
+    tried: dict[Widths, tuple[float, Core, Reals]] = {}
+    aim = snr_aim = allowed
+    for _ in range(_ATTEMPTS):
+        widths = choose_widths(bank, wanted, peak, aim, snr_aim, slots)
+        if widths not in tried:
+            core = replace(quantise(bank, widths, peak), conditioning=conditioning)
+            fixed = fixed_matches(context, bank, core, shares, workers)
+            # Rounding can also gain a little match by luck. Words that short are no better.
+            tried[widths] = float(np.max(np.abs(floats - fixed))), core, fixed
+        change, core, fixed = tried[widths]
+        log.debug("%r change the match by %.2g", widths, change)
+        if change <= allowed:
+            return core, fixed
+        # A miss is mostly bad luck in the coefficients. SNR words cost far more memory, so their
+        # aim is tightened one attempt later.
+        snr_aim, aim = aim, aim * max(0.25, 0.75 * (allowed / change) ** 2)
+    # Something else sets the loss, so take the shortest words that do nearly as well as any.
+    least = min(change for change, _, _ in tried.values())
+    _, core, fixed = next(entry for entry in tried.values() if entry[0] <= 1.5 * least)
+    given = wanted.coefficient_bits or wanted.state_bits or wanted.input_bits
+    if not given and np.max(floats - fixed) > wanted.max_loss:
+        raise CheckError(
+            f"fixed.max_loss = {wanted.max_loss:g} is out of reach: the best found loses "
+            f"{np.max(floats - fixed):.2g}, with {core.widths}, and longer words do no better"
+        )
+    return core, fixed
