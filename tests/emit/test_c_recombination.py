@@ -1,5 +1,6 @@
 """The C's own choices: its types, its rings and how it is called, on recombined banks."""
 
+from chirpforge.fixed.mapping import Recombiner
 import subprocess
 from dataclasses import replace
 
@@ -84,11 +85,12 @@ def test_so_does_the_vector_engine(design, tmp_path, corner):
 def test_a_stored_sum_that_saturates_sets_the_flag(design, tmp_path):
     core = random_core([2, 2])
     # Finer sums with smaller weights: the same SNR, but only the sums run out of room.
-    finer = replace(core.recombiner, group_frac_bits=core.recombiner.group_frac_bits + 7)
-    terms = tuple(replace(terms, weight=terms.weight >> 7) for terms in finer.terms)
-    finer = replace(finer, terms=terms, weight_frac_bits=finer.weight_frac_bits - 7)
+    usual = core.mapping
+    terms = tuple(replace(terms, weight=terms.weight >> 7) for terms in usual.terms)
+    formats = usual.group_frac_bits + 7, usual.weight_frac_bits - 7
+    finer = Recombiner.from_words(*formats, usual.chain, terms)
     for recombiner in (core.recombiner, finer):
-        changed = replace(core, recombiner=recombiner)
+        changed = replace(core, mapping=recombiner)
         program = compiled(design, changed, tmp_path)
         assert saturates(program, changed, noise(core, 500)) == (recombiner is finer)
 
@@ -104,4 +106,4 @@ def test_a_core_without_a_recombiner_has_no_code_for_one(design, tmp_path):
     for core in (design.core, random_core([1, 2])):
         write_c(replace(design, core=core, bank=core.rounded), tmp_path)
         text = "".join(path.read_text() for path in tmp_path.glob("*.[ch]"))
-        assert ("small_terms" in text) == bool(core.recombiner)
+        assert ("small_terms" in text) == (core is not design.core)

@@ -1,3 +1,4 @@
+from chirpforge.fixed.mapping import FixedOneToOne
 import json
 from dataclasses import replace
 
@@ -68,7 +69,7 @@ def test_integer_arithmetic_on_a_case_worked_on_paper():
     """y = (1/2 + i/4) y + 3 x[n-1], in steps of one, with an 8-bit state."""
     rate = Rate(0, 0, 0, np.array([0]), np.array([1]), np.array([[64, 32]]), np.array([[3, 0]]))
     widths, idle = Widths.uniform(8, 8, 8, 18), Triggering(999, 1, np.zeros((1, 1, 1, 2), int))
-    core = Core(RatePlan(64, 0, 1), 1, widths, HALF_BAND, 16, 0, 0, (rate,), None, idle)
+    core = Core(RatePlan(64, 0, 1), 1, widths, HALF_BAND, 16, 0, 0, (rate,), FixedOneToOne(), idle)
     model = IntegerModel(core)
     # 3, then 1.5 + 0.75i, then 0.75 + 1i, then 0.25 + 0.75i
     assert model.process(np.array([1, 0, 0, 0, 0]))[:, 0].tolist() == [

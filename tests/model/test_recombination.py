@@ -1,3 +1,4 @@
+from chirpforge.design.mapping import OneToOne
 from dataclasses import replace
 
 import numpy as np
@@ -24,7 +25,7 @@ def test_terms_do_what_delayed_and_weighted_filters_would(bank):
     snr = np.hstack([model.process(block) for block in np.split(noise, [1, 1, 4, 777])])
     chains = [bank.chain_for(template) for template in range(5)]
     chains = tuple(replace(chain, group=0 * chain.group) for chain in chains)
-    plain = FloatModel(replace(bank, chains=chains, recombination=None))
+    plain = FloatModel(replace(bank, chains=chains, mapping=OneToOne()))
     np.testing.assert_allclose(snr, plain.process(noise), atol=1e-12)
     assert np.abs(snr).max(axis=1).min() > 0.5
 

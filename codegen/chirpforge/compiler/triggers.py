@@ -1,5 +1,8 @@
 """Setting a design's gate, threshold and chi-squared test, once its filters are known."""
 
+from chirpforge.fixed.core import Core
+from chirpforge.arrays import Reals
+from chirpforge.design.chisq_bank import bank_projections
 from dataclasses import replace
 
 import numpy as np
@@ -17,15 +20,15 @@ from chirpforge.parallel import Workers
 from chirpforge.progress import bar
 
 
-def armed(design: Design, context: DesignContext, workers: Workers) -> Design:
+def with_triggers(design: Design, context: DesignContext, workers: Workers) -> Design:
+    """Return the design with its gate, threshold, clustering window and chi-squared test set."""
     spec, core = design.spec, design.core
     loudest = LOUDEST_SNR * float(design.metrics.peak_amplitude.max())
     gate = gate_for(loudest if spec.core.gate else None, core.rate_plan.sample_rate)
-    triggering = Triggering(
-        threshold_word(spec.triggers.threshold, core.widths.snr_bits, core.snr_frac_bits),
-        max(1, int(spec.triggers.window_ms * core.rate_plan.output_rate / 1000)),
-        consistency_rows(design, context, workers),
-    )
+    core = with_projections(core, context, design.metrics.match_float, workers)
+    threshold = threshold_word(spec.triggers.threshold, core.widths.snr_bits, core.snr_frac_bits)
+    window = max(1, int(spec.triggers.window_ms * core.rate_plan.output_rate / 1000))
+    triggering = replace(core.triggering, threshold=threshold, window=window)
     conditioning = core.conditioning and replace(core.conditioning, gate=gate)
     return replace(
         design,
@@ -34,20 +37,12 @@ def armed(design: Design, context: DesignContext, workers: Workers) -> Design:
     )
 
 
-def consistency_rows(design: Design, context: DesignContext, workers: Workers) -> Integers:
-    """A chain's templates share the rows of the one whose match is their median."""
-    core, match = design.core, design.metrics.match_float
-    ranked = [family[np.argsort(match[family])] for family in design.bank.families()]
-    chosen = [family[[len(family) // 2]] for family in ranked]
-    jobs = [(context.subset(one), core.subset(one).rounded) for one in chosen]
-    rows = np.zeros_like(core.triggering.rows)
-    with bar("making chi-squared tests", len(jobs), "chain") as progress:
-        for chain, found in workers(_rows, jobs):
-            rows[chain] = to_words(found, ROW_FRAC_BITS)
-            progress.update()
-    return rows
+def with_projections(core: Core, context: DesignContext, matches: Reals, workers: Workers) -> Core:
+    """Return the core with a chi-squared test that suits its rounded filters."""
+    values = bank_projections(context, core.rounded, matches, workers)
+    words = to_words(values, PROJECTION_FRAC_BITS)
+    return replace(core, triggering=replace(core.triggering, projections=words))
 
 
-def _rows(context: DesignContext, bank: FilterBank) -> Complexes:
-    (index,) = context.templates
-    return chain_projections(bank, 0, context.target(index))
+
+

@@ -1,5 +1,6 @@
 """Warnings about a design that meets its spec, but may not be what the user expects."""
 
+from chirpforge.design_record import TemplateMetrics
 import math
 from collections.abc import Sequence
 
@@ -51,6 +52,11 @@ def warn_of_idle_tables(bank: FilterBank) -> None:
             "no two templates are near enough to share a chain at this filters.match, so "
             "filters.interpolate only adds cost"
         )
+
+
+def warn_of_rounding(metrics: TemplateMetrics, max_loss: float) -> None:
+    if (loss := (metrics.match_float - metrics.match_fixed).max()) > max_loss:
+        log.warning("the given word lengths lose %.2g, over fixed.max_loss", loss)
 
 
 def warn_of_timing(context: DesignContext, scores: Sequence[Score]) -> None:

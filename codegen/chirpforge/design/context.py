@@ -1,5 +1,6 @@
 """What all the chains of one design share, and the design of one chain."""
 
+from chirpforge.physics.banks.coverage import Coverage, measure_coverage
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -25,16 +26,12 @@ _MIN_SHARE = 1e-2
 
 @dataclass(frozen=True)
 class TemplateResult:
-    """What the float filters make of one template."""
+    """How well the float filters match one template, and how large its samples get."""
 
     score: Score
     peak_amplitude: float
 
 
-@dataclass(frozen=True)
-class OwnChain:
-    chain: Chain
-    outcome: TemplateResult
 
 
 @dataclass(frozen=True)
@@ -43,17 +40,17 @@ class DesignContext:
     detector: Detector
     whitener: Whitener
     rate_plan: RatePlan
-    latency: int  # input samples
-    templates: Mapping[int, Template]  # by their numbers in the bank
+    latency: int  # This is in input samples.
+    templates: Mapping[int, Template]  # The keys are the templates' numbers in the whole bank.
 
     def subset(self, indices: Iterable[int]) -> "DesignContext":
-        """What a job needs, so that its size does not grow with the bank."""
+        """Return only what a job on these templates needs, so that jobs stay small."""
         bank = self.spec.bank.model_copy(update={"templates": self.spec.bank.templates[:1]})
         templates = {int(index): self.templates[index] for index in indices}
         return replace(self, spec=self.spec.model_copy(update={"bank": bank}), templates=templates)
 
     def fingerprint(self) -> tuple[Any, ...]:
-        """All that a chain depends on. The templates' numbers are no part of it."""
+        """Return all that a chain depends on, which leaves out the templates' numbers."""
         band = self.detector.f_low, self.detector.f_high
         templates = [
             replace(t, waveform=t.waveform.fingerprint(t.parameters, (t.start(band[0]), band[1])))
@@ -66,7 +63,7 @@ class DesignContext:
 
     @property
     def least_match(self) -> float:
-        """What a template's own chain must reach. The paper's recipe takes no target."""
+        """The match that a chain must reach for the template that it is fitted to."""
         return self.spec.filters.match if self.spec.filters.method == "fit" else -math.inf
 
     @property
@@ -81,13 +78,13 @@ class DesignContext:
         return min(self.spec.fixed.max_loss, spare)
 
     def key(self, index: int) -> str:
-        """A template as the user would look for it."""
+        """Name a template in the way that the user would look for it."""
         if self.spec.bank.file:
             return f"row {index} of {self.spec.bank.file}"
         return f"bank.templates[{index}]" if self.spec.bank.templates else f"template {index}"
 
     def targets(self, indices: Iterable[int]) -> Targets:
-        """One grid for these templates."""
+        """Return a maker of targets, on one frequency grid that suits all these templates."""
         templates = [self.templates[index] for index in indices]
         f_lower = min(template.f_lower for template in templates)
         from_the_lowest = (replace(template, f_lower=f_lower) for template in templates)
@@ -110,7 +107,7 @@ class DesignContext:
     def design_chain(
         self, index: int, goal: float, grouper: Grouper | None = None
     ) -> tuple[Chain, TemplateResult]:
-        """A normalised chain that aims for `goal`, and reaches at least `least_match`."""
+        """Design a normalised chain that aims for `goal`, and reaches at least `least_match`."""
         target = self.target(index)
         scorer = Scorer(target, self.rate_plan)
         if self.spec.filters.method == "paper":
@@ -125,6 +122,14 @@ class DesignContext:
             raise CheckError(f"{self.out_of_reach(index, score.match())} {cause}")
         return chain.scaled(score.normalisation), TemplateResult(score, peak_amplitude(target))
 
+    def coverage(self) -> Coverage | None:
+        """Measure how well the templates cover the spec's mass range, if it has one."""
+        bank, templates = self.spec.bank, tuple(self.templates.values())
+        if not bank.mass_range:
+            return None
+        ranges = bank.mass_range, bank.chirp_mass_range
+        return measure_coverage(templates, *ranges, bank.min_match, self.detector)
+
     def out_of_reach(self, index: int, best: float) -> str:
         return (
             f"filters.match = {self.spec.filters.match:g} is out of reach for {self.key(index)} "
@@ -132,13 +137,10 @@ class DesignContext:
         )
 
 
-def own_chain(context: DesignContext, goal: float) -> OwnChain:
-    """The job for a problem with one template."""
-    (index,) = context.templates
-    return OwnChain(*context.design_chain(index, goal))
 
 
 def _shortfall(filters: int, score: Score, target: Target) -> str:
+    """Name the main cause of a match that is too low, and its remedy."""
     whitener, resampling = 1 - target.whitener_limit(), score.resampling_loss
     causes = {
         "The causal whitener limits it, as its high-pass delays part of the signal: raise "

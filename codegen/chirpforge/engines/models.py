@@ -1,5 +1,6 @@
 """The float reference and the integer model, as engines."""
 
+import numpy as np
 from dataclasses import replace
 
 from chirpforge.arrays import Reals
@@ -54,16 +55,7 @@ def _drain(triggers: list[Candidate]) -> list[Candidate]:
 
 def _with_wanted_templates_only(job: Job) -> Job:
     """Drop the templates that the job does not need, since they are most of a model's work."""
-    design, rows = job.design, list(job.templates)
-    floats, words = design.bank.recombination, design.core.recombiner
-    if job.wants_triggers or job.wants_peaks or not (floats and words):
+    if job.wants_triggers or job.wants_peaks or not job.design.bank.mapping.shares_chains:
         return job
-    terms = tuple(Terms(t.shift[rows], t.weight[rows]) for t in floats.terms)
-    term_words = tuple(TermWords(t.shift[rows], t.weight[rows]) for t in words.terms)
-    recombiner = replace(words, chain=words.chain[rows], terms=term_words)
-    design = replace(
-        design,
-        bank=replace(design.bank, recombination=Recombination(floats.chain[rows], terms)),
-        core=replace(design.core, recombiner=recombiner),
-    )
-    return replace(job, design=design, templates=range(len(rows)))
+    design = job.design.subset(np.array(job.templates, np.int64), all_chains=True)
+    return replace(job, design=design, templates=range(len(job.templates)))

@@ -30,7 +30,7 @@ def chains_key(design: Design) -> str:
     digest = hashlib.sha256(spec.model_copy(update={"fixed": fixed}).model_dump_json().encode())
     arrays: list[NDArray[Any]] = [design.detector.noise.psd, design.metrics.match_float]
     arrays += [column for chain in bank.chains for column in vars(chain).values()]
-    for terms in bank.recombination.terms if bank.recombination else ():
+    for terms in bank.mapping.terms:
         arrays += [terms.shift, terms.weight]
     for array in arrays:
         digest.update(np.ascontiguousarray(array).tobytes())

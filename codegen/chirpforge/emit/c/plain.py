@@ -125,10 +125,10 @@ def c_rings(core: Core) -> list[_Ring]:
     for level in range(core.rate_plan.levels):
         depths, groups = core.group_depths(level), core.groups(level)
         offsets, terms = np.cumsum(depths) - depths, np.zeros((0, groups, 3), np.int64)
-        if recombiner := core.recombiner:
-            own = recombiner.terms[level]
-            read = offsets.reshape(core.chains, groups)[recombiner.chain] + own.shift
-            terms = np.dstack([read, own.weight])
+        if core.mapping.terms:
+            table = core.mapping.terms[level]
+            read = offsets.reshape(core.chains, groups)[core.template_chains] + table.shift
+            terms = np.dstack([read, table.weight])
         ring = _Ring(
             rate=core.rate_plan.rate(level),
             first_word=first_word,

@@ -24,7 +24,7 @@ def vector_sources(name: str, core: Core) -> list[str]:
 def vector_files(summary: CoreSummary, core: Core, bank: FilterBank) -> dict[str, str]:
     whitener = core.conditioning and core.conditioning.whitener(summary.sample_rate)
     floats = {"filters": _lines(_filters(core, bank), 4)}
-    if bank.recombination:
+    if bank.mapping.terms:
         weights = np.concatenate([terms.weight.ravel() for terms in bank.recombination.terms])
         floats["terms"] = _lines(weights.view(np.float64), 6)
     if whitener:

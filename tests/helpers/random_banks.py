@@ -23,4 +23,4 @@ def recombined(bank, random, templates, groups, longest_shift):
 
     chain = random.integers(0, len(chains), templates)
     recombination = Recombination(chain, tuple(map(terms, groups)))
-    return replace(bank, chains=tuple(chains), recombination=recombination)
+    return replace(bank, chains=tuple(chains), mapping=recombination)

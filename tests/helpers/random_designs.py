@@ -89,7 +89,7 @@ def recombined_design(seed):
         return bank, quantise(bank, uneven(widths, shape[0], random), 1), lanes
     core = quantise(bank, Widths.uniform(16, 16, 18, 16, 6), 1)
     fraction = core.widths.snr_bits - 1  # which holds an SNR of 1
-    return bank, replace(core, recombiner=replace(core.recombiner, group_frac_bits=fraction)), lanes
+    return bank, replace(core, mapping=replace(core.recombiner, group_frac_bits=fraction)), lanes
 
 
 def searching(core, random):

@@ -17,7 +17,7 @@ from chirpforge.model.integer_conditioner import IntegerConditioner
 from chirpforge.model.reference import FloatModel, Search
 
 SANITISED = "-O1 -Werror -fsanitize=address,undefined -fno-sanitize-recover=all"
-VECTOR_USER = Path(__file__).parent / "emit/vector_user.c"
+VECTOR_USER = Path(__file__).with_name("vector_user.c")
 ODD_BLOCKS = 1, 7, 0, 64, 2, 3, 301, 5, 33
 
 

@@ -1,0 +1,72 @@
+"""Refitting a design's tables to other noise, in memory. The core's logic does not change."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from chirpforge.arrays import Reals
+from chirpforge.compiler.triggers import with_projections
+from chirpforge.design.context import DesignContext
+from chirpforge.design.whitening.whitener import Whitener, design_whitener
+from chirpforge.design_record import Design, metrics_of
+from chirpforge.errors import CheckError
+from chirpforge.fixed.conditioning import retuned_conditioning
+from chirpforge.fixed.core import Core
+from chirpforge.fixed.matches import fixed_matches
+from chirpforge.fixed.refit import refit_bank
+from chirpforge.fixed.requantise import loudest_snr, requantised
+from chirpforge.parallel import Workers, on_all_cores
+from chirpforge.physics.noise import Detector
+from chirpforge.spec import Spec
+
+
+@dataclass(frozen=True)
+class Retuned:
+    """A retuned design, and what was measured of the change."""
+
+    design: Design
+    matches_before: Reals  # These are the templates' matches in the new noise, with the old tables.
+    snr_limit: float  # The filters' states are sure to hold a signal this loud.
+    below_goal: bool  # This is true if a template no longer reaches filters.match.
+
+
+def retune_design(
+    old: Design, detector: Detector, spec: Spec | None = None, workers: Workers = on_all_cores
+) -> Retuned:
+    """Refit the whitener, the weights and the chi-squared test to the noise of `detector`.
+
+    The new design records `spec`, which should say where that noise came from. By default it
+    keeps the old spec. No file is read or written.
+    """
+    spec, templates = spec or old.spec, dict(enumerate(old.templates))
+    stale = DesignContext(
+        spec, detector, old.whitener, old.core.rate_plan, old.bank.latency, templates
+    )
+    with threadpool_limits(1):
+        whitener, core = _retuned_whitener(old.whitener, old.core, detector)
+        context = replace(stale, whitener=whitener)
+        bank, results = refit_bank(context, old.bank, core, workers)
+        core = requantised(core, bank)
+        shares = np.array([result.score.latency_share for result in results])
+        metrics = metrics_of(results, fixed_matches(context, bank, core, shares, workers))
+        coverage = old.coverage and context.coverage()
+        core = with_projections(core, context, metrics.match_float, workers)
+        before = fixed_matches(stale, old.bank, old.core, shares, workers)
+    return Retuned(
+        design=Design(spec, detector, whitener, old.templates, bank, core, metrics, coverage),
+        matches_before=before,
+        snr_limit=loudest_snr(core),
+        below_goal=bool(metrics.match_fixed.min() < context.least_match),
+    )
+
+
+def _retuned_whitener(old: Whitener, core: Core, detector: Detector) -> tuple[Whitener, Core]:
+    """Return the new whitener, and the core with that whitener's words if it takes strain."""
+    if not core.conditioning:
+        return replace(design_whitener(detector), gate=old.gate), core
+    try:
+        conditioning = retuned_conditioning(core.conditioning, detector)
+    except CheckError as error:
+        raise CheckError(f"{error}: build again") from None
+    return conditioning.whitener(detector.sample_rate), replace(core, conditioning=conditioning)

@@ -1,0 +1,129 @@
+"""Measuring what each word length costs, with the integer model."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, replace
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+
+from chirpforge.api.arguments import public
+from chirpforge.arrays import Complexes, Reals
+from chirpforge.compiler.designer import compile_design
+from chirpforge.compiler.inputs import SpecSource, load_spec
+from chirpforge.design_record import Design
+from chirpforge.emit.csv_table import csv_text
+from chirpforge.errors import InputError
+from chirpforge.fixed.core import Core, to_complex
+from chirpforge.fixed.error import error_budget
+from chirpforge.fixed.quantise import quantise
+
+from chirpforge.hardware.layout import lay_out
+from chirpforge.io.atomic import replacing
+from chirpforge.model.conditioner import input_words
+from chirpforge.model.integer import IntegerModel
+from chirpforge.model.reference import FloatModel
+from chirpforge.paths import PathLike
+from chirpforge.progress import bar, log
+from chirpforge.report.results import report_sweep
+from chirpforge.report.sweep_plot import sweep_plot
+from chirpforge.spec import COEFFICIENT_BITS, STATE_BITS
+from chirpforge.store.manifest import check_writable
+from chirpforge.verify.expected import past_values
+from chirpforge.verify.stimuli import loud_injection, noise_past
+
+_MEASURED_SAMPLES = 2**14  # At least this many input samples are measured.
+_INJECTED_SECONDS = 2
+_SEED = 150914
+
+
+@dataclass(frozen=True, kw_only=True)
+class SweepPoint:
+    """The result for one pair of word lengths. Matches and losses are the worst template's."""
+
+    coefficient_bits: int
+    state_bits: int
+    match: float
+    match_loss: float  # This is measured with the integer model.
+    predicted_loss: float  # This is predicted from the formats alone.
+    overflows: int
+    memory_bits: int
+
+
+
+
+
+
+
+
+def measure_word_lengths(
+    design: Design, coefficient_bits: Sequence[int], state_bits: Sequence[int]
+) -> tuple[SweepPoint, ...]:
+    """Run the integer model at every pair of word lengths, and compare it with the float model."""
+    trial, points = _Trial(design), []
+    grid = list(product(sorted(set(map(int, coefficient_bits))), sorted(set(map(int, state_bits)))))
+    with bar("sweeping", len(grid), "point") as progress:
+        for coefficient, state in grid:
+            points.append(trial.measure(coefficient, state))
+            progress.update()
+    return tuple(points)
+
+
+class _Trial:
+    """One stream for all word lengths: noise to ring up, noise to measure, then a loud signal.
+
+    The delay memories start full of noise, so a chirp of any length needs only a short stream.
+    """
+
+    def __init__(self, design: Design) -> None:
+        self._design = design
+        core, generator = design.core, np.random.default_rng(_SEED)
+        self._past = noise_past(core, generator)
+        rate = core.rate_plan.sample_rate
+        decay = max(np.max(2.0**c.level / (1 - np.abs(c.pole))) for c in design.bank.chains)
+        self._ring_up = generator.normal(
+            size=math.ceil(1.5 * decay) + (32 << core.rate_plan.levels)
+        )
+        self._measured = generator.normal(size=max(_MEASURED_SAMPLES, math.ceil(decay)))
+        count = _INJECTED_SECONDS * rate
+        loudest = int(np.argmax(design.metrics.peak_amplitude))
+        self._loud = generator.normal(size=count) + loud_injection(design, loudest, count)
+        model = FloatModel(design.bank, past_values(core, self._past))
+        for block in _blocks(self._ring_up):
+            model.process(block)
+        self._reference = model.process(self._measured)
+
+    def measure(self, coefficient_bits: int, state_bits: int) -> SweepPoint:
+        design = self._design
+        widths = design.core.widths.with_lengths(coefficient_bits, state_bits)
+        core = quantise(design.bank, widths, float(design.metrics.peak_amplitude.max()))
+        core = replace(core, conditioning=design.core.conditioning)
+        snr, overflows = self._run(core)
+        # In noise, the correlation of two filters' outputs is the match between the filters.
+        overlap = np.abs(np.sum(snr.conj() * self._reference, axis=1))
+        norms = np.linalg.norm(snr, axis=1) * np.linalg.norm(self._reference, axis=1)
+        kept = overlap / np.maximum(norms, 1e-300)
+        budgets = (error_budget(design.bank, core, index) for index in range(core.templates))
+        return SweepPoint(
+            coefficient_bits=coefficient_bits,
+            state_bits=state_bits,
+            match=float(np.min(design.metrics.match_float * kept)),
+            match_loss=float(1 - kept.min()),
+            predicted_loss=max(budget.loss for budget in budgets),
+            overflows=overflows,
+            memory_bits=lay_out(core, design.spec.core.clock_mhz).config.memory_bits,
+        )
+
+    def _run(self, core: Core) -> tuple[Complexes, int]:
+        model, clipped = IntegerModel(core, self._past), 0
+        for block in [*_blocks(self._ring_up), self._measured, self._loud]:
+            words, count = input_words(block, core)
+            output, clipped = model.process(words), clipped + count
+            if block is self._measured:
+                snr = to_complex(output, core.snr_frac_bits).T
+        return snr, clipped + model.overflows
+
+
+def _blocks(samples: Reals) -> Iterator[Reals]:
+    return (samples[start : start + 2**14] for start in range(0, len(samples), 2**14))
