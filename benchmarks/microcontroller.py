@@ -12,8 +12,7 @@ from pathlib import Path
 import numpy as np
 from speed import banks
 
-from chirpforge.compiler.partition import part
-from chirpforge.design.bank import Chain
+from chirpforge.design.chain import Chain
 from chirpforge.emit.c.footprint import footprint
 from chirpforge.fixed.quantise import quantise
 from chirpforge.model.conditioner import strain_words
@@ -40,7 +39,7 @@ def instructions_per_update(design, folder):
 
     They are measured from the difference that a second copy of every filter makes.
     """
-    one = part(design, np.array([0]))
+    one = design.subset(np.array([0]))
     (chain,) = one.bank.chains
     bank = replace(one.bank, chains=(Chain.joined([chain.scaled(0.5)] * 2),))
     rates = quantise(bank, one.core.widths, 1).rates
@@ -54,7 +53,7 @@ def max_templates(design, folder):
     order = np.concatenate(design.bank.families())
 
     def needs(count):
-        subset = part(design, np.sort(order[:count]))
+        subset = design.subset(np.sort(order[:count]))
         sizes = footprint(subset.core)
         return sizes.flash_bytes, sizes.ram_bytes, instructions_per_second(subset, folder)
 

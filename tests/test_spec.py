@@ -99,15 +99,14 @@ def range_spec(f_low=30, **bank):
     return {"detector": {"psd": "aligo", "f_low": f_low}, "bank": {"mass_range": [1, 3]} | bank}
 
 
-def test_a_mass_range_is_placed_with_its_own_settings(monkeypatch):
-    monkeypatch.setattr(designer._Designer, "design", lambda self: self._templates)
+def test_a_mass_range_is_placed_with_its_own_settings():
     table = range_spec(40, waveform="Newtonian", min_match=0.98)
     table["detector"] |= {"psd": "iligo", "f_high": 2000}
-    templates = designer.compile_design(*load_spec(table))
+    templates = designer.bank_templates(*load_spec(table))
     # The expected count is the paper's, recomputed.
     assert len(templates) == pytest.approx(1773, rel=0.003)
     table["bank"]["chirp_mass_range"] = [2, 9]
-    assert designer.compile_design(*load_spec(table))[0].mass1 == pytest.approx(
+    assert designer.bank_templates(*load_spec(table))[0].mass1 == pytest.approx(
         2 * 2**0.2, rel=0.005
     )
 

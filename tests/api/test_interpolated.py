@@ -98,7 +98,7 @@ def test_the_sweep_shortens_the_terms_with_the_coefficients(interpolated_build):
 
 def test_a_list_may_hold_twins_and_loners():
     design = listed((12.0, 10.0), (60.0, 50.0), (12.0, 10.0), (12.1, 10.0))
-    assert design.bank.recombination.chain.tolist() == [0, 1, 0, 0]
+    assert design.bank.mapping.chain.tolist() == [0, 1, 0, 0]
     assert design.metrics.match_fixed.min() >= 0.97
 
 

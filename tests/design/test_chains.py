@@ -9,7 +9,8 @@ from scipy import signal
 import chirpforge
 from chirpforge.compiler.designer import compile_design
 from chirpforge.compiler.inputs import load_spec
-from chirpforge.design.bank import Chain, FilterBank, inner_products
+from chirpforge.design.bank import FilterBank
+from chirpforge.design.chain import Chain, inner_products
 from chirpforge.design.cost import operations_per_second
 from chirpforge.design.fitting.atoms import Atoms
 from chirpforge.design.fitting.descent import Solution

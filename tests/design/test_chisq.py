@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 from chirpforge.compiler.build_files import write_build
-from chirpforge.fixed.core import to_complex
-from chirpforge.fixed.triggering import ROW_FRAC_BITS
+from chirpforge.fixed.triggering import PROJECTION_FRAC_BITS
+from chirpforge.fixed.words import to_complex
 from chirpforge.model.conditioner import FloatConditioner
 from chirpforge.model.reference import FloatModel, Search
 from chirpforge.store.build_folder import load_build
@@ -38,7 +38,7 @@ def test_noise_gives_the_chi_squared_distribution(shared_build, build, template,
     design = load_build(shared_build(SPECS[build])[0]).subset(np.array([template]))
     sampler, triggering = RegularSampler(), design.core.triggering
     whitened = FloatConditioner(design.whitener).process(noise(design_psd, RATE, 200))
-    projections = to_complex(triggering.rows, ROW_FRAC_BITS)
+    projections = to_complex(triggering.projections, PROJECTION_FRAC_BITS)
     FloatModel(design.bank, search=Search(sampler, projections)).process(whitened)
     print(f"mean chi-squared at all times: {sampler.chisq.mean():.2f}")
     assert triggering.degrees_of_freedom.tolist() == [dof]

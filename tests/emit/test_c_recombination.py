@@ -1,16 +1,17 @@
 """The C's own choices: its types, its rings and how it is called, on recombined banks."""
 
-from chirpforge.fixed.mapping import Recombiner
 import subprocess
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from chirpforge.design.bank import Chain, FilterBank
+from chirpforge.design.bank import FilterBank
+from chirpforge.design.chain import Chain
 from chirpforge.design.rates import RatePlan
-from chirpforge.fixed.core import Widths
+from chirpforge.fixed.mapping import Recombiner
 from chirpforge.fixed.quantise import quantise
+from chirpforge.fixed.widths import Widths
 from chirpforge.model.integer import IntegerModel
 from generated_c import SANITISED, check_vector_engine, vector_program, write_c
 from random_banks import recombined
@@ -89,7 +90,7 @@ def test_a_stored_sum_that_saturates_sets_the_flag(design, tmp_path):
     terms = tuple(replace(terms, weight=terms.weight >> 7) for terms in usual.terms)
     formats = usual.group_frac_bits + 7, usual.weight_frac_bits - 7
     finer = Recombiner.from_words(*formats, usual.chain, terms)
-    for recombiner in (core.recombiner, finer):
+    for recombiner in (core.mapping, finer):
         changed = replace(core, mapping=recombiner)
         program = compiled(design, changed, tmp_path)
         assert saturates(program, changed, noise(core, 500)) == (recombiner is finer)

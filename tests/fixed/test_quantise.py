@@ -3,10 +3,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from chirpforge.fixed.core import Widths, to_complex
 from chirpforge.fixed.error import error_budget
 from chirpforge.fixed.quantise import quantise
 from chirpforge.fixed.rounding import round_poles
+from chirpforge.fixed.widths import Widths
+from chirpforge.fixed.words import to_complex
 from chirpforge.model.conditioner import input_words
 from chirpforge.model.integer import IntegerModel
 from chirpforge.model.reference import FloatModel

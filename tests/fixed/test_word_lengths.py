@@ -3,13 +3,14 @@ from itertools import product
 import numpy as np
 import pytest
 
-from chirpforge.design.bank import Chain
+from chirpforge.design.chain import Chain
 from chirpforge.fixed.allocate import Allocator
-from chirpforge.fixed.core import Widths, to_complex
 from chirpforge.fixed.quantise import quantise
 from chirpforge.fixed.rounding import with_rounded_weights
 from chirpforge.fixed.scales import Scales
 from chirpforge.fixed.storage import block_rams, cheapest_lengths, segments
+from chirpforge.fixed.widths import Widths
+from chirpforge.fixed.words import to_complex
 from chirpforge.model.conditioner import input_words
 from chirpforge.model.integer import IntegerModel
 from chirpforge.model.reference import FloatModel

@@ -8,8 +8,9 @@ import numpy as np
 from chirpforge.emit.c.plain import c_files
 from chirpforge.emit.c.vector import vector_sources
 from chirpforge.emit.summary import summary_of
-from chirpforge.fixed.core import INVALID, to_complex
-from chirpforge.fixed.triggering import ROW_FRAC_BITS, chisq_frac_bits
+from chirpforge.fixed.core import INVALID
+from chirpforge.fixed.triggering import PROJECTION_FRAC_BITS, chisq_frac_bits
+from chirpforge.fixed.words import to_complex
 from chirpforge.model.clustering import Clusterer
 from chirpforge.model.conditioner import FloatConditioner
 from chirpforge.model.integer import IntegerModel
@@ -96,7 +97,7 @@ def check_float_engine(program, design, emulator=()):
         gated = conditioner.gated_samples
         assert gated
     clusterer = Clusterer(0.25, core.triggering.window)
-    search = Search(clusterer, to_complex(core.triggering.rows, ROW_FRAC_BITS))
+    search = Search(clusterer, to_complex(core.triggering.projections, PROJECTION_FRAC_BITS))
     expected = FloatModel(design.bank, search=search).process(whitened).T
     snr, _, triggers, counts = vector_output(program, core, samples, 0.5, emulator=emulator)
     assert np.linalg.norm(snr - expected) < 1e-4 * np.linalg.norm(expected)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from chirpforge.design.bank import Recombination, Terms
+from chirpforge.design.mapping import Recombination, Terms
 
 
 def recombined(bank, random, templates, groups, longest_shift):

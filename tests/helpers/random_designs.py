@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 import chirpforge
-from chirpforge.design.bank import Chain, FilterBank
+from chirpforge.design.bank import FilterBank
+from chirpforge.design.chain import Chain
 from chirpforge.design.rates import RatePlan
 from chirpforge.design.whitening.whitener import Gate
 from chirpforge.fixed.conditioning import design_conditioning
-from chirpforge.fixed.core import Widths
 from chirpforge.fixed.quantise import quantise
 from chirpforge.fixed.triggering import Triggering
+from chirpforge.fixed.widths import Widths
 from chirpforge.hardware.layout import lay_out
 from random_banks import recombined
 
@@ -89,12 +90,12 @@ def recombined_design(seed):
         return bank, quantise(bank, uneven(widths, shape[0], random), 1), lanes
     core = quantise(bank, Widths.uniform(16, 16, 18, 16, 6), 1)
     fraction = core.widths.snr_bits - 1  # which holds an SNR of 1
-    return bank, replace(core, mapping=replace(core.recombiner, group_frac_bits=fraction)), lanes
+    return bank, replace(core, mapping=replace(core.mapping, group_frac_bits=fraction)), lanes
 
 
 def searching(core, random):
     """With any rows at all, and so short a window that the queue overflows."""
-    rows = random.integers(-12, 12, core.triggering.rows.shape)
+    rows = random.integers(-12, 12, core.triggering.projections.shape)
     threshold = int(random.integers(0, 3 << max(0, core.snr_frac_bits)))
     return replace(core, triggering=Triggering(threshold, int(random.integers(1, 4)), rows))
 

@@ -1,4 +1,3 @@
-from chirpforge.fixed.mapping import FixedOneToOne
 import json
 from dataclasses import replace
 
@@ -8,8 +7,12 @@ from scipy import signal
 
 from chirpforge.design.rates import HALF_BAND, RatePlan
 from chirpforge.design.whitening.whitener import Gate
-from chirpforge.fixed.core import Core, Rate, Widths, to_complex
-from chirpforge.fixed.triggering import ROW_FRAC_BITS, Triggering
+from chirpforge.fixed.core import Core
+from chirpforge.fixed.level import Rate
+from chirpforge.fixed.mapping import FixedOneToOne
+from chirpforge.fixed.triggering import PROJECTION_FRAC_BITS, Triggering
+from chirpforge.fixed.widths import Widths
+from chirpforge.fixed.words import to_complex
 from chirpforge.model.clustering import Clusterer
 from chirpforge.model.conditioner import FloatConditioner, input_words
 from chirpforge.model.integer import IntegerModel
@@ -42,7 +45,10 @@ def test_block_size_changes_no_bit(design, strain):
 def test_nor_does_it_change_chi_squared(design, strain):
     """A short block may hold a peak, and no new sample of a slow level."""
     whitened, core = FloatConditioner(design.whitener).process(strain[:3000]), design.core
-    words, rows = input_words(whitened, core)[0], to_complex(core.triggering.rows, ROW_FRAC_BITS)
+    words, rows = (
+        input_words(whitened, core)[0],
+        to_complex(core.triggering.projections, PROJECTION_FRAC_BITS),
+    )
     found = []
     for cuts in (1, 600):
         integers, search = IntegerModel(core), Search(Clusterer(0, 5), rows)

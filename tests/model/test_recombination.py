@@ -1,12 +1,13 @@
-from chirpforge.design.mapping import OneToOne
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from chirpforge.fixed.core import Widths, to_complex
+from chirpforge.design.mapping import OneToOne
 from chirpforge.fixed.error import error_budget
 from chirpforge.fixed.quantise import quantise
+from chirpforge.fixed.widths import Widths
+from chirpforge.fixed.words import to_complex
 from chirpforge.model.conditioner import input_words
 from chirpforge.model.integer import IntegerModel
 from chirpforge.model.reference import FloatModel

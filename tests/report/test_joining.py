@@ -11,7 +11,6 @@ import pytest
 import chirpforge
 from chirpforge.api.sweep import sweep_design
 from chirpforge.compiler.build_files import write_build
-from chirpforge.compiler.partition import part
 from chirpforge.devices import ECP5
 from chirpforge.eda import implementation, nextpnr
 from chirpforge.report.results import BuildReport
@@ -102,7 +101,7 @@ def test_a_sweep_of_other_chains_does_not(build, design, caplog):
 
 def test_a_build_that_came_meanwhile_gets_no_results(build, design, caplog):
     report = BuildReport.of(build)
-    write_build(part(design, np.array([1])), build)
+    write_build(design.subset(np.array([1])), build)
     report.add("sim", result=PASSED, strain=None)
     assert SUMMARY not in page_text(build)
     assert "another design" in caplog.text

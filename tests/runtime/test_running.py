@@ -9,8 +9,8 @@ import pytest
 
 import chirpforge
 from chirpforge.engines import base
-from chirpforge.fixed.core import Widths
 from chirpforge.fixed.quantise import quantise
+from chirpforge.fixed.widths import Widths
 from chirpforge.store.design_file import design_bytes
 from generated_c import write_c
 from random_banks import recombined

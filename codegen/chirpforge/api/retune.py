@@ -1,47 +1,24 @@
 """The `retune` function, which gives a build new tables and leaves its logic as it is."""
 
-from chirpforge.store.build_folder import RELOAD_FILE, check_destination, holds_build
-from chirpforge.compiler.retune import retune_design
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-from threadpoolctl import threadpool_limits
-
 from chirpforge.api.arguments import public
-from chirpforge.arrays import Integers
 from chirpforge.compiler.build_files import write_build
 from chirpforge.compiler.build_result import Match
-from chirpforge.compiler.designer import bank_coverage
 from chirpforge.compiler.inputs import load_detector
-from chirpforge.compiler.triggers import consistency_rows
-from chirpforge.design.bank import Chain, FilterBank, Recombination, Terms
-from chirpforge.design.context import DesignContext, TemplateResult
-from chirpforge.design.fitting.refit import refit_chain, refit_terms
-from chirpforge.design.interpolation.recombine import GroupedChain
-from chirpforge.design.response.network import Network
-from chirpforge.design.response.track import peak_amplitude
-from chirpforge.design.whitening.whitener import design_whitener
-from chirpforge.design_record import Design, metrics_of
-
-from chirpforge.errors import CheckError, InputError
-from chirpforge.fixed.conditioning import retuned_conditioning
-from chirpforge.fixed.core import Core
-from chirpforge.fixed.matches import fixed_matches
-from chirpforge.fixed.requantise import loudest_snr, requantised, term_limit, weight_limits
+from chirpforge.compiler.retune import retune_design
+from chirpforge.design_record import Design
+from chirpforge.errors import InputError
 from chirpforge.fixed.scales import LOUDEST_SNR
 from chirpforge.hardware.layout import lay_out
-from chirpforge.parallel import on_all_cores
 from chirpforge.paths import PathLike, as_paths
 from chirpforge.physics.custom import CUSTOM
-from chirpforge.progress import bar, log
-from chirpforge.report import page
+from chirpforge.progress import log
 from chirpforge.spec import with_noise
-from chirpforge.store.build_folder import load_build
-from chirpforge.store.design_file import FILE_NAME
-from chirpforge.store.manifest import check_writable
+from chirpforge.store.build_folder import RELOAD_FILE, check_destination, holds_build, load_build
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,8 +28,6 @@ class RetuneResult:
     latency_share: float
     snr_limit: float  # The filters' states are sure to hold a signal this loud.
     reload: Path  # This file has the register writes that load the new tables.
-
-
 
 
 @public
@@ -104,9 +79,3 @@ def _check_same_logic(old: Design, destination: Path) -> None:
         both = old, load_build(destination)
         if len({lay_out(each.core, each.spec.core.clock_mhz).config.identity for each in both}) > 1:
             raise InputError(f"{destination} holds another design: choose another output folder")
-
-
-
-
-
-

@@ -1,44 +1,35 @@
 """The `sweep` function, which shows what each word length costs."""
 
-from chirpforge.verify.sweep import SweepPoint, measure_word_lengths
-import math
-from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, replace
-from itertools import product
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
-import numpy as np
-
 from chirpforge.api.arguments import public
-from chirpforge.arrays import Complexes, Reals
 from chirpforge.compiler.designer import compile_design
 from chirpforge.compiler.inputs import SpecSource, load_spec
 from chirpforge.design_record import Design
 from chirpforge.emit.csv_table import csv_text
 from chirpforge.errors import InputError
-from chirpforge.fixed.core import Core, to_complex
-from chirpforge.fixed.error import error_budget
-from chirpforge.fixed.quantise import quantise
-
-from chirpforge.hardware.layout import lay_out
 from chirpforge.io.atomic import replacing
-from chirpforge.model.conditioner import input_words
-from chirpforge.model.integer import IntegerModel
-from chirpforge.model.reference import FloatModel
 from chirpforge.paths import PathLike
-from chirpforge.progress import bar, log
+from chirpforge.progress import log
 from chirpforge.report.results import report_sweep
 from chirpforge.report.sweep_plot import sweep_plot
 from chirpforge.spec import COEFFICIENT_BITS, STATE_BITS
 from chirpforge.store.manifest import check_writable
-from chirpforge.verify.expected import past_values
-from chirpforge.verify.stimuli import loud_injection, noise_past
+from chirpforge.verify.sweep import SweepPoint, measure_word_lengths
+
+__all__ = [
+    "DEFAULT_COEFFICIENT_BITS",
+    "DEFAULT_STATE_BITS",
+    "SweepPoint",
+    "SweepResult",
+    "sweep",
+    "sweep_design",
+]
 
 DEFAULT_COEFFICIENT_BITS = (10, 12, 14, 16, 18)
 DEFAULT_STATE_BITS = (12, 14, 16, 18, 20)
-
-
-
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,7 +86,3 @@ def sweep_design(
         new_plot.write_bytes(sweep_plot(rows, design.spec.fixed.max_loss))
     report_sweep(Path(output), design, rows)
     return SweepResult(points=points, csv=table, plot=plot)
-
-
-
-

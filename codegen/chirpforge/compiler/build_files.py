@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from chirpforge.compiler.build_result import BuildResult, build_result
-from chirpforge.compiler.partition import part, shares
 from chirpforge.design_record import Design
 from chirpforge.devices import DEVICES
 from chirpforge.emit.bank_tables import bank_tables
@@ -19,6 +18,7 @@ from chirpforge.emit.synthesis import synthesis_files
 from chirpforge.emit.verilog.modules import verilog_files
 from chirpforge.emit.whitener_json import whitener_json
 from chirpforge.hardware.layout import Hardware, lay_out
+from chirpforge.hardware.partition import partition
 from chirpforge.hardware.resources import excess
 from chirpforge.progress import log
 from chirpforge.report import page
@@ -48,12 +48,14 @@ def write_build(
     `extras` are further files to install with it, keyed by their paths in the folder.
     """
     settings = design.spec.core
-    templates_by_core = shares(design) if settings.split else []
+    templates_by_core = (
+        partition(design.core, settings.clock_mhz, settings.device) if settings.split else []
+    )
     is_split = len(templates_by_core) > 1
     cores, files = {"": design}, {}
     if is_split:
         cores = {
-            core_folder_name(number): part(design, templates)
+            core_folder_name(number): design.subset(templates)
             for number, templates in enumerate(templates_by_core)
         }
         files = bank_tables(design, templates_by_core)

@@ -55,7 +55,7 @@ def compile_design(
     """
     # One thread is faster on matrices this small, and gives the same result on any core count.
     with threadpool_limits(1):
-        templates = _templates(spec, detector, listed)
+        templates = bank_templates(spec, detector, listed)
         conditioning = design_conditioning(detector, spec) if spec.core.input == "strain" else None
         context = _context(spec, detector, templates, conditioning)
         warn_of_missing_merger(templates)
@@ -73,7 +73,7 @@ def compile_design(
         return with_triggers(design, context, workers)
 
 
-def _templates(
+def bank_templates(
     spec: Spec, detector: Detector, listed: tuple[Template, ...]
 ) -> tuple[Template, ...]:
     """Return the bank's templates, placing them first if the spec gives a mass range."""

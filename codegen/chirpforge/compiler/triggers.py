@@ -1,23 +1,17 @@
 """Setting a design's gate, threshold and chi-squared test, once its filters are known."""
 
-from chirpforge.fixed.core import Core
-from chirpforge.arrays import Reals
-from chirpforge.design.chisq_bank import bank_projections
 from dataclasses import replace
 
-import numpy as np
-
-from chirpforge.arrays import Complexes, Integers
-from chirpforge.design.bank import FilterBank
-from chirpforge.design.chisq import chain_projections
+from chirpforge.arrays import Reals
+from chirpforge.design.chisq_bank import bank_projections
 from chirpforge.design.context import DesignContext
 from chirpforge.design.whitening.whitener import gate_for
 from chirpforge.design_record import Design
-from chirpforge.fixed.core import to_words
+from chirpforge.fixed.core import Core
 from chirpforge.fixed.scales import LOUDEST_SNR
-from chirpforge.fixed.triggering import ROW_FRAC_BITS, Triggering, threshold_word
+from chirpforge.fixed.triggering import PROJECTION_FRAC_BITS, threshold_word
+from chirpforge.fixed.words import to_words
 from chirpforge.parallel import Workers
-from chirpforge.progress import bar
 
 
 def with_triggers(design: Design, context: DesignContext, workers: Workers) -> Design:
@@ -42,7 +36,3 @@ def with_projections(core: Core, context: DesignContext, matches: Reals, workers
     values = bank_projections(context, core.rounded, matches, workers)
     words = to_words(values, PROJECTION_FRAC_BITS)
     return replace(core, triggering=replace(core.triggering, projections=words))
-
-
-
-

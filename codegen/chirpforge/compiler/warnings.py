@@ -1,12 +1,12 @@
 """Warnings about a design that meets its spec, but may not be what the user expects."""
 
-from chirpforge.design_record import TemplateMetrics
 import math
 from collections.abc import Sequence
 
 from chirpforge.design.bank import FilterBank
 from chirpforge.design.context import DesignContext
 from chirpforge.design.response.score import Score
+from chirpforge.design_record import TemplateMetrics
 from chirpforge.physics.waveform import Template
 from chirpforge.progress import log
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from chirpforge.arrays import Complexes, Flags, Integers
 
-
 _DECAY_TIMES = 16  # After this many time constants, an impulse response has fallen to 1e-7.
 
 
@@ -63,8 +62,7 @@ class Chain:
         )
 
     def impulse_response(self, period: int) -> Complexes:
-        """Return the summed response of one level's filters, wrapped to at most `period` samples.
-        """
+        """Return the summed response of one level's filters, wrapped to `period` samples."""
         exponents = np.log(np.where(self.pole == 0, 1e-30, self.pole))
         lengths = np.ceil(-_DECAY_TIMES / exponents.real).astype(np.int64)
         total = int(np.max(self.delay + lengths, initial=1))
@@ -78,12 +76,6 @@ class Chain:
             response[delay : delay + length] += powers[:length]
         folded: Complexes = response.reshape(-1, min(period, len(response))).sum(axis=0)
         return folded
-
-
-
-
-
-
 
 
 def inner_products(first: Chain, second: Chain) -> Complexes:

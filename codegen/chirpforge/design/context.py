@@ -1,12 +1,11 @@
 """What all the chains of one design share, and the design of one chain."""
 
-from chirpforge.physics.banks.coverage import Coverage, measure_coverage
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from chirpforge.design.bank import Chain
+from chirpforge.design.chain import Chain
 from chirpforge.design.fitting.balance import Grouper
 from chirpforge.design.fitting.fit import fit_chain
 from chirpforge.design.fitting.paper import paper_chain
@@ -16,6 +15,7 @@ from chirpforge.design.response.target import Target, Targets
 from chirpforge.design.response.track import peak_amplitude
 from chirpforge.design.whitening.whitener import Whitener
 from chirpforge.errors import CheckError, InputError
+from chirpforge.physics.banks.coverage import Coverage, measure_coverage
 from chirpforge.physics.custom import CustomWaveform
 from chirpforge.physics.noise import Detector, find_curve_name
 from chirpforge.physics.waveform import Template
@@ -30,8 +30,6 @@ class TemplateResult:
 
     score: Score
     peak_amplitude: float
-
-
 
 
 @dataclass(frozen=True)
@@ -135,8 +133,6 @@ class DesignContext:
             f"filters.match = {self.spec.filters.match:g} is out of reach for {self.key(index)} "
             f"({self.templates[index]}): the best match found is {best:.5f}."
         )
-
-
 
 
 def _shortfall(filters: int, score: Score, target: Target) -> str:

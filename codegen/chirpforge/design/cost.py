@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from chirpforge.arrays import Integers
-from chirpforge.design.bank import Chain, FilterBank
+from chirpforge.design.bank import FilterBank
+from chirpforge.design.chain import Chain
 from chirpforge.design.rates import HALF_BAND, RatePlan
 
 _PER_UPDATE = 12  # Feedback takes 6, the input weight 2, their sum 2, and the group's sum 2.

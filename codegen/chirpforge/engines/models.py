@@ -1,13 +1,13 @@
 """The float reference and the integer model, as engines."""
 
-import numpy as np
 from dataclasses import replace
 
+import numpy as np
+
 from chirpforge.arrays import Reals
-from chirpforge.design.bank import Recombination, Terms
 from chirpforge.engines.base import EngineOutput, Job, PushEngine
-from chirpforge.fixed.core import TermWords, to_complex
-from chirpforge.fixed.triggering import ROW_FRAC_BITS
+from chirpforge.fixed.triggering import PROJECTION_FRAC_BITS
+from chirpforge.fixed.words import to_complex
 from chirpforge.model.clustering import Candidate, Clusterer
 from chirpforge.model.integer import IntegerModel
 from chirpforge.model.integer_conditioner import IntegerConditioner
@@ -21,7 +21,7 @@ class FloatEngine(PushEngine):
         super().__init__(job := _with_wanted_templates_only(job))
         words = self._core.triggering
         self._clusterer = Clusterer(job.design.spec.triggers.threshold**2, words.window)
-        search = Search(self._clusterer, to_complex(words.rows, ROW_FRAC_BITS))
+        search = Search(self._clusterer, to_complex(words.projections, PROJECTION_FRAC_BITS))
         self._model = FloatModel(job.design.bank, search=search if job.wants_triggers else None)
 
     def push(self, strain: Reals) -> EngineOutput:

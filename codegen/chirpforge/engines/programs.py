@@ -18,7 +18,7 @@ from chirpforge.arrays import Reals
 from chirpforge.engines.base import Engine, EngineOutput
 from chirpforge.engines.compiling import compile_plain, compile_verilog
 from chirpforge.errors import CheckError
-from chirpforge.fixed.core import to_complex
+from chirpforge.fixed.words import to_complex
 from chirpforge.model.clustering import Candidate
 from chirpforge.processes import started, tail
 

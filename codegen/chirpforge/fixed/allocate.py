@@ -1,7 +1,5 @@
 """Sharing a loss out among the poles, weights and states of every level, for the least memory."""
 
-from chirpforge.fixed.mapping import fixed_form
-from chirpforge.fixed.words import frac_bits_for
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -9,6 +7,7 @@ import numpy as np
 from chirpforge.arrays import Integers, Reals
 from chirpforge.design.bank import FilterBank
 from chirpforge.devices import ECP5
+from chirpforge.fixed.mapping import fixed_form
 from chirpforge.fixed.rounding import pole_sensitivities
 from chirpforge.fixed.scales import Scales
 from chirpforge.fixed.storage import (
@@ -16,6 +15,7 @@ from chirpforge.fixed.storage import (
     memory_cost,
     segments,
 )
+from chirpforge.fixed.words import frac_bits_for
 
 # A wide operand takes four more multipliers, which are as scarce as block RAMs.
 _WIDE_OPERAND_COST = 4 * ECP5.block_ram_bits

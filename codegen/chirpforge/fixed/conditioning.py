@@ -6,7 +6,6 @@ rounding stays small however low its corner is:
     high = x - low - damping * band;  band += frequency * high;  low += frequency * band
 """
 
-from chirpforge.fixed.words import frac_bits_for
 import math
 from dataclasses import dataclass, replace
 
@@ -18,6 +17,7 @@ from chirpforge.design.whitening.predictor import predictor, shortest_predictor
 from chirpforge.design.whitening.whitener import Gate, Highpassed, Whitener, butterworth
 from chirpforge.errors import CheckError, InputError
 from chirpforge.fixed.scales import HEADROOM
+from chirpforge.fixed.words import frac_bits_for
 from chirpforge.physics.noise import Detector
 from chirpforge.spec import Spec
 

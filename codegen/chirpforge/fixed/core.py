@@ -11,25 +11,16 @@ import numpy as np
 from chirpforge.arrays import Integers
 from chirpforge.design.bank import FilterBank
 from chirpforge.design.chain import Chain
+from chirpforge.design.rates import RatePlan
+from chirpforge.fixed.conditioning import Conditioning
 from chirpforge.fixed.level import Rate
 from chirpforge.fixed.mapping import FixedMapping
 from chirpforge.fixed.mapping import Recombiner as Recombiner  # MOVING
+from chirpforge.fixed.triggering import Triggering
 from chirpforge.fixed.widths import Widths as Widths  # MOVING
 from chirpforge.fixed.words import to_complex as to_complex  # MOVING
-from chirpforge.design.rates import RatePlan
-from chirpforge.fixed.conditioning import Conditioning
-from chirpforge.fixed.triggering import Triggering
 
 INVALID = -(2**31)  # This input word stands for a sample whose invalid flag is set.
-
-
-
-
-
-
-
-
-
 
 
 @dataclass(frozen=True)
@@ -198,7 +189,3 @@ class Core:
             to_complex(rate.weight[span], frac_bits),
             rate.group[span] - first,
         )
-
-
-
-

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from chirpforge.design.bank import Chain, FilterBank, inner_products
+from chirpforge.design.bank import FilterBank
+from chirpforge.design.chain import Chain, inner_products
 from chirpforge.fixed.core import Core
 
 # Complex Gaussian noise exceeds this many times its rms once in 7e10 samples.
@@ -64,7 +65,10 @@ def error_budget(bank: FilterBank, core: Core, template: int) -> ErrorBudget:
         difference = gain - 2 * _product(actual, exact) + _product(exact, exact)
         coefficients += max(0.0, difference) / 2**level
         input_noise += gain * 4.0**-core.input_frac_bits / 12 / 2**level
-        radius, term = np.abs(actual.pole), np.abs(core.rounded.mapping.terms_of(template, level)[1])
+        radius, term = (
+            np.abs(actual.pole),
+            np.abs(core.rounded.mapping.terms_of(template, level)[1]),
+        )
         stored_steps = core.mapping.sum_steps(term[np.unique(actual.group)])
         arithmetic += np.sum(stored_steps**2) / 6
         worst += np.sum(stored_steps) / math.sqrt(2)

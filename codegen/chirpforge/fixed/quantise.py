@@ -1,21 +1,24 @@
 """Scaling and rounding a filter bank to given word lengths."""
 
-from chirpforge.fixed.mapping import fixed_form
-from chirpforge.fixed.words import frac_bits_for
 from dataclasses import replace
 
 import numpy as np
 
 from chirpforge.arrays import Reals
-from chirpforge.design.bank import Chain, FilterBank
+from chirpforge.design.bank import FilterBank
+from chirpforge.design.chain import Chain
 from chirpforge.design.chisq import projection_count
 from chirpforge.design.rates import HALF_BAND, HALF_BAND_FRAC_BITS
 from chirpforge.errors import CheckError
-from chirpforge.fixed.core import Core, Rate, Widths, to_words
+from chirpforge.fixed.core import Core
+from chirpforge.fixed.level import Rate
+from chirpforge.fixed.mapping import fixed_form
 from chirpforge.fixed.rounding import with_rounded_poles, with_rounded_weights
 from chirpforge.fixed.scales import Scales
 from chirpforge.fixed.storage import segments
 from chirpforge.fixed.triggering import Triggering
+from chirpforge.fixed.widths import Widths
+from chirpforge.fixed.words import frac_bits_for, to_words
 from chirpforge.spec import COEFFICIENT_BITS
 
 _WIDEST_WORD = 62  # The C and the integer model work in 64 bits.
@@ -35,7 +38,9 @@ def quantise(bank: FilterBank, widths: Widths, peak_amplitude: float) -> Core:
         Chain.joined(chains), len(levels), widths.input_bits, snr_frac_bits, peak_amplitude
     )
     units = scales.weight_units(widths.state_bits)
-    weight_frac_bits, zeros = _weight_scales(scales.largest_weights(widths.state_bits), widths.weight_bits)
+    weight_frac_bits, zeros = _weight_scales(
+        scales.largest_weights(widths.state_bits), widths.weight_bits
+    )
     steps = 2.0 ** (np.array(zeros) - weight_frac_bits) / units
 
     filters = Chain.joined([with_rounded_weights(chain, steps) for chain in chains])
@@ -88,7 +93,7 @@ def _weight_scales(largest: Reals, bits: tuple[int, ...]) -> tuple[int, list[int
         for level in range(segment.start, segment.stop)
         if largest[segment].any()
     }
-    finest = min(max(frac_bits.values()), *(f + COEFFICIENT_BITS[-1] - bits[k] for k, f in frac_bits.items()))
+    finest = min(
+        max(frac_bits.values()), *(f + COEFFICIENT_BITS[-1] - bits[k] for k, f in frac_bits.items())
+    )
     return finest, [max(0, finest - frac_bits.get(level, finest)) for level in range(len(bits))]
-
-

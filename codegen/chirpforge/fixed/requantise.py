@@ -5,18 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from chirpforge.arrays import Reals
-from chirpforge.design.bank import Chain, FilterBank
-from chirpforge.fixed.core import Core, to_words
+from chirpforge.design.bank import FilterBank
+from chirpforge.design.chain import Chain
+from chirpforge.fixed.core import Core
 from chirpforge.fixed.rounding import with_rounded_weights
 from chirpforge.fixed.scales import HEADROOM, LOUDEST_SNR, state_gains
+from chirpforge.fixed.words import to_words
 
 
 def weight_limits(core: Core) -> Reals:
     """Return the largest real or imaginary part that a weight can have at each level."""
     limits: Reals = _weight_steps(core) * (2.0 ** (np.array(core.widths.weight_bits) - 1) - 1)
     return limits
-
-
 
 
 def requantised(core: Core, bank: FilterBank) -> Core:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from chirpforge.arrays import Complexes, Integers, Reals
-from chirpforge.design.bank import Chain, inner_products
+from chirpforge.design.chain import Chain, inner_products
 
 _REFIT_RIDGE = 1e-3
 

@@ -1,6 +1,5 @@
 """The ranges that words must hold, and the scales that follow from their lengths."""
 
-from chirpforge.fixed.words import frac_bits_for
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,8 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from chirpforge.arrays import Reals
-from chirpforge.design.bank import Chain, FilterBank, inner_products
+from chirpforge.design.bank import FilterBank
+from chirpforge.design.chain import Chain, inner_products
 from chirpforge.design.rates import HALF_BAND_FRAC_BITS
+from chirpforge.fixed.words import frac_bits_for
 
 LOUDEST_SNR = 100
 _NOISE_PEAKS = 8  # Words hold this many standard deviations of noise on top of that signal.
@@ -60,10 +61,6 @@ def state_gains(filters: Chain) -> Reals:
     spread = 1 / (1 - np.abs(filters.pole) ** 2) + 1 / np.abs(1 - filters.pole**2)
     gains: Reals = np.abs(filters.weight) * np.sqrt(spread / 2.0 ** (filters.level + 1))
     return gains
-
-
-
-
 
 
 def group_gains(bank: FilterBank, level: int) -> Reals:

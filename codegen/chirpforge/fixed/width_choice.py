@@ -1,10 +1,9 @@
 """Choosing the word lengths that the spec leaves open, from a model of what each one loses."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
-import numpy as np
-
-from chirpforge.design.bank import Chain, FilterBank
+from chirpforge.design.bank import FilterBank
+from chirpforge.design.chain import Chain
 from chirpforge.fixed.allocate import Allocator
 from chirpforge.fixed.mapping import fixed_form
 from chirpforge.fixed.scales import Scales
@@ -14,7 +13,6 @@ from chirpforge.spec import COEFFICIENT_BITS, INPUT_BITS, STATE_BITS, FixedSecti
 
 _USUAL_INPUT_BITS = 16
 _SNR_BITS = range(12, 29)
-
 
 
 def choose_widths(
@@ -56,11 +54,5 @@ def choose_widths(
     )
 
 
-
-
-
-
 def _choices(given: int | None, possible: range) -> range:
     return range(given, given + 1) if given else possible
-
-

@@ -1,14 +1,12 @@
 """Sharing out a bank that is too large for its device among several cores."""
 
-from chirpforge.fixed.core import Core
 from bisect import bisect_left
-from dataclasses import replace
 
 import numpy as np
 
 from chirpforge.arrays import Integers
-from chirpforge.design_record import Design, TemplateMetrics
 from chirpforge.errors import CheckError
+from chirpforge.fixed.core import Core
 from chirpforge.hardware.layout import fewest_lanes
 from chirpforge.hardware.resources import excess
 
@@ -40,8 +38,6 @@ def partition(core: Core, clock_mhz: float, device: str) -> list[Integers]:
     fullest = runs(count)
     evenest = runs(-(-count // len(fullest)))
     return evenest if len(evenest) <= len(fullest) else fullest
-
-
 
 
 def _misfit(core: Core, clock_mhz: float, device: str) -> str | None:

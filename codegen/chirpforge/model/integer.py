@@ -1,6 +1,5 @@
 """The integer model, which the Verilog and the C must equal word for word."""
 
-from chirpforge.fixed.words import complex_product
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -14,6 +13,7 @@ from chirpforge.fixed.triggering import (
     chisq_frac_bits,
     phase_tap_words,
 )
+from chirpforge.fixed.words import complex_product
 from chirpforge.model.clustering import Candidate, Clusterer
 
 _MAX_WORDS = 2**20  # At most this many filters times samples are worked on at once.
@@ -21,8 +21,7 @@ _MAX_WORDS = 2**20  # At most this many filters times samples are worked on at o
 
 @dataclass(frozen=True)
 class Memories:
-    """What the core holds. Each list has an entry for every level, and histories are oldest first.
-    """
+    """What the core holds. Each list has an entry for every level. Histories are oldest first."""
 
     delayed: list[Integers]
     states: list[Integers]  # The shape is (filters, 2).
@@ -118,9 +117,10 @@ class IntegerModel:
                 left = core.total_frac_bits - sum_frac_bits - extra_bits
                 parts = self._round_saturate(exact << left, core.snr_shift, bits)
                 values.append(self._round_saturate(taps @ parts, PHASE_TAP_FRAC_BITS, bits))
-        totals = complex_product(core.triggering.rows[chain], np.array(values)).sum(axis=1)
+        totals = complex_product(core.triggering.projections[chain], np.array(values)).sum(axis=1)
         energy = sum(
-            word**2 for word in self._round_saturate(totals, PROJECTION_FRAC_BITS, bits).ravel().tolist()
+            word**2
+            for word in self._round_saturate(totals, PROJECTION_FRAC_BITS, bits).ravel().tolist()
         )
         shift = 2 * core.snr_frac_bits - chisq_frac_bits(core.snr_frac_bits)
         return int(energy + (1 << (shift - 1))) >> shift
@@ -147,10 +147,15 @@ class IntegerModel:
         self._sums_past = [line[len(new) :] for line, new in zip(stored, sums, strict=True)]
         return times, sums, stored
 
-    def _combine(self, times: list[Integers], exact: list[Integers], stored: list[Integers]) -> Integers:
+    def _combine(
+        self, times: list[Integers], exact: list[Integers], stored: list[Integers]
+    ) -> Integers:
         """Add up the levels from the slowest, interpolating each to the rate of the next."""
         core, rate_plan = self._core, self._core.rate_plan
-        totals = [core.mapping.combine(level, exact[level], stored[level], core.total_frac_bits) for level in range(rate_plan.levels)]
+        totals = [
+            core.mapping.combine(level, exact[level], stored[level], core.total_frac_bits)
+            for level in range(rate_plan.levels)
+        ]
         for level in range(rate_plan.levels - 1, rate_plan.output_level, -1):
             spread = np.zeros_like(totals[level - 1])
             snr = self._round_saturate(totals[level], core.snr_shift, core.widths.snr_bits)
@@ -163,7 +168,6 @@ class IntegerModel:
         for level in range(rate_plan.output_level):
             total += totals[level][times[level] % 2**rate_plan.output_level == 0]
         return self._round_saturate(total, core.snr_shift, core.widths.snr_bits)
-
 
     def _decimate(self, level: int, samples: Integers, kept: Flags) -> Integers:
         line = np.concatenate([self._decimator_past[level], samples])
@@ -215,5 +219,3 @@ class IntegerModel:
         clipped = np.clip(words, -(2 ** (bits - 1)), 2 ** (bits - 1) - 1)
         self.overflows += int(np.count_nonzero(clipped != words))
         return clipped
-
-

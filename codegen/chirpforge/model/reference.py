@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-
 from scipy import signal
 
 from chirpforge.arrays import Complexes, Integers, Reals
@@ -63,7 +62,6 @@ class FloatModel:
         self._filter(whitened[:skipped])
         self.process(whitened[skipped:])
 
-
     def _group_values(
         self, times: list[Integers], sums: list[Complexes], template: int, now: int
     ) -> Complexes:
@@ -98,7 +96,10 @@ class FloatModel:
 
     def _combine(self, times: list[Integers], groups: list[Complexes]) -> Complexes:
         rate_plan = self._bank.rate_plan
-        sums = [self._bank.mapping.combine(level, groups[level], past.shape[2]) for level, past in enumerate(self._sums_past)]
+        sums = [
+            self._bank.mapping.combine(level, groups[level], past.shape[2])
+            for level, past in enumerate(self._sums_past)
+        ]
         for level in range(rate_plan.levels - 1, rate_plan.output_level, -1):
             spread = np.zeros_like(sums[level - 1])
             spread[:, times[level - 1] % 2**level == 0] = sums[level]
@@ -107,7 +108,6 @@ class FloatModel:
         for level in range(rate_plan.output_level):
             snr += sums[level][:, times[level] % 2**rate_plan.output_level == 0]
         return snr
-
 
     def _resonate(self, level: int, samples: Reals) -> Complexes:
         """Return each group's sum of filter outputs, shaped (chains, groups, samples)."""

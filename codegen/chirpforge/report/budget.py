@@ -47,7 +47,7 @@ def budget_of(design: Design, template: int, response: Response) -> Budget:
         latency=float(metrics.latency_share[template]),
         filters=reference_match,
         resampling=resampling,
-        interpolation=match / reference_match if bank.recombination else None,
+        interpolation=match / reference_match if bank.mapping.shares_chains else None,
         rounding=float(metrics.match_fixed[template] / metrics.match_float[template]),
         output_rate=1 - float(metrics.output_rate_loss[template]),
         spacing=float(design.coverage.match.min()) if design.coverage else None,

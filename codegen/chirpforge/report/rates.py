@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from chirpforge.arrays import Reals
-from chirpforge.design.bank import Chain
+from chirpforge.design.chain import Chain
 from chirpforge.fixed.core import Core
 from chirpforge.fixed.scales import HEADROOM, LOUDEST_SNR, state_gains
 

@@ -1,7 +1,7 @@
 """Measures the paper's chain as a build makes and scores it, after a causal whitener."""
 
 from chirpforge.arrays import Reals
-from chirpforge.design.bank import Chain
+from chirpforge.design.chain import Chain
 from chirpforge.design.fitting.paper import paper_chain
 from chirpforge.design.interpolation.recombine import GroupedChain
 from chirpforge.design.rates import rate_plan_for

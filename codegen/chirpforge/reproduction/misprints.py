@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import optimize
 
-from chirpforge.design.bank import Chain
+from chirpforge.design.chain import Chain
 from chirpforge.reproduction.published import EPSILON, F_MAX, MASS
 from chirpforge.reproduction.setting import duration
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import linalg, optimize
 
 from chirpforge.arrays import Complexes, Reals
-from chirpforge.design.bank import Chain
+from chirpforge.design.chain import Chain
 from chirpforge.design.response.target import Target
 
 # This many filters and frequencies are handled at once, so that the work stays in the cache.

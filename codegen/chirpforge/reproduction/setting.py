@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from chirpforge.arrays import Reals
-from chirpforge.design.bank import Chain
+from chirpforge.design.chain import Chain
 from chirpforge.design.fitting.paper import paper_chain
 from chirpforge.design.rates import RatePlan
 from chirpforge.design.response.target import Piece, Target, make_target

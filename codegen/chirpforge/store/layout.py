@@ -5,17 +5,21 @@ Adding, removing or redefining a stored name needs a new version, in `migrations
 """
 
 from typing import Any
-from chirpforge.fixed.mapping import FixedOneToOne
-from chirpforge.design.mapping import OneToOne
+
 import numpy as np
 
-from chirpforge.design.bank import Chain, FilterBank, Recombination, Terms
+from chirpforge.design.bank import FilterBank
+from chirpforge.design.chain import Chain
+from chirpforge.design.mapping import OneToOne, Recombination, Terms
 from chirpforge.design.rates import RatePlan
 from chirpforge.design.whitening.whitener import Gate, Whitener
 from chirpforge.design_record import Design, TemplateMetrics
 from chirpforge.fixed.conditioning import Conditioning
-from chirpforge.fixed.core import Core, Rate, Recombiner, TermWords, Widths
+from chirpforge.fixed.core import Core
+from chirpforge.fixed.level import Rate
+from chirpforge.fixed.mapping import FixedOneToOne, Recombiner, TermWords
 from chirpforge.fixed.triggering import Triggering
+from chirpforge.fixed.widths import Widths
 from chirpforge.physics.banks.coverage import Coverage
 from chirpforge.physics.noise import Detector, NoiseCurve
 from chirpforge.physics.waveform import Template

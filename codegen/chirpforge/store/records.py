@@ -27,7 +27,9 @@ def write_record(group: h5py.Group, record: Any) -> None:
         elif isinstance(value, tuple) and isinstance(value[0], Template):
             group[f"{name}/waveform"] = [str(template.waveform) for template in value]
             for column in fields(Template)[1:]:
-                group[f"{name}/{column.name}"] = [getattr(template, column.name) for template in value]
+                group[f"{name}/{column.name}"] = [
+                    getattr(template, column.name) for template in value
+                ]
         elif isinstance(value, tuple) and is_dataclass(value[0]):
             for index, item in enumerate(value):
                 write_record(group.create_group(f"{name}/{index}"), item)

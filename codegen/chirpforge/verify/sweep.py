@@ -2,34 +2,22 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from itertools import product
-from pathlib import Path
 
 import numpy as np
 
-from chirpforge.api.arguments import public
 from chirpforge.arrays import Complexes, Reals
-from chirpforge.compiler.designer import compile_design
-from chirpforge.compiler.inputs import SpecSource, load_spec
 from chirpforge.design_record import Design
-from chirpforge.emit.csv_table import csv_text
-from chirpforge.errors import InputError
-from chirpforge.fixed.core import Core, to_complex
+from chirpforge.fixed.core import Core
 from chirpforge.fixed.error import error_budget
 from chirpforge.fixed.quantise import quantise
-
+from chirpforge.fixed.words import to_complex
 from chirpforge.hardware.layout import lay_out
-from chirpforge.io.atomic import replacing
 from chirpforge.model.conditioner import input_words
 from chirpforge.model.integer import IntegerModel
 from chirpforge.model.reference import FloatModel
-from chirpforge.paths import PathLike
-from chirpforge.progress import bar, log
-from chirpforge.report.results import report_sweep
-from chirpforge.report.sweep_plot import sweep_plot
-from chirpforge.spec import COEFFICIENT_BITS, STATE_BITS
-from chirpforge.store.manifest import check_writable
+from chirpforge.progress import bar
 from chirpforge.verify.expected import past_values
 from chirpforge.verify.stimuli import loud_injection, noise_past
 
@@ -49,12 +37,6 @@ class SweepPoint:
     predicted_loss: float  # This is predicted from the formats alone.
     overflows: int
     memory_bits: int
-
-
-
-
-
-
 
 
 def measure_word_lengths(

@@ -8,7 +8,7 @@ falls short, or removes some if there is match to spare.
 import math
 from typing import NamedTuple
 
-from chirpforge.design.bank import Chain
+from chirpforge.design.chain import Chain
 from chirpforge.design.fitting.atoms import Atoms
 from chirpforge.design.fitting.balance import BALANCED, Balancer, Grouper
 from chirpforge.design.fitting.descent import Solution

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from chirpforge.arrays import Complexes, Reals
-from chirpforge.design.bank import Chain
+from chirpforge.design.chain import Chain
 from chirpforge.design.rates import RatePlan
 from chirpforge.design.response.target import Target
 from chirpforge.design.response.track import Track, chirp_track

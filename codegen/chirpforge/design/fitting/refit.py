@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from chirpforge.arrays import Complexes, Integers, Reals
-from chirpforge.design.bank import Chain
+from chirpforge.design.chain import Chain
 from chirpforge.design.fitting.atoms import Atoms
 from chirpforge.design.fitting.balance import Balancer
 from chirpforge.design.fitting.descent import Solution

@@ -16,7 +16,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import integrate
 
 from chirpforge.arrays import Complexes, Integers, Reals
-from chirpforge.design.bank import Chain
+from chirpforge.design.chain import Chain
 from chirpforge.design.fitting.atoms import Atoms
 from chirpforge.design.rates import RatePlan
 from chirpforge.design.response.target import Target

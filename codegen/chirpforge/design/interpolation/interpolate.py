@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from chirpforge.arrays import Complexes, Integers
-from chirpforge.design.bank import Chain, FilterBank, Recombination, Terms
+from chirpforge.design.bank import FilterBank
+from chirpforge.design.chain import Chain
 from chirpforge.design.context import DesignContext, TemplateResult
 from chirpforge.design.interpolation.plan import Family, Grouping, Planner
 from chirpforge.design.interpolation.recombine import GroupedChain, Recipe
+from chirpforge.design.mapping import Recombination, Terms
 from chirpforge.design.response.network import Network
 from chirpforge.design.response.score import Score
 from chirpforge.design.response.track import peak_amplitude

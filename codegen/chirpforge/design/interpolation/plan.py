@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from chirpforge.arrays import Integers, Reals
-from chirpforge.design.bank import Chain
+from chirpforge.design.chain import Chain
 from chirpforge.design.context import DesignContext
 from chirpforge.design.cost import count_operations
 from chirpforge.design.interpolation.bands import Sketches, band_losses, best_edges, mismatches

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from chirpforge.arrays import Complexes, Integers, Reals
-from chirpforge.design.bank import Chain
+from chirpforge.design.chain import Chain
 from chirpforge.design.response.network import Network, Response
 from chirpforge.design.response.score import Score, score
 from chirpforge.design.response.target import Target

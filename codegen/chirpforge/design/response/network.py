@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from chirpforge.arrays import Complexes, Reals
-from chirpforge.design.bank import Chain
+from chirpforge.design.chain import Chain
 from chirpforge.design.rates import RatePlan
 from chirpforge.design.response.grid import Band, merged_band
 

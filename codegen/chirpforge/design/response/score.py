@@ -14,7 +14,7 @@ import numpy as np
 from scipy.signal import fftconvolve
 
 from chirpforge.arrays import Complexes
-from chirpforge.design.bank import Chain
+from chirpforge.design.chain import Chain
 from chirpforge.design.rates import RatePlan
 from chirpforge.design.response.grid import merge
 from chirpforge.design.response.network import Network, Response

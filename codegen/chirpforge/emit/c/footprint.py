@@ -35,7 +35,9 @@ def footprint(core: Core) -> Footprint:
 
     tables = core.filters * record("pole", "pole", "weight", "weight", "delay")
     tables += core.chains * groups * (size["filter_number"] + size["offset"])
-    tables += 2 * (core.triggering.rows.size + c_phase_taps(core).size) + _LEVEL_BYTES * levels
+    tables += (
+        2 * (core.triggering.projections.size + c_phase_taps(core).size) + _LEVEL_BYTES * levels
+    )
     if core.mapping.terms:
         tables += templates * (size["chain"] + groups * record("offset", "term", "term"))
     state: list[tuple[Any, int]] = [("u8", _FIXED_STATE_BYTES // 8)]

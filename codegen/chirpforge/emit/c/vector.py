@@ -3,7 +3,8 @@
 import numpy as np
 
 from chirpforge.arrays import Reals
-from chirpforge.design.bank import Chain, FilterBank
+from chirpforge.design.bank import FilterBank
+from chirpforge.design.chain import Chain
 from chirpforge.emit.render import render
 from chirpforge.emit.summary import CoreSummary
 from chirpforge.fixed.core import Core
@@ -25,7 +26,7 @@ def vector_files(summary: CoreSummary, core: Core, bank: FilterBank) -> dict[str
     whitener = core.conditioning and core.conditioning.whitener(summary.sample_rate)
     floats = {"filters": _lines(_filters(core, bank), 4)}
     if bank.mapping.terms:
-        weights = np.concatenate([terms.weight.ravel() for terms in bank.recombination.terms])
+        weights = np.concatenate([terms.weight.ravel() for terms in bank.mapping.terms])
         floats["terms"] = _lines(weights.view(np.float64), 6)
     if whitener:
         floats["taps"] = _lines(whitener.taps[1:] / whitener.taps[0], 6)
