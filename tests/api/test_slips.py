@@ -2,6 +2,7 @@
 
 import gzip
 import io
+from dataclasses import replace
 from pathlib import Path
 
 import h5py
@@ -9,10 +10,12 @@ import numpy as np
 import pytest
 
 import chirpforge
+from chirpforge.compiler.designer import compile_design
 from chirpforge.compiler.inputs import load_spec
+from chirpforge.compiler.warnings import warn_of_missing_merger
 from chirpforge.io.banks import read_bank
 from chirpforge.io.kinds import form_of
-from support import contents, small_spec, template_rows
+from support import contents, small_spec
 
 
 @pytest.fixture
@@ -72,13 +75,15 @@ def test_a_misspelt_column_is_reported(small_build, tmp_path, caplog):
     assert "Did you mean approximant?" in caplog.text
 
 
-def test_an_inspiral_waveform_for_heavy_binaries_is_reported(tmp_path, caplog):
-    for waveform, warned in [("IMRPhenomD", False), ("TaylorF2", True)]:
-        templates = [{"mass1": 5, "mass2": 5}, {"mass1": 11, "mass2": 11}]
-        spec = small_spec() | {"bank": {"waveform": waveform, "templates": templates}}
-        chirpforge.build(spec, tmp_path)
-        assert ("11 + 11 stops at 200 Hz, before the merger" in caplog.text) == warned
-    assert [row["template"] for row in template_rows(tmp_path)] == ["0", "1"]
+def test_an_inspiral_waveform_for_heavy_binaries_is_reported(caplog):
+    templates = [{"mass1": 5, "mass2": 5}, {"mass1": 11, "mass2": 11}]
+    spec = small_spec() | {"bank": {"waveform": "TaylorF2", "templates": templates}}
+    design = compile_design(*load_spec(spec))
+    assert "11 + 11 stops at 200 Hz, before the merger" in caplog.text
+    assert [template.mass1 for template in design.templates] == [5, 11]
+    caplog.clear()
+    warn_of_missing_merger([replace(each, waveform="IMRPhenomD") for each in design.templates])
+    assert not caplog.text
 
 
 def test_retuning_never_replaces_another_design(small_build, interpolated_build, build_copy):
