@@ -1,4 +1,4 @@
-"""The C's own choices: its types, its rings and how it is called, on recombined banks."""
+"""The generated C's types, rings and calls, on banks with recombination."""
 
 import subprocess
 from dataclasses import replace
@@ -42,7 +42,7 @@ def compiled(design, core, folder, flags=SANITISED):
 
 
 def saturates(program, core, words):
-    """Holds the program to the model, in its words and in its flag."""
+    """Check the program's words and flag against the model, and return whether it saturated."""
     words, model = np.rint(words).astype(np.int64), IntegerModel(core)
     expected = model.process(words)
     result = subprocess.run([program], input=words.astype("<i4").tobytes(), capture_output=True)
@@ -77,7 +77,7 @@ def test_corners_equal_the_model(design, tmp_path, corner):
 
 @pytest.mark.long
 @pytest.mark.parametrize("corner", CORNERS)
-def test_so_does_the_vector_engine(design, tmp_path, corner):
+def test_the_vector_engine_equals_the_model_at_the_corners(design, tmp_path, corner):
     core = searching(random_core(**CORNERS[corner]), np.random.default_rng(0))
     drawn = replace(design, core=core, bank=core.rounded)
     check_vector_engine(vector_program(drawn, tmp_path, f"cc {SANITISED} -march=native"), core, 0)

@@ -1,10 +1,11 @@
-"""Writing a design's C, and holding its vector engine to the models."""
+"""Writing a design's C, and checking its programs against the models."""
 
 import subprocess
 from pathlib import Path
 
 import numpy as np
 
+from chirpforge.emit.c.flags import FUSED_MULTIPLY_ADD, VECTOR_STANDARD
 from chirpforge.emit.c.plain import c_files
 from chirpforge.emit.c.vector import vector_sources
 from chirpforge.emit.summary import summary_of
@@ -18,6 +19,7 @@ from chirpforge.model.integer_conditioner import IntegerConditioner
 from chirpforge.model.reference import FloatModel, Search
 
 SANITISED = "-O1 -Werror -fsanitize=address,undefined -fno-sanitize-recover=all"
+WARNINGS = "-Wall -Wextra -Wconversion -pedantic -Werror"
 VECTOR_USER = Path(__file__).with_name("vector_user.c")
 ODD_BLOCKS = 1, 7, 0, 64, 2, 3, 301, 5, 33
 
@@ -29,17 +31,17 @@ def write_c(design, folder):
 
 
 def vector_program(design, folder, compiler):
-    """`compiler` is a command line with its flags."""
+    """Compile a program that uses the vector engine. `compiler` is a command with its flags."""
     write_c(design, folder)
     sources = [VECTOR_USER, *vector_sources("small", design.core)]
-    strict = "-std=c11 -ffp-contract=fast -Wall -Wextra -Wconversion -pedantic -Werror -Ivector"
+    strict = f"-std=c{VECTOR_STANDARD} {FUSED_MULTIPLY_ADD} {WARNINGS} -Ivector"
     line = [*compiler.split(), *strict.split(), "-o", "user", *sources, "-lm"]
     subprocess.run(line, cwd=folder, check=True)
     return folder / "user"
 
 
 def vector_output(program, core, samples, threshold, threads=1, blocks=ODD_BLOCKS, emulator=()):
-    """SNR by row, each row's loudest template, the triggers, and the flag and counts."""
+    """Return the SNR, each row's loudest template, the triggers, and the flag and counts."""
     line = [*emulator, program, *map(str, (threshold, threads, *blocks))]
     result = subprocess.run(line, input=samples.tobytes(), capture_output=True)
     assert result.returncode == 0, result.stderr[-3000:].decode()
@@ -49,7 +51,7 @@ def vector_output(program, core, samples, threshold, threads=1, blocks=ODD_BLOCK
 
 
 def quiet_and_overloaded(core, seed):
-    """Two streams of input words."""
+    """Return a quiet stream of input words, and one that has an overload in the middle."""
     random = np.random.default_rng(seed)
     bits = 32 if core.conditioning else core.widths.input_bits
     unit = (
@@ -61,7 +63,7 @@ def quiet_and_overloaded(core, seed):
 
 
 def modelled(core, words):
-    """The integer model's words and triggers, whether it saturated, and how much it gated."""
+    """Return the integer model's words, triggers, saturation flag and count of gated samples."""
     model, overflows, gated = IntegerModel(core), 0, 0
     if core.conditioning:
         conditioner = IntegerConditioner(core)
@@ -87,7 +89,7 @@ def check_plain_program(folder, core, seed, emulator=()):
 
 
 def check_float_engine(program, design, emulator=()):
-    """On noise with a gap and a glitch, and then a long silence."""
+    """Check the float engine on noise with a gap and a glitch, and then on a long silence."""
     core, samples = design.core, np.random.default_rng(0).normal(size=2000)
     samples[500:503], samples[1200] = np.nan, 40
     whitened, gated = np.nan_to_num(samples), 0
@@ -106,8 +108,9 @@ def check_float_engine(program, design, emulator=()):
     assert len(listed) > 10
     np.testing.assert_allclose(triggers, listed, rtol=1e-3, atol=1e-3)
 
-    slowest = max(np.max(2**own.level / (1 - np.abs(own.pole))) for own in design.bank.chains)
-    longer = np.append(samples, np.full(round(100 * slowest), np.nan))  # to decay by 1e-43
+    slowest = max(np.max(2**chain.level / (1 - np.abs(chain.pole))) for chain in design.bank.chains)
+    # The states decay by 1e-43 in this time.
+    longer = np.append(samples, np.full(round(100 * slowest), np.nan))
     again, *_ = vector_output(program, core, longer, 0.5, 2, [256], emulator)
     np.testing.assert_array_equal(again[: len(snr)], snr)
     sizes = np.abs(again.real)

@@ -8,7 +8,7 @@ from chirpforge.design.mapping import Recombination, Terms
 
 
 def recombined(bank, random, templates, groups, longest_shift):
-    """The same filters in random groups, with random terms. `groups` has an entry for each level.
+    """Put the filters in random groups, with random terms. `groups` has an entry for each level.
 
     The filters of a level that has no groups are dropped, so every chain needs some elsewhere.
     """

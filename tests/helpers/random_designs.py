@@ -16,20 +16,21 @@ from chirpforge.fixed.widths import Widths
 from chirpforge.hardware.layout import lay_out
 from random_banks import recombined
 
-# Levels, output level, templates, filters in each, and input, coefficient and state bits.
+# Each corner has levels, output level, templates, filters in each, and input, coefficient and state
+# bits.
 CORNERS = {0: (1, 0, 1, 1, 4, 6, 8), 1: (4, 3, 4, 9, 24, 28, 30), 2: (2, 0, 2, 2, 24, 6, 8)}
 # Seeds from here on give recombined banks.
 RECOMBINED = 100
-# Levels, output level, chains, templates, groups at each level, the longest shift, and lanes.
+# Each has levels, output level, chains, templates, groups by level, longest shift, and lanes.
 RECOMBINED_CORNERS = {
     100: (1, 0, 1, 1, [1], 0, 1),
     101: (4, 1, 3, 5, [0, 2, 0, 3], 9, 3),
     102: (3, 0, 2, 3, [10, 2, 0], 3, 2),
-    103: (3, 2, 1, 150, [1, 0, 1], 40, 1),  # sending outlasts filtering
+    103: (3, 2, 1, 150, [1, 0, 1], 40, 1),  # Sending takes longer than filtering.
     104: (4, 1, 2, 4, [1, 1, 2, 3], 0, 1),
     105: (3, 1, 2, 3, [1, 2, 2], 5, 1),
 }
-CLIPPED_SUMS = 105  # noise saturates its stored sums, and nothing else
+CLIPPED_SUMS = 105  # With this seed, noise saturates the stored sums and nothing else.
 
 
 def random_bank(random, levels, output_level, chains, filters, used_levels):
@@ -47,7 +48,7 @@ def random_bank(random, levels, output_level, chains, filters, used_levels):
 
 
 def uneven(widths, levels, random):
-    """Up to two bits shorter, by level."""
+    """Shorten each level's words by up to two bits."""
 
     def shortened(bits, least):
         return tuple(np.maximum(least, bits[0] - random.integers(0, 3, levels)).tolist())
@@ -89,19 +90,19 @@ def recombined_design(seed):
     if seed != CLIPPED_SUMS:
         return bank, quantise(bank, uneven(widths, shape[0], random), 1), lanes
     core = quantise(bank, Widths.uniform(16, 16, 18, 16, 6), 1)
-    fraction = core.widths.snr_bits - 1  # which holds an SNR of 1
+    fraction = core.widths.snr_bits - 1  # These words hold an SNR of only 1.
     return bank, replace(core, mapping=replace(core.mapping, group_frac_bits=fraction)), lanes
 
 
 def searching(core, random):
-    """With any rows at all, and so short a window that the queue overflows."""
-    rows = random.integers(-12, 12, core.triggering.projections.shape)
+    """Give the core random projections, and so short a window that its queue overflows."""
+    projections = random.integers(-12, 12, core.triggering.projections.shape)
     threshold = int(random.integers(0, 3 << max(0, core.snr_frac_bits)))
-    return replace(core, triggering=Triggering(threshold, int(random.integers(1, 4)), rows))
+    return replace(core, triggering=Triggering(threshold, int(random.integers(1, 4)), projections))
 
 
 def with_conditioner(design, core, random):
-    """A real one, with short waits so that the bench passes through them all."""
+    """Give the core a real conditioner, with waits so short that the bench sees them all."""
     scale = float(random.choice([1e-24, 3e-28]))
     settings = design.spec.core.model_copy(update={"strain_scale": scale})
     words = design_conditioning(design.detector, design.spec.model_copy(update={"core": settings}))

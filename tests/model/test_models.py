@@ -42,16 +42,16 @@ def test_block_size_changes_no_bit(design, strain):
         np.testing.assert_array_equal(np.concatenate(list(pieces), axis), whole)
 
 
-def test_nor_does_it_change_chi_squared(design, strain):
+def test_block_size_does_not_change_chi_squared(design, strain):
     """A short block may hold a peak, and no new sample of a slow level."""
     whitened, core = FloatConditioner(design.whitener).process(strain[:3000]), design.core
-    words, rows = (
+    words, projections = (
         input_words(whitened, core)[0],
         to_complex(core.triggering.projections, PROJECTION_FRAC_BITS),
     )
     found = []
     for cuts in (1, 600):
-        integers, search = IntegerModel(core), Search(Clusterer(0, 5), rows)
+        integers, search = IntegerModel(core), Search(Clusterer(0, 5), projections)
         floats = FloatModel(design.bank, search=search)
         integers.restart_search(0)
         for piece in np.split(np.arange(3000), cuts):

@@ -54,3 +54,20 @@ def test_advancing_leaves_the_models_as_processing_does(bank):
             working.process(block)
         expected = working.process(samples[1501:])
         np.testing.assert_allclose(skipping.process(samples[1501:]), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("shared", [False, True])
+def test_a_subset_gives_its_templates_the_same_snr(design, bank, shared):
+    whole = bank if shared else design.bank
+    core, templates = quantise(whole, Widths.uniform(16, 16, 18, 16, 10), 1), np.array([1])
+    noise = np.random.default_rng(3).normal(size=600)
+    words = input_words(noise, core)[0]
+    floats, integers = FloatModel(whole).process(noise), IntegerModel(core).process(words)
+    assert not np.array_equal(integers[:, 0], integers[:, 1])
+    for chains in [None, np.arange(core.chains)] if shared else [None]:
+        part, part_core = whole.subset(templates, chains), core.subset(templates, chains)
+        assert part_core.chains == len(part.chains) == (1 if chains is None else 2)
+        np.testing.assert_allclose(FloatModel(part).process(noise), floats[templates], atol=1e-12)
+        np.testing.assert_array_equal(
+            IntegerModel(part_core).process(words), integers[:, templates]
+        )

@@ -15,7 +15,7 @@ class Candidate:
     From the integer model, `snr` and `chisq` are words.
     """
 
-    sample: int  # the input sample that the peak's packet followed
+    sample: int  # The peak's output followed this input sample.
     template: int
     snr: complex
     chisq: float
@@ -29,14 +29,17 @@ class Clusterer:
 
     def __init__(self, least_power: float, window: int) -> None:
         self._least_power, self._window = least_power, window
-        self._held: float = 0  # the power to beat
-        self._since: float = 0  # the most that has come since that was set
+        self._held: float = 0  # A new peak must exceed this power.
+        self._since: float = 0  # This is the most power since `_held` was set.
         self._age = 0
         self._candidate: Candidate | None = None
         self.triggers: list[Candidate] = []
 
     def process(self, power: Reals | Integers, examine: Callable[[int, int], Candidate]) -> None:
-        """`power` is |SNR|^2, samples by templates. `examine` takes a place in it."""
+        """Cluster the next values of |SNR|^2, which are shaped (samples, templates).
+
+        `examine` is called with the sample and the template of each new peak.
+        """
         loudest = power.max(axis=1)
         for sample, value in enumerate(np.where(loudest < self._least_power, 0, loudest).tolist()):
             if value > self._held:

@@ -1,4 +1,4 @@
-"""The float model of the conditioner, which is also the host's, and the words that a core takes."""
+"""The conditioner in floating point, which the host also uses, and the rounding of input."""
 
 import numpy as np
 from scipy import signal
@@ -9,7 +9,8 @@ from chirpforge.fixed.conditioning import STRAIN_BITS
 from chirpforge.fixed.core import INVALID, Core
 from chirpforge.model.long_fir import LongFir
 
-# In standard deviations, once scaled by the first tap. More would ring on past the gate.
+# A sample over this many standard deviations, once scaled by the first tap, would ring for longer
+# than the gate stays shut.
 LARGEST_SAMPLE = 1e8
 
 
@@ -21,7 +22,7 @@ class FloatConditioner:
 
     def __init__(self, whitener: Whitener) -> None:
         self._whitener, self._fir = whitener, LongFir(whitener.taps)
-        # What the gate's predictions, in place of real samples, will change in the output.
+        # The gate replaces samples by predictions. This is how that will change later outputs.
         self._changes = np.zeros(len(whitener.taps))
         self.limit: float = LARGEST_SAMPLE / abs(whitener.taps[0])
         self.invalid_samples = self.overloaded_samples = self.gated_samples = 0
@@ -50,7 +51,7 @@ class FloatConditioner:
 
     def _whiten(self, strain: Reals) -> Reals:
         if self._first_sample is None:
-            # As if this value had always been there: a step from zero would ring for long.
+            # Start as if this value had always been the input, since a step would ring for long.
             self._first_sample = strain[0]
         passed, self._sections = signal.sosfilt(
             self._whitener.highpass, strain - self._first_sample, zi=self._sections
@@ -84,7 +85,7 @@ class FloatConditioner:
 
 
 def input_words(whitened: Reals, core: Core) -> tuple[Integers, int]:
-    """Whitened samples as the filters take them, and how many had to be clipped."""
+    """Round whitened samples to input words, and count those that had to be clipped."""
     limit = 2 ** (core.widths.input_bits - 1)
     rounded = np.floor(whitened * 2.0**core.input_frac_bits + 0.5)
     clipped = np.clip(rounded, -limit, limit - 1)
@@ -92,7 +93,7 @@ def input_words(whitened: Reals, core: Core) -> tuple[Integers, int]:
 
 
 def strain_words(strain: Reals, core: Core) -> tuple[Integers, int]:
-    """Strain as a core with a conditioner takes it, and how many samples are beyond its range."""
+    """Round strain to a conditioner's input words, and count the samples beyond their range."""
     assert core.conditioning
     with np.errstate(over="ignore"):
         rounded = np.floor(strain / core.conditioning.strain_scale + 0.5)

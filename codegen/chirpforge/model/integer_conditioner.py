@@ -15,7 +15,7 @@ _RAIL = 2 ** (STRAIN_BITS - 1) - 1
 class ConditionerState:
     bands: list[int]
     lows: list[int]
-    past: Integers  # the predictor's samples, newest first
+    past: Integers  # These are the predictor's samples, newest first.
     settling: int
     restart: bool = True
     predicting: int = 0
@@ -23,7 +23,7 @@ class ConditionerState:
 
 
 class IntegerConditioner:
-    """A word at either end of the range is invalid."""
+    """Whitens and gates a stream of words. A word at either end of the range is invalid."""
 
     def __init__(self, core: Core) -> None:
         assert core.conditioning
@@ -47,7 +47,7 @@ class IntegerConditioner:
         return np.array(whitened, np.int64)
 
     def _step(self, word: int, total: int) -> tuple[int, int]:
-        """What the predictor stores, and the output."""
+        """Return the sample that the predictor stores, and the whitened word."""
         words, state = self._words, self.state
         if abs(word) >= _RAIL:
             state.restart, state.settling = True, words.settle

@@ -19,7 +19,8 @@ class LongFir:
         self._size = fft.next_fast_len(len(taps), real=True)
         self._tail = fft.rfft(taps[_FRAME:], self._size) if len(taps) > _FRAME else None
         self._past = np.zeros(len(taps) - 1)
-        self._rest_of_frame = np.zeros(0)  # what the later taps add to the samples still to come
+        # This is what the later taps add to the frame's remaining samples.
+        self._rest_of_frame = np.zeros(0)
 
     def process(self, samples: Reals) -> Reals:
         kept, output = len(self._past), np.zeros(len(samples))

@@ -21,7 +21,6 @@ from chirpforge.report.rates import NOISE_PEAKS, full_scale, loudest_input_snr, 
 from chirpforge.report.response import response_of
 from chirpforge.report.slots import chains_key
 
-FILE_NAME = "report.html"
 _MAX_LISTED = 8  # templates
 
 

@@ -13,8 +13,6 @@ from chirpforge.store.layout import DESIGN
 from chirpforge.store.migrations import current_version, migrated
 from chirpforge.store.tree import read_tree, write_tree
 
-FILE_NAME = "design.h5"
-
 
 def design_bytes(design: Design) -> bytes:
     """Return the contents of design.h5, in the current format."""

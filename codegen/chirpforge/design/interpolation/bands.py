@@ -14,12 +14,12 @@ class Sketches:
     """Templates on a coarse grid of frequencies. Arrays are shaped (templates, points)."""
 
     frequency: Reals
-    amplitude: Reals  # whitened, and its squares sum to one
+    amplitude: Reals  # This is whitened, and its squares sum to one.
     phase: Reals
 
 
 def band_losses(frequency: Reals, power: Reals, difference: Reals) -> Reals:
-    """The mismatch within the band of points i to j - 1, as element [i, j], to second order.
+    """Return the second-order mismatch of each band, with points i to j - 1 at [i, j].
 
     `power` is each point's share of the squared SNR, and `difference` a change of phase.
     """
@@ -35,7 +35,7 @@ def band_losses(frequency: Reals, power: Reals, difference: Reals) -> Reals:
 
 
 def best_edges(losses: Reals, first: int, stop: int, bands: int) -> tuple[list[int], float]:
-    """The `bands` + 1 edges from `first` to `stop` with the least summed loss, and that loss."""
+    """Return the `bands` + 1 edges from `first` to `stop` that lose least, and that loss."""
     total, starts = losses[first], []
     for _ in range(bands - 1):
         options = total[:, None] + losses
@@ -50,15 +50,16 @@ def best_edges(losses: Reals, first: int, stop: int, bands: int) -> tuple[list[i
 def mismatches(
     sketches: Sketches, chains: Integers, templates: Integers, edges: Sequence[int], rates: Reals
 ) -> Reals:
-    """What each template loses if made from ideal bands of each chain, shaped (chains, templates).
+    """Return what each template loses if it is made from ideal bands of each chain.
 
-    `rates` has each band's sample rate, since shifts are whole samples.
+    The shape is (chains, templates). `rates` has each band's sample rate, since shifts are whole
+    samples.
     """
     reference = sketches.phase[chains[0]]
     kept = np.zeros((len(chains), len(templates)))
     for (first, stop), rate in zip(pairwise(edges), rates, strict=True):
         f = sketches.frequency[first:stop] - sketches.frequency[first]
-        a, b = (sketches.amplitude[rows, first:stop] for rows in (chains, templates))
+        a, b = (sketches.amplitude[which, first:stop] for which in (chains, templates))
         x, y = (sketches.phase[r, first:stop] - reference[first:stop] for r in (chains, templates))
         ax, by, af = a * x, b * y, a * f
         overlap = a @ b.T
@@ -79,7 +80,7 @@ def mismatches(
 def _scatter(
     weight: Reals, f: Reals, ff: Reals, d: Reals, df: Reals, dd: Reals
 ) -> tuple[Reals, Reals]:
-    """From weighted sums: the variance of d about its best line in f, and the variance of f."""
+    """From weighted sums, return the variance of d about its best line in f, and that of f."""
     scale = 1 / np.maximum(weight, 1e-100)
     f, d = f * scale, d * scale
     width, slope = np.maximum(ff * scale - f * f, 1e-9), df * scale - d * f

@@ -19,13 +19,13 @@ from chirpforge.physics.waveform import phasing
 from chirpforge.progress import bar
 
 _POINTS_PER_OCTAVE = 48
-_MIN_POINTS = 4  # in a band
-_MIN_FILTERS = 4  # in a group of the typical chain
-_PAIRS = 16  # of templates, whose differences stand for the bank's
+_MIN_POINTS = 4  # A band has at least this many points.
+_MIN_FILTERS = 4  # A group of the typical chain has at least this many filters.
+_PAIRS = 16  # The differences between this many pairs of templates stand for the bank's.
 _CANDIDATES = 64
-_PATIENCE = 3  # further groups that are tried once the cost has stopped falling
-# Stretching a chain leaves gaps in time between its groups, and squeezing it, overlaps. Found by
-# trial: the match that this loses, for each unit of relative change in the chirp's duration.
+_PATIENCE = 3  # This many more groups are tried once the cost has stopped falling.
+# Stretching a chain leaves gaps in time between its groups, and squeezing it makes them overlap.
+# This is the match lost for each unit of relative change in duration, found by trial.
 _SEAM_LOSS = 0.21
 # The word lengths are not known yet. These are usual ones, in bits.
 _FILTER_BITS, _SAMPLE_BITS, _COMPLEX_BITS, _TERM_BITS = 108, 16, 32, 34
@@ -35,14 +35,14 @@ _FILTER_BITS, _SAMPLE_BITS, _COMPLEX_BITS, _TERM_BITS = 108, 16, 32, 34
 class Grouping:
     """Bands of frequency, lowest first. Each lies within the range of one level."""
 
-    edges: tuple[int, ...]  # points of the sketches
+    edges: tuple[int, ...]  # These are points on the sketches' grid.
     levels: tuple[int, ...]
-    starts: tuple[float, ...]  # Hz
+    starts: tuple[float, ...]  # These are the bands' lowest frequencies, in Hz.
 
     def group_of(self, level: Integers, frequency: Reals) -> Integers:
-        """Each filter joins the band of its own level that is nearest to its frequency."""
-        own = level[:, None] == self.levels
-        passed: Integers = np.sum(own & (frequency[:, None] > self.starts), axis=1)
+        """Return each filter's group, which is the band of its level nearest to its frequency."""
+        same_level = level[:, None] == self.levels
+        passed: Integers = np.sum(same_level & (frequency[:, None] > self.starts), axis=1)
         return np.maximum(passed - 1, 0)
 
     def grouped(self, chain: Chain, sample_rate: int) -> Chain:
@@ -57,27 +57,29 @@ class Grouping:
 class Family:
     """Templates that are to be made from one chain."""
 
-    head: int  # the one that the chain is designed for
-    others: Integers  # the farthest first
+    head: int  # The chain is designed for this template.
+    others: Integers  # The farthest from the head come first.
 
 
 class Planner:
+    """Predicts what interpolation loses, and chooses groups and families from that."""
+
     def __init__(self, context: DesignContext) -> None:
-        self._problem, self._rate_plan = context, context.rate_plan
+        self._context, self._rate_plan = context, context.rate_plan
         self._sketches = _sketch(context)
         self._log_duration = np.log([t.chirp_seconds for t in context.templates.values()]) * -5 / 3
         self.order: Integers = np.argsort(self._log_duration, kind="stable")
         self.typical = int(self.order[len(self.order) // 2])
 
     def losses(self, grouping: Grouping, heads: Integers, templates: Integers) -> Reals:
-        """The match that each template would lose beyond its chain's own: (heads, templates)."""
+        """Return the match lost beyond that of each head's chain, shaped (heads, templates)."""
         rates = self._rate_plan.sample_rate / 2.0 ** np.array(grouping.levels)
         bands = mismatches(self._sketches, heads, templates, grouping.edges, rates)
         stretch = np.abs(self._log_duration[heads, None] - self._log_duration[templates])
         return np.where(heads[:, None] == templates, 0, bands + _SEAM_LOSS * stretch)
 
     def cover(self, grouping: Grouping, order: Integers, allowance: float) -> list[Family]:
-        """Few families that hold the templates `order`, which are in order of duration.
+        """Return a few families that hold the templates `order`, which are sorted by duration.
 
         Of the chains that could serve the shortest template left, take the one that serves most.
         """
@@ -93,18 +95,19 @@ class Planner:
             served = self.losses(grouping, order[candidates], order[wanted]) <= allowance
             best = candidates[np.argmax(served.sum(axis=1) * served[:, 0])]
             loss = self.losses(grouping, order[[best]], order[window])[0]
-            loss = np.where(window == best, 0, np.maximum(loss, 1e-12))  # a twin is no head
+            # Only the head has zero loss, even if it has a twin.
+            loss = np.where(window == best, 0, np.maximum(loss, 1e-12))
             head[window] = np.where(loss < least[window], best, head[window])
             least[window] = np.minimum(loss, least[window])
             reach = max(4 * _CANDIDATES, 3 * int(wanted[-1] - first))
         farthest_first = np.argsort(-least, kind="stable")
         return [
-            Family(int(order[own]), order[farthest_first[head[farthest_first] == own][:-1]])
-            for own in np.unique(head)
+            Family(int(order[place]), order[farthest_first[head[farthest_first] == place][:-1]])
+            for place in np.unique(head)
         ]
 
     def cheapest_grouping(self, typical: Chain, allowance: float) -> Grouping:
-        """The one with the least product of operations and memory, given a typical chain."""
+        """Return the grouping with the least product of operations and memory."""
         filters = np.bincount(typical.level, minlength=self._rate_plan.levels)
         tried: list[tuple[float, Grouping]] = []
         with bar("choosing the groups", math.inf, "trial") as progress:
@@ -117,7 +120,7 @@ class Planner:
         return min(tried, key=lambda entry: entry[0])[1]
 
     def _groupings(self, filters: Integers) -> Iterator[Grouping]:
-        """One band for each level, then one more at a time, where it gains most for its cost."""
+        """Yield one band a level, then one more at a time where it gains most for its cost."""
         frequency, rate_plan = self._sketches.frequency, self._rate_plan
         tops = [rate_plan.rate(level) / SAMPLES_PER_CYCLE for level in range(1, rate_plan.levels)]
         bounds = [len(frequency), *np.searchsorted(frequency, tops).tolist(), 0]
@@ -171,13 +174,14 @@ class Planner:
         first, last = np.array(grouping.edges[:-1]), np.array(grouping.edges[1:]) - 1
         hertz = np.maximum(sketches.frequency[last] - sketches.frequency[first], 1e-9)
         turns = (sketches.phase[:, last] - sketches.phase[:, first]) / (2 * np.pi)
-        waits = turns / hertz * rate_plan.sample_rate / 2.0**levels  # in each band's own samples
+        # Waits are in each band's samples.
+        waits = turns / hertz * rate_plan.sample_rate / 2.0**levels
         stored = sum(np.ptp(waits[[f.head, *f.others]], axis=0).sum() for f in families)
         slow_levels = rate_plan.levels - 1 - rate_plan.output_level
         delayed = 0.0
         for level in set(grouping.levels):
             lowest = min(np.array(grouping.starts)[levels == level])
-            longest = self._problem.templates[self.order[-1]]
+            longest = self._context.templates[self.order[-1]]
             delayed += longest.duration_bound(lowest) * rate_plan.rate(level)
         memory = (
             _FILTER_BITS * filters.sum() * len(families)

@@ -12,13 +12,14 @@ from chirpforge.design.response.target import Target
 from chirpforge.physics.waveform import Template, phasing
 
 _POINTS = 512
-_RIDGE = 1e-4  # of the mean group's noise. It keeps weak groups' weights from growing.
+_RIDGE = 1e-4  # This share of the mean group's noise keeps weak groups' weights from growing.
 
 
 class Recipe(NamedTuple):
-    """One value for each group that has filters, in the order of `Chain.members`."""
+    """A template's shift and weight for each group that has filters, as in `Chain.members`."""
 
-    shift: Integers  # in the group's own samples; a negative one comes out of its filters' delays
+    # Shifts are in the group's samples. A negative one shortens its filters' delays.
+    shift: Integers
     weight: Complexes
 
 
@@ -33,12 +34,12 @@ class GroupedChain:
         self._least_shift = np.array([-group.delay.min() for group in groups])
         self._responses = [network.response(group) for group in groups]
 
-    def guide(self, own: Target) -> "Guide":
-        """`own` is the target that the chain was made for."""
-        return Guide(own, self._mean(self._responses))
+    def guide(self, target: Target) -> "Guide":
+        """Return a guide to other templates' shifts, given the chain's original target."""
+        return Guide(target, self._mean(self._responses))
 
     def fit(self, target: Target, guide: "Guide") -> tuple[Recipe, Score]:
-        """The recipe for a target, which gives a mean |SNR|^2 of 2 and the signal's own phase."""
+        """Fit a target, so that noise gives a mean |SNR|^2 of 2 and a signal keeps its phase."""
         shift = np.rint(guide.delays(target.template) * self._rates).astype(np.int64)
         return self.fit_weights(np.maximum(shift, self._least_shift), target)
 
@@ -54,20 +55,20 @@ class GroupedChain:
     def _shifted(self, shift: Integers) -> list[Response]:
         bands = self._network.bands
         return [
-            [rows * band.delay(samples, rate) for band, rows in zip(bands, response, strict=True)]
+            [sides * band.delay(samples, rate) for band, sides in zip(bands, response, strict=True)]
             for response, samples, rate in zip(self._responses, shift, self._rates, strict=True)
         ]
 
     def _mean(self, responses: list[Response]) -> list[Complexes]:
-        """Each band's responses at +f up to the output, shaped (groups, bins)."""
+        """Return each band's responses at +f, through to the output, shaped (groups, bins)."""
         means = [np.empty((len(responses), len(b.taper)), complex) for b in self._network.bands]
         for group, (level, response) in enumerate(zip(self._levels, responses, strict=True)):
-            for mean, rows, path in zip(means, response, self._network.paths(level), strict=True):
-                np.multiply(rows[0], path.up, out=mean[group])
+            for mean, sides, path in zip(means, response, self._network.paths(level), strict=True):
+                np.multiply(sides[0], path.up, out=mean[group])
         return means
 
     def _best_weights(self, shifted: list[Response], target: Target) -> Complexes:
-        """Least squares: the most signal for the noise."""
+        """Return the least-squares weights, which give the most signal for the noise."""
         count, rate = len(shifted), self._network.rate_plan.sample_rate
         gram, signal = np.zeros((count, count), complex), np.zeros(count, complex)
         for mean, piece in zip(self._mean(shifted), target.pieces, strict=True):
@@ -81,19 +82,19 @@ class GroupedChain:
     def _score(
         self, shifted: list[Response], weight: Complexes, target: Target, latency_share: float
     ) -> Score:
-        """This spends `shifted`, to save copying it."""
+        """Score the weighted groups. This overwrites `shifted`, to save copying it."""
         levels: dict[int, Response] = {}
         for level, response, factor in zip(self._levels, shifted, weight, strict=True):
-            for index, rows in enumerate(response):
-                rows *= np.array([[factor], [factor.conjugate()]])
+            for index, sides in enumerate(response):
+                sides *= np.array([[factor], [factor.conjugate()]])
                 if level in levels:
-                    levels[level][index] += rows
+                    levels[level][index] += sides
             levels.setdefault(level, response)
         return score(self._network, levels, target, latency_share)
 
 
 class Guide:
-    """How much longer another template waits than the chain's own, at each group's frequencies."""
+    """Estimates how much earlier or later another template passes each group's frequencies."""
 
     def __init__(self, target: Target, means: list[Complexes]) -> None:
         self._f_low = target.detector.f_low
@@ -113,7 +114,7 @@ class Guide:
         self._slopes = power * offset / np.maximum(spread, 1e-300)
 
     def delays(self, template: Template) -> Reals:
-        """Seconds, for each group."""
+        """Return each group's extra delay for this template, in seconds."""
         difference = phasing(template, self._frequency, self._f_low)[1] - self._phase
         seconds: Reals = self._slopes @ difference / (2 * np.pi)
         return seconds

@@ -10,24 +10,26 @@ from chirpforge.fixed.core import Core
 from chirpforge_hdl.config import DECIMATOR_RING, INTERPOLATOR_RING
 from chirpforge_hdl.front_end import QUEUED_TRIGGERS
 
-_CODE_BYTES, _CONDITIONER_BYTES = 5120, 1024  # allowances, for GCC -O2 on a Cortex-M4
-_LEVEL_BYTES = 32 + 24  # its entries in the tables of levels and rings
-_FIXED_STATE_BYTES = 40 + 56 + 24 * QUEUED_TRIGGERS  # the status and the searcher
+# These allow for the code, as GCC -O2 compiles it for a Cortex-M4.
+_CODE_BYTES, _CONDITIONER_BYTES = 5120, 1024
+_LEVEL_BYTES = 32 + 24  # A level has an entry in the tables of levels and of rings.
+# This is the size of the status and the searcher.
+_FIXED_STATE_BYTES = 40 + 56 + 24 * QUEUED_TRIGGERS
 
 
 @dataclass(frozen=True)
 class Footprint:
-    """Of the plain C on a 32-bit microcontroller."""
+    """The memory that the plain C takes on a 32-bit microcontroller."""
 
     flash_bytes: int
-    ram_bytes: int  # the state, and one row of SNR
+    ram_bytes: int  # This holds the state and one row of SNR.
 
 
 def footprint(core: Core) -> Footprint:
-    """By the declarations in the headers, with Arm's alignment."""
+    """Add up the declarations in the generated headers, with Arm's alignment."""
     rings, levels, templates = c_rings(core), core.rate_plan.levels, core.templates
-    types = {name: np.dtype(own.removesuffix("_t")) for name, own in c_types(core, rings).items()}
-    size = {name: own.itemsize for name, own in types.items()}
+    types = {name: np.dtype(kind.removesuffix("_t")) for name, kind in c_types(core, rings).items()}
+    size = {name: kind.itemsize for name, kind in types.items()}
     groups = sum(ring.groups for ring in rings)
 
     def record(*members: str) -> int:

@@ -1,4 +1,4 @@
-"""The c/ folder."""
+"""The plain C99 in a build's c/ folder."""
 
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
@@ -7,11 +7,13 @@ import numpy as np
 
 from chirpforge.arrays import Integers
 from chirpforge.design.bank import FilterBank
-from chirpforge.emit.c.vector import vector_files, vector_sources
+from chirpforge.emit.c import flags
+from chirpforge.emit.c.vector import mapping_macros, vector_files, vector_sources
 from chirpforge.emit.render import render
 from chirpforge.emit.summary import CoreSummary
 from chirpforge.errors import CheckError
 from chirpforge.fixed.core import Core
+from chirpforge.fixed.triggering import PROJECTION_FRAC_BITS
 from chirpforge.hardware.front_end import phase_tap_table, triggers_shape
 from chirpforge_hdl.config import DECIMATOR_RING, INTERPOLATOR_RING
 from chirpforge_hdl.front_end import QUEUED_TRIGGERS
@@ -19,6 +21,8 @@ from chirpforge_hdl.front_end import QUEUED_TRIGGERS
 
 @dataclass(frozen=True)
 class _Level:
+    """One level's entry in the C's table of levels."""
+
     rate: int
     first_word: int
     depth: int
@@ -30,10 +34,12 @@ class _Level:
 
 @dataclass(frozen=True)
 class _Group:
+    """The filters that join one sum. Each is its pole, its weight and its delay."""
+
     rate: int
     chain: int
     number: int
-    rows: list[list[int]]
+    filters: list[list[int]]
 
 
 @dataclass(frozen=True)
@@ -43,28 +49,34 @@ class _Ring:
     rate: int
     first_word: int
     size: int
-    groups: int  # in each chain
+    groups: int  # Each chain has this many.
     first_term: int
     phases: int
     lags: int
     group_offsets: list[int]
-    terms: Integers  # (templates, groups, 3): the offset, and the weight's two parts; or empty
+    # Each term is an offset and a complex weight: (templates, groups, 3). A mapping without tables
+    # has no terms.
+    terms: Integers
 
 
 def c_sources(name: str, core: Core) -> list[str]:
+    """Return the names of the plain C's source files."""
     parts = ["core", *["conditioner"] * bool(core.conditioning), "triggers", "tables"]
     return ["main.c", *(f"{name}_{part}.c" for part in parts)]
 
 
 def c_files(summary: CoreSummary, core: Core, bank: FilterBank) -> dict[str, str]:
-    """`bank` is what `core` was rounded from."""
+    """Return the text of every file in c/, by path. `bank` is what `core` was rounded from."""
     groups, rings = _groups(core), c_rings(core)
     values = {
         "summary": summary,
         "core": core,
+        "mapping_macros": mapping_macros(core),
+        "flags": flags,
+        "projection_frac_bits": PROJECTION_FRAC_BITS,
         "levels": _levels(core),
         "groups": groups,
-        "first_filters": list(accumulate((len(group.rows) for group in groups), initial=0)),
+        "first_filters": list(accumulate((len(group.filters) for group in groups), initial=0)),
         "rings": rings,
         "paired_taps": _paired_taps(core.taps),
         "slow_levels": core.rate_plan.levels - 1 - core.rate_plan.output_level,
@@ -111,10 +123,10 @@ def _levels(core: Core) -> list[_Level]:
 def _groups(core: Core) -> list[_Group]:
     groups = []
     for level, rate in enumerate(core.rates):
-        rows, count = np.column_stack([rate.pole, rate.weight, rate.delay]), core.groups(level)
+        filters, count = np.column_stack([rate.pole, rate.weight, rate.delay]), core.groups(level)
         edges = np.searchsorted(rate.group, np.arange(core.chains * count + 1))
         groups += [
-            _Group(core.rate_plan.rate(level), *divmod(group, count), rows[start:stop].tolist())
+            _Group(core.rate_plan.rate(level), *divmod(group, count), filters[start:stop].tolist())
             for group, (start, stop) in enumerate(pairwise(edges))
         ]
     return groups
@@ -147,7 +159,7 @@ def c_rings(core: Core) -> list[_Ring]:
 
 
 def _paired_taps(taps: tuple[int, ...]) -> tuple[int, ...]:
-    """The taps before the middle one that are not zero."""
+    """Return the half-band filter's non-zero taps before the middle one."""
     middle = len(taps) // 2
     assert taps == taps[::-1]
     assert middle % 2 == 1
@@ -156,6 +168,7 @@ def _paired_taps(taps: tuple[int, ...]) -> tuple[int, ...]:
 
 
 def c_types(core: Core, rings: list[_Ring]) -> dict[str, str]:
+    """Return the smallest C type for each kind of word."""
     widths = core.widths
     return {
         "sample": _signed_type(widths.input_bits),

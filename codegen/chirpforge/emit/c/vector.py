@@ -1,4 +1,4 @@
-"""The c/vector/ folder."""
+"""The vector C in a build's c/vector/ folder."""
 
 import numpy as np
 
@@ -12,12 +12,17 @@ from chirpforge.model.conditioner import LARGEST_SAMPLE
 
 _SOURCES = "vector", "layout", "packing", "intake", "filters", "templates", "search", "float_tables"
 _HEADERS = "vector", "engine", "lanes"
-_EXACT_BITS = 52  # a double holds such an integer and a half
+_EXACT_BITS = 52  # A double holds an integer of this many bits, plus a half, exactly.
 _BLOCKS_A_SECOND, _MIN_BLOCK = 16, 64
 
 
+def mapping_macros(core: Core) -> str:
+    """Return the template that holds all the C that depends on the core's kind of mapping."""
+    return f"c/mapping/{core.mapping.rounded.name}.j2"
+
+
 def vector_sources(name: str, core: Core) -> list[str]:
-    """By path within c/. The engines also take the plain C's tables and conditioner."""
+    """Return the vector engines' sources, by path within c/. Some are the plain C's."""
     shared = ["tables", *["conditioner"] * bool(core.conditioning)]
     return [f"vector/{name}_{part}.c" for part in _SOURCES] + [f"{name}_{s}.c" for s in shared]
 
@@ -33,6 +38,7 @@ def vector_files(summary: CoreSummary, core: Core, bank: FilterBank) -> dict[str
     values = {
         "summary": summary,
         "core": core,
+        "mapping_macros": mapping_macros(core),
         "whitener": whitener,
         "floats": floats,
         "largest": f"{LARGEST_SAMPLE:g}",
@@ -47,21 +53,21 @@ def vector_files(summary: CoreSummary, core: Core, bank: FilterBank) -> dict[str
 def _widest_sum(core: Core) -> int:
     gain = max(map(core.decimator_gain, range(core.rate_plan.levels - 1)), default=0)
     decimation = core.widths.input_bits + core.tap_frac_bits + 1 + gain
-    energy = 2 * core.widths.snr_bits + 3  # of chi-squared's five residuals
+    energy = 2 * core.widths.snr_bits + 3  # Chi-squared sums up to five squared residuals.
     return max(core.update_bits, core.combine_bits, decimation, energy)
 
 
 def _filters(core: Core, bank: FilterBank) -> Reals:
-    """In the core's order: by level, then chain, then group."""
+    """Return the float poles and weights in the core's order: level, then chain, then group."""
     filters = Chain.joined(bank.chains)
-    chain = np.repeat(np.arange(len(bank.chains)), [len(own) for own in bank.chains])
+    chain = np.repeat(np.arange(len(bank.chains)), [len(each) for each in bank.chains])
     filters = filters.select(np.lexsort((filters.group, chain, filters.level)))
     assert np.array_equal(filters.delay, np.concatenate([rate.delay for rate in core.rates]))
     return np.column_stack([filters.pole, filters.weight]).view(np.float64).ravel()
 
 
 def _lines(values: Reals, per_line: int) -> str:
-    """Nine digits give back any float32."""
+    """Format values as lines of C floats. Nine digits reproduce any float32."""
     texts = [f"{value:.8e}f," for value in values.astype(np.float32).tolist()]
     starts = range(0, len(texts), per_line)
     return "\n".join("    " + " ".join(texts[at : at + per_line]) for at in starts)
