@@ -1,8 +1,17 @@
-"""Private. The core in MyHDL, one stage a file. The blocks take plain integers and tables.
+"""This private package describes the core in MyHDL, with one stage in each file.
 
-Each build carries a copy of this package, so its imports are relative. A process's docstring
-becomes a comment in the Verilog.
+A stage's file holds its logic, and a function that declares its memories, multipliers and cycle
+counts. core.py lists and wires the stages, and totals.py adds up what they declare.
 
-MyHDL converts some signed arithmetic wrongly, in silence. The blocks therefore shift only whole
-signals, never sums or products, never divide, and hold no constant of 2**30 or more.
+The source also supplies the names and comments of the generated Verilog:
+
+- A named integer that a process uses becomes a localparam.
+- A comment above a paragraph of declarations heads the same group in the Verilog, and a comment at
+  the end of a line stays on that line. emit/verilog/formats.py defines phrases like "SNR format".
+- Docstrings become comments. In a shared block's docstring, an argument in backquotes is replaced
+  by the signal or number that was passed.
+
+Each build carries a copy of this package, so its imports are relative. Users may convert that copy
+with MyHDL's own writer, which gets some signed arithmetic wrong without warning. The blocks
+therefore shift only whole signals, never divide, and hold no constant of 2**30 or more.
 """

@@ -1,77 +1,157 @@
-"""The wiring of the stages, stated once for the MyHDL core and for the Verilog top module."""
+"""The choice and wiring of the stages, stated once for the MyHDL core and the Verilog top module.
 
-import inspect
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+To add an optional stage, list it here, and describe any new nets in nets.py. Its memories, tables,
+multipliers and cycles then count in every total, and it gets a Verilog module of its own.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
 
 from myhdl import block
 
-from .conditioning.blanker import blanker
-from .conditioning.gate import gate
-from .conditioning.highpass import highpass
-from .conditioning.input_queue import input_queue
-from .conditioning.predictor import predictor, tap_scheduler
-from .config import CoreConfig, table_names
-from .control.bus import bus
-from .control.counters import counters
-from .control.registers import registers
-from .filter_bank.accumulator import accumulator
-from .filter_bank.decimator import decimator
-from .filter_bank.delays import delays
-from .filter_bank.history import history
-from .filter_bank.interpolator import interpolator
-from .filter_bank.recombiner import recombiner
-from .filter_bank.resonators import resonators
-from .filter_bank.scheduler import scheduler
-from .filter_bank.sender import sender
-from .filter_bank.sequencer import sequencer
-from .filter_bank.sums import sums
+from .conditioning.blanker import blanker_stage
+from .conditioning.gate import gate_stage
+from .conditioning.highpass import highpass_stage
+from .conditioning.input_queue import input_queue_stage
+from .conditioning.predictor import predictor_stage, tap_scheduler_stage
+from .config import CoreConfig
+from .control.bus import bus_stage
+from .control.counters import counters_stage
+from .control.registers import registers_stage
+from .filter_bank.accumulator import accumulator_stage
+from .filter_bank.decimator import decimator_stage
+from .filter_bank.delays import delays_stage
+from .filter_bank.history import history_stage
+from .filter_bank.interpolator import interpolator_stage
+from .filter_bank.recombiner import RECOMBINER_CYCLES, recombiner_stage
+from .filter_bank.resonators import resonators_stage
+from .filter_bank.scheduler import scheduler_stage
+from .filter_bank.sender import sender_stage
+from .filter_bank.sequencer import sequencer_stage
+from .filter_bank.sums import SUMS_CYCLES, sums_stage
 from .lib.primitives import Circuit, Wire, named
-from .lib.words import Table, bank_names
+from .lib.words import Table
 from .nets import port_signal
-from .triggers.chi_squared import chi_squared
-from .triggers.clusterer import clusterer
-from .triggers.group_values import group_values
-from .triggers.peak_finder import peak_finder
-from .triggers.recaller import recaller
-from .triggers.trigger_queue import trigger_queue
+from .stage import Part, Stage, tables_in_bus_order
+from .triggers.chi_squared import chi_squared_stage
+from .triggers.clusterer import clusterer_stage
+from .triggers.group_values import group_values_stage
+from .triggers.peak_finder import peak_finder_stage
+from .triggers.recaller import RECALLER_CYCLES, recaller_stage
+from .triggers.trigger_queue import trigger_queue_stage
 
 _LANE_NETS = ("valid", "slot", "level", "partial_re", "partial_im", "saturated")
+_PREDICTOR_NETS = ("past", "forecast")
 
 
-@dataclass(frozen=True)
-class Stage:
-    """An instance of a block. A port joins the net of its own name, or the one in `links`."""
+class _Terms(NamedTuple):
+    """The stages that turn group sums into terms, and what their neighbours need to know."""
 
-    name: str
-    block: Callable[..., Circuit]
-    links: Mapping[str, str] = field(default_factory=dict)
-    # Table names, by argument. A memory in segments takes a table for each.
-    tables: Mapping[str, str | tuple[str, ...]] = field(default_factory=dict)
-
-    def contents(self, tables: Mapping[str, Table]) -> dict[str, Table | tuple[Table, ...]]:
-        """By argument."""
-        return {
-            argument: tables[names] if isinstance(names, str) else tuple(tables[n] for n in names)
-            for argument, names in self.tables.items()
-        }
-
-    @property
-    def nets(self) -> dict[str, str]:
-        """By port."""
-        arguments = inspect.signature(self.block).parameters
-        ports = [name for name in arguments if name != "config" and name not in self.tables]
-        return {port: self.links.get(port, port) for port in ports}
+    stages: list[Stage]
+    history_part: Part  # the heading under which the stored sums are counted
+    snr_cycles: int  # from the interpolator's request until the term arrives
+    chisq_cycles: int  # from the chi-squared test's request until the term arrives
+    chisq_net: str  # the net that brings the chi-squared test its terms
 
 
 def stages(config: CoreConfig) -> list[Stage]:
+    """Return the core's stages in the order of the signal path, followed by the control stages."""
+    terms = _recombined_terms(config) if config.recombines else _separate_terms(config)
+    signal_path = [
+        *(_strain_input(config) if config.conditioner else _whitened_input()),
+        *_filters(config),
+        *_snr_output(config, terms),
+        *_triggers(config, terms),
+    ]
     return [
-        *(_conditioning(config) if config.conditioner else _blanking()),
-        *_filtering(config),
-        *_triggering(config),
-        Stage("counters", counters, {"saturated_in": "saturated_chisq"}),
-        Stage("bus", bus),
-        Stage("registers", registers),
+        *signal_path,
+        counters_stage().wired(saturated_in="saturated_chisq"),
+        bus_stage(),
+        registers_stage(tables_in_bus_order(signal_path, config.lanes)),
+    ]
+
+
+@block
+def core(ports: Mapping[str, Wire], config: CoreConfig, tables: Mapping[str, Table]) -> Circuit:
+    """Build the whole core. `ports` has a signal for each name in PORTS."""
+    nets, instances = dict(ports), []
+    for stage in stages(config):
+        for port, net in stage.nets.items():
+            if net not in nets:
+                nets[net] = port_signal(port, config)
+        signals = {port: nets[net] for port, net in stage.nets.items()}
+        instance = stage.block(**signals, config=config, **stage.arguments(tables))
+        instances.append(named(stage.name, instance))
+    return instances
+
+
+def _whitened_input() -> list[Stage]:
+    return [blanker_stage().wired(saturated_out="saturated_white")]
+
+
+def _strain_input(config: CoreConfig) -> list[Stage]:
+    lanes = config.conditioning.lanes
+    return [
+        gate_stage(config).wired(
+            forecast_in=f"forecast_{lanes}", past_out="past_0", saturated_out="saturated_white"
+        ),
+        highpass_stage(),
+        tap_scheduler_stage(config).wired(forecast_out="forecast_0"),
+        *(
+            predictor_stage(config, lane).wired(**_through(_PREDICTOR_NETS, lane))
+            for lane in range(lanes)
+        ),
+    ]
+
+
+def _filters(config: CoreConfig) -> list[Stage]:
+    result, source = [], {}
+    if config.period > 1:
+        result.append(input_queue_stage(config))
+        source = {f"white_{net}": f"queued_{net}" for net in ("tdata", "tvalid", "tready")}
+    to_first_lane = _outputs(_LANE_NETS, 0)
+    result += [
+        sequencer_stage().wired(**source, **_saturation("white", "input")),
+        decimator_stage(config).wired(saturated_in="saturated_input", **to_first_lane),
+        scheduler_stage(config).wired(**to_first_lane),
+    ]
+    for lane in range(config.lanes):
+        links = _through(_LANE_NETS, lane) | {"delayed_sample": f"delayed_sample_{lane}"}
+        result.append(delays_stage(config, lane).wired(**links))
+        result.append(resonators_stage(config, lane).wired(**links))
+    return [*result, accumulator_stage(config).wired(**_inputs(_LANE_NETS, config.lanes))]
+
+
+def _separate_terms(config: CoreConfig) -> _Terms:
+    both = [sums_stage(config), recaller_stage()]
+    return _Terms(both, "triggers", SUMS_CYCLES, RECALLER_CYCLES, "part")
+
+
+def _recombined_terms(config: CoreConfig) -> _Terms:
+    cycles = RECOMBINER_CYCLES
+    return _Terms([recombiner_stage(config)], "recombination", cycles, cycles, "term")
+
+
+def _snr_output(config: CoreConfig, terms: _Terms) -> list[Stage]:
+    links = _inputs(_LANE_NETS, config.lanes) | {"saturated_out": "saturated_sums"}
+    return [
+        history_stage(config, terms.history_part).wired(**links),
+        *terms.stages,
+        interpolator_stage(config, terms.snr_cycles).wired(**_saturation("sums", "snr")),
+        sender_stage(config),
+    ]
+
+
+def _triggers(config: CoreConfig, terms: _Terms) -> list[Stage]:
+    source = {"part_re": f"{terms.chisq_net}_re", "part_im": f"{terms.chisq_net}_im"}
+    return [
+        peak_finder_stage(config),
+        clusterer_stage(config),
+        group_values_stage(config, terms.chisq_cycles).wired(
+            **source, **_saturation("snr", "values")
+        ),
+        chi_squared_stage(config).wired(**_saturation("values", "chisq")),
+        trigger_queue_stage(config),
     ]
 
 
@@ -79,93 +159,14 @@ def _saturation(before: str, after: str) -> dict[str, str]:
     return {"saturated_in": f"saturated_{before}", "saturated_out": f"saturated_{after}"}
 
 
-def _blanking() -> list[Stage]:
-    return [Stage("blanker", blanker, {"saturated_out": "saturated_white"})]
+def _inputs(nets: tuple[str, ...], number: int) -> dict[str, str]:
+    return {f"{net}_in": f"{net}_{number}" for net in nets}
 
 
-def _conditioning(config: CoreConfig) -> list[Stage]:
-    lanes = config.conditioning.lanes
-    ends = {"forecast_in": f"forecast_{lanes}", "past_out": "past_0"}
-    result = [
-        Stage("gate", gate, {**ends, "saturated_out": "saturated_white"}, {"gain_table": "gain"}),
-        Stage("highpass", highpass),
-        Stage("tap_scheduler", tap_scheduler, {"forecast_out": "forecast_0"}),
-    ]
-    for lane in range(lanes):
-        links = {f"{net}_in": f"{net}_{lane}" for net in ("past", "forecast")}
-        links |= {f"{net}_out": f"{net}_{lane + 1}" for net in ("past", "forecast")}
-        result.append(Stage(f"predictor_{lane}", predictor, links, {"tap_table": f"taps_{lane}"}))
-    return result
+def _outputs(nets: tuple[str, ...], number: int) -> dict[str, str]:
+    return {f"{net}_out": f"{net}_{number}" for net in nets}
 
 
-def _triggering(config: CoreConfig) -> list[Stage]:
-    parts = {"part_re": "term_re", "part_im": "term_im"} if config.recombines else {}
-    values = parts | _saturation("snr", "values")
-    return [
-        Stage("peak_finder", peak_finder),
-        Stage("clusterer", clusterer),
-        Stage("group_values", group_values, values, {"phase_tap_table": "phase_taps"}),
-        Stage("chi_squared", chi_squared, _saturation("values", "chisq"), {"row_table": "rows"}),
-        Stage("trigger_queue", trigger_queue),
-    ]
-
-
-def _filtering(config: CoreConfig) -> list[Stage]:
-    def entering(lane: int) -> dict[str, str]:
-        return {f"{net}_in": f"{net}_{lane}" for net in _LANE_NETS}
-
-    def leaving(lane: int) -> dict[str, str]:
-        return {f"{net}_out": f"{net}_{lane + 1}" for net in _LANE_NETS}
-
-    result, source = [], {}
-    if config.period > 1:
-        result.append(Stage("input_queue", input_queue))
-        source = {f"white_{net}": f"queued_{net}" for net in ("tdata", "tvalid", "tready")}
-    result += [
-        Stage("sequencer", sequencer, source | _saturation("white", "input")),
-        Stage("decimator", decimator, {"saturated_in": "saturated_input", **leaving(-1)}),
-        Stage("scheduler", scheduler, leaving(-1)),
-    ]
-    for lane in range(config.lanes):
-        links = {**entering(lane), **leaving(lane), "delayed_sample": f"delayed_sample_{lane}"}
-        coefficients = {
-            "pole_tables": table_names("poles", lane, config.pole_segments),
-            "weight_tables": table_names("weights", lane, config.weight_segments),
-        }
-        delay_tables = table_names("delays", lane, config.delay_segments)
-        result += [
-            Stage(f"delays_{lane}", delays, links, {"delay_tables": delay_tables}),
-            Stage(f"resonators_{lane}", resonators, links, coefficients),
-        ]
-    last = entering(config.lanes)
-    result.append(Stage("accumulator", accumulator, last, {"group_end_table": "group_ends"}))
-    links = {**last, "saturated_out": "saturated_sums"}
-    result.append(Stage("history", history, links, {"offset_table": "sum_offsets"}))
-    if config.recombines:
-        terms: dict[str, str | tuple[str, ...]] = {
-            "chain_table": "chains",
-            "age_table": "term_ages",
-            "weight_tables": bank_names("term_weights", config.terms),
-        }
-        result.append(Stage("recombiner", recombiner, tables=terms))
-    else:
-        result += [Stage("sums", sums), Stage("recaller", recaller)]
-    return [
-        *result,
-        Stage("interpolator", interpolator, _saturation("sums", "snr")),
-        Stage("sender", sender),
-    ]
-
-
-@block
-def core(ports: Mapping[str, Wire], config: CoreConfig, tables: Mapping[str, Table]) -> Circuit:
-    """The whole core. `ports` has a signal for each name in PORTS."""
-    nets, instances = dict(ports), []
-    for stage in stages(config):
-        for port, net in stage.nets.items():
-            if net not in nets:
-                nets[net] = port_signal(port, config)
-        signals = {port: nets[net] for port, net in stage.nets.items()}
-        contents = stage.contents(tables)
-        instances.append(named(stage.name, stage.block(**signals, config=config, **contents)))
-    return instances
+def _through(nets: tuple[str, ...], lane: int) -> dict[str, str]:
+    """Link a lane into a chain. It reads the nets that bear its number, and drives the next."""
+    return _inputs(nets, lane) | _outputs(nets, lane + 1)

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from .config import ConditionerConfig, CoreConfig, Segment, TriggerConfig
 
 _Value = int | str | tuple[int | str, ...]
-_UNUSED_BITS = 4  # MyHDL cannot convert a constant of 30 bits or more
+_UNUSED_BITS = 4  # MyHDL cannot convert a constant of 30 bits or more.
 
 
 def identity_of(config: "CoreConfig") -> int:
@@ -92,9 +92,9 @@ def _triggers(triggers: "TriggerConfig") -> str:
         ("lags", triggers.lags),
         ("phase_tap_bits", triggers.phase_tap_bits),
         ("phase_tap_fraction", triggers.phase_tap_frac_bits),
-        ("rows", triggers.rows),
-        ("row_bits", triggers.row_bits),
-        ("row_fraction", triggers.row_frac_bits),
+        ("rows", triggers.projections),
+        ("row_bits", triggers.projection_bits),
+        ("row_fraction", triggers.projection_frac_bits),
         ("chisq_shift", triggers.chisq_shift),
         ("settle", triggers.settle),
     )

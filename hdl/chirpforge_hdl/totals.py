@@ -1,24 +1,24 @@
 """What a whole core needs and how long it takes, gathered from its stages."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import get_args
 
-from .config import GAIN_BITS, CoreConfig, word_bits
-
-
-class Multiplier(NamedTuple):
-    operand_bits: tuple[int, int]
-    split: bool = False
+from .config import CoreConfig
+from .core import stages
+from .lib.words import memory_depth
+from .stage import Cycles, Multiplier, Part, tables_in_bus_order
 
 
 @dataclass(frozen=True)
 class Totals:
-    memories: dict[str, list[tuple[int, int]]]
-    tables: dict[str, tuple[int, int]]
+    """The cycle counts assume that the receiver of the output is always ready."""
+
+    memories: dict[str, list[tuple[int, int]]]  # every RAM's depth and width, by part
+    tables: dict[str, tuple[int, int]]  # depth and width by name, in order of TABLE_NUMBER
     multipliers: list[Multiplier]
-    reset_cycles: int
-    worst_cycles: int
-    delay_cycles: int
+    reset_cycles: int  # from the end of reset until the core is ready for a sample
+    worst_cycles: int  # the most that `config.period` consecutive samples take
+    delay_cycles: int  # the most from accepting a sample until its packet is valid, in real time
 
     @property
     def memory_by_part(self) -> dict[str, int]:
@@ -31,20 +31,51 @@ class Totals:
 
 
 def totals_of(config: CoreConfig) -> Totals:
-    snr, tap, triggers = config.snr_bits, config.tap_frac_bits + 1, config.triggers
-    whole = 4 * config.lanes * [(word_bits(config.pole_segments), config.state_bits)]
-    whole += 2 * config.lanes * [(word_bits(config.weight_segments), config.input_bits)]
-    whole += [(config.input_bits, tap), (snr, tap), (snr, tap)]
-    whole += 4 * config.recombines * [(config.term_bits, snr)]
-    split = 5 * [(snr, snr)] + 2 * [(snr, triggers.phase_tap_bits), (snr, triggers.row_bits)]
-    if conditioner := config.conditioner:
-        split += conditioner.lanes * [(conditioner.passed_bits, conditioner.tap_bits)]
-        split += [(conditioner.passed_bits + 1, GAIN_BITS)]
+    chosen = stages(config)
+    tables = tables_in_bus_order(chosen, config.lanes)
+    memories: dict[str, list[tuple[int, int]]] = {part: [] for part in get_args(Part)}
+    for ram in [*(ram for stage in chosen for ram in stage.rams), *tables]:
+        memories[ram.part].append((memory_depth(ram.words), ram.bits))
+
+    cycles = [stage.cycles for stage in chosen]
+    # Of the samples in a period, only the first gives a packet.
+    others = [_filtering(cycles, _trailing_zeros(number)) for number in range(1, config.period)]
+    packet = _packet_cycles(config, cycles, sum(others))
+    first = packet + sum(stage.searching for stage in cycles)
+    interval = max(stage.input_interval for stage in cycles)
     return Totals(
-        config.memories,
-        config.tables,
-        [*map(Multiplier, whole), *(Multiplier(bits, split=True) for bits in split)],
-        config.reset_cycles,
-        config.worst_cycles,
-        config.delay_cycles,
+        memories=memories,
+        tables={table.name: (memory_depth(table.words), table.bits) for table in tables},
+        multipliers=[multiplier for stage in chosen for multiplier in stage.multipliers],
+        reset_cycles=_reset_cycles(cycles),
+        worst_cycles=sum(max(interval, sample) for sample in (first, *others)),
+        delay_cycles=sum(stage.input_latency for stage in cycles) + packet,
     )
+
+
+def _trailing_zeros(number: int) -> int:
+    return (number & -number).bit_length() - 1
+
+
+def _filtering(cycles: list[Cycles], deepest: int) -> int:
+    return sum(stage.filtering(deepest) for stage in cycles)
+
+
+def _packet_cycles(config: CoreConfig, cycles: list[Cycles], since_last_packet: int) -> int:
+    """Return the most cycles that it takes to turn a sample into a packet.
+
+    Combining overwrites the output buffer, so it cannot start until the last packet has been sent.
+    """
+    unsent = sum(stage.sending for stage in cycles) - since_last_packet
+    return max(
+        max(_filtering(cycles, deepest), unsent) + sum(stage.combining(deepest) for stage in cycles)
+        for deepest in range(config.output_level, config.levels)
+    )
+
+
+def _reset_cycles(cycles: list[Cycles]) -> int:
+    """Follow the ready signal upstream, from the last stage to the input."""
+    elapsed = 0
+    for stage in reversed(cycles):
+        elapsed = max(elapsed, stage.clearing) + stage.opening
+    return elapsed

@@ -1,3 +1,5 @@
+"""Checks of a build's generated files: repeatability, the C's symbols and the MyHDL copy."""
+
 import os
 import re
 import subprocess
@@ -17,23 +19,19 @@ from support import command, contents, need, small_spec, write_spec
 
 def test_builds_are_identical_whatever_the_hash_seed(small_build, tmp_path):
     spec = write_spec(tmp_path / "spec.toml", small_spec())
-    for seed in ("1", "2"):
-        environment = os.environ | {"PYTHONHASHSEED": seed}
-        assert command("build", spec, "-o", tmp_path / seed, env=environment).returncode == 0
-        for part in ("rtl", "c"):
-            assert contents(tmp_path / seed / part) == contents(small_build / part)
-
-
-def test_there_are_only_two_lint_waivers(small_build):
-    text = "".join(path.read_text() for path in (small_build / "rtl").glob("*.v"))
-    assert set(re.findall(r"lint_off (\w+)", text)) == {"WIDTHEXPAND", "UNUSEDSIGNAL"}
+    # This process made small_build with a random hash seed, unless the environment sets one.
+    seed = "2" if os.environ.get("PYTHONHASHSEED") == "1" else "1"
+    environment = os.environ | {"PYTHONHASHSEED": seed}
+    assert command("build", spec, "-o", tmp_path / "again", env=environment).returncode == 0
+    for part in ("rtl", "c"):
+        assert contents(tmp_path / "again" / part) == contents(small_build / part)
 
 
 def test_memory_bits_are_those_that_the_verilog_declares(small_build, design):
     text = "".join(path.read_text() for path in (small_build / "rtl").glob("*.v"))
     sizes = re.findall(r"\[(\d+):0\] \w+_memory \[0:(\d+)\]", text)
     declared = sum((int(top) + 1) * (int(last) + 1) for top, last in sizes)
-    assert lay_out(design.core, 50).config.memory_bits == declared
+    assert lay_out(design.core, 50).totals.memory_bits == declared
 
 
 def test_lanes_follow_from_the_clock(design):
@@ -58,7 +56,7 @@ def test_the_c_needs_no_library_and_keeps_no_state(build_copy):
 def test_no_name_of_a_design_can_collide_with_a_private_function(design, seed):
     design = random_design(design, seed)
     files = c_files(summary_of(design), design.core, design.bank)
-    text = "".join(own for name, own in files.items() if name.endswith((".c", ".h")))
+    text = "".join(source for name, source in files.items() if name.endswith((".c", ".h")))
     text = re.sub(r"(?s)/\*.*?\*/|#include.*?\n", "", text)
     endings = tuple(set(re.findall(r"(?i)\bsmall(_\w+)", text)))
     private = re.findall(r"(?m)^(?:#define |(?:static|KERNEL|STEP) .*? \*?(?=\w+\()|} )(\w+)", text)
@@ -102,13 +100,14 @@ small_core(**make_ports()).convert(hdl="Verilog", name="flat")
 """
 
 
-def test_the_myhdl_module_simulates_and_converts(build_copy, design):
+@pytest.mark.parametrize("samples", [64, pytest.param(160, marks=pytest.mark.long)])
+def test_the_myhdl_module_simulates_and_converts(build_copy, design, samples):
     need("icarus")
-    words = np.random.default_rng(0).integers(-2000, 2000, 160)
-    arguments = [sys.executable, "user.py", str([*words.tolist(), 0])]
+    words = np.random.default_rng(0).integers(-2000, 2000, samples)
+    arguments = [sys.executable, "-Werror::UserWarning", "user.py", str([*words.tolist(), 0])]
     (build_copy / "myhdl/user.py").write_text(MYHDL_USER)
     output = subprocess.check_output(arguments, cwd=build_copy / "myhdl", text=True)
     expected = IntegerModel(design.core).process(words)
-    assert np.count_nonzero(expected) > 200
+    assert np.count_nonzero(expected) > 1.25 * samples
     assert list(map(int, output.split())) == expected.ravel().tolist()
     subprocess.run(["iverilog", "flat.v"], cwd=build_copy / "myhdl", check=True)

@@ -1,26 +1,26 @@
-// Properties of the stages that face the core's ports. Each top module raises `broken` if one
-// fails. Its inputs are free, registers start with any value, and reset comes in the first clock
-// and at any time after. The test defines the widths.
+// These are properties of the stages that face the core's ports. Each top module raises `broken` if
+// one fails. Its inputs are free, registers start with any value, and reset comes in the first cycle
+// and at any later time. The test defines the widths.
 
 module first_reset (input wire clk, any_rst, output wire rst, output reg started = 0);
     assign rst = any_rst || !started;
     always @(posedge clk) started <= 1;
 endmodule
 
-// An offer stays as it is until it is taken, and there is none after reset.
-module offer_rule #(parameter BITS = 1) (
+// Once valid is high, it and the data hold until ready is high. Valid is low after reset.
+module valid_rule #(parameter BITS = 1) (
     input wire clk, rst, valid, ready,
     input wire [BITS-1:0] data,
     output wire broken
 );
     reg waits = 0, was_reset = 0;
-    reg [BITS-1:0] offered;
-    always @(posedge clk) {waits, was_reset, offered} <= {!rst && valid && !ready, rst, data};
-    assign broken = (waits && (!valid || data != offered)) || (was_reset && valid);
+    reg [BITS-1:0] held_data;
+    always @(posedge clk) {waits, was_reset, held_data} <= {!rst && valid && !ready, rst, data};
+    assign broken = (waits && (!valid || data != held_data)) || (was_reset && valid);
 endmodule
 
-// Words leave in the order that they came, and none is lost or made up. `pick` follows any one.
-module order_rule #(parameter BITS = 1, MOST = 1) (
+// Words leave in order, and none is lost or invented. `pick` chooses one to follow.
+module order_rule #(parameter BITS = 1, CAPACITY = 1) (
     input wire clk, rst, pick, enters, leaves,
     input wire [BITS-1:0] entering, leaving,
     output wire broken
@@ -34,12 +34,12 @@ module order_rule #(parameter BITS = 1, MOST = 1) (
         else if (following && leaves) {following, ahead} <= {ahead != 0, ahead - 4'd1};
         else if (!following && enters && pick) {following, ahead, picked} <= {1'b1, held - leaves, entering};
     end
-    assign broken = held > MOST || (leaves && (held == 0 || (following && ahead == 0 && leaving != picked)));
+    assign broken = held > CAPACITY || (leaves && (held == 0 || (following && ahead == 0 && leaving != picked)));
 endmodule
 
-// The input queue, the sequencer and the sender. The stages between them are stood in for by any
-// that take any time, answer `decimate` with `sums_done`, and answer `interpolate` with a word for
-// each template, then `snr_done`, then `packet_done`.
+// This checks the input queue, the sequencer and the sender. The stand-ins for the stages between
+// them take any length of time. They answer `decimate` with `sums_done`, and `interpolate` with a
+// word for each template, then `snr_done`, then `packet_done`.
 module streams (
     input wire clk, any_rst, cleared, steps, pick_sample, pick_word, white_tvalid, m_axis_tready,
     input wire [15:0] white_tdata,
@@ -77,7 +77,7 @@ module streams (
     small_sender sender (.*);
 
     wire [2:0] faults;
-    offer_rule #(2 * FIELD + 1) offer (
+    valid_rule #(2 * FIELD + 1) holds (
         clk, rst, m_axis_tvalid, m_axis_tready, {m_axis_tlast, m_axis_tdata}, faults[0]
     );
     order_rule #(16, `PERIOD + 1) samples (
@@ -91,7 +91,7 @@ module streams (
     assign broken = started && (|faults || (m_axis_tvalid && m_axis_tlast != (sent == `TEMPLATES - 1)));
 endmodule
 
-// The conditioner gives one whitened sample for each that it takes, whatever its filters say.
+// The conditioner gives one whitened sample for each that it accepts, whatever its filters compute.
 module conditioner (
     input wire clk, any_rst, rings_cleared, s_axis_tvalid, s_axis_tuser, white_tready,
     input wire [31:0] s_axis_tdata,
@@ -105,7 +105,7 @@ module conditioner (
         .clk, .rst, .s_axis_tdata, .s_axis_tuser, .s_axis_tvalid, .s_axis_tready, .rings_cleared,
         .white_tdata, .white_tvalid, .white_tready
     );
-    offer_rule #(16) offer (clk, rst, white_tvalid, white_tready, white_tdata, faults[0]);
+    valid_rule #(16) holds (clk, rst, white_tvalid, white_tready, white_tdata, faults[0]);
     order_rule samples (
         clk, rst, 1'b0, s_axis_tvalid && s_axis_tready, white_tvalid && white_tready, 1'b0, 1'b0,
         faults[1]
@@ -113,7 +113,7 @@ module conditioner (
     assign broken = started && |faults;
 endmodule
 
-// Answers on the bus are held until taken, whatever the registers say.
+// Responses on the bus hold until they are accepted, whatever the registers contain.
 module answers (
     input wire clk, any_rst, s_axil_awvalid, s_axil_wvalid, s_axil_bready, s_axil_arvalid, s_axil_rready,
     output wire broken
@@ -126,7 +126,7 @@ module answers (
         .clk, .rst, .s_axil_awvalid, .s_axil_wvalid, .s_axil_bresp, .s_axil_bvalid, .s_axil_bready,
         .s_axil_arvalid, .s_axil_rdata, .s_axil_rresp, .s_axil_rvalid, .s_axil_rready
     );
-    offer_rule #(2) written (clk, rst, s_axil_bvalid, s_axil_bready, s_axil_bresp, faults[0]);
-    offer_rule #(34) read (clk, rst, s_axil_rvalid, s_axil_rready, {s_axil_rresp, s_axil_rdata}, faults[1]);
+    valid_rule #(2) written (clk, rst, s_axil_bvalid, s_axil_bready, s_axil_bresp, faults[0]);
+    valid_rule #(34) read (clk, rst, s_axil_rvalid, s_axil_rready, {s_axil_rresp, s_axil_rdata}, faults[1]);
     assign broken = started && |faults;
 endmodule

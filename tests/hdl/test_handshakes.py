@@ -1,4 +1,4 @@
-"""Proofs for all time of the properties in handshakes.v, by Yosys and ABC's PDR."""
+"""Yosys and ABC prove that the properties in handshakes.v hold in every reachable state."""
 
 import shutil
 import subprocess
@@ -15,7 +15,7 @@ from random_designs import CLIPPED_SUMS, random_design, with_conditioner
 from support import skip
 
 STAGES = "input_queue", "sequencer", "sender", "gate", "bus"
-# What is left unconnected, or unknown, becomes a free input.
+# Anything that is unconnected or unknown becomes a free input.
 TO_GATES = (
     "proc; flatten; memory -nomap -nordff; memory_map; setundef -undriven -anyseq; "
     "opt -keepdc -fast; techmap; dffunmap; setundef -undriven -anyseq; aigmap; opt_clean"
@@ -33,16 +33,15 @@ def formal_design(design):
 
 
 def verdict(formal_design, folder, top, stage="", old="", new=""):
-    parameters, files = formal_design
+    """Return the prover's output, after replacing `old` with `new` in one stage."""
+    config, files = formal_design
     for name, text in files.items():
         if name == f"small_{stage}.v":
             assert old in text
             text = text.replace(old, new)
         (folder / name).write_text(text)
     shutil.copy(Path(__file__).with_name("handshakes.v"), folder)
-    defined = [
-        f"-D{n.upper()}={getattr(parameters, n)}" for n in ("snr_bits", "templates", "period")
-    ]
+    defined = [f"-D{n.upper()}={getattr(config, n)}" for n in ("snr_bits", "templates", "period")]
     script = [
         *(f"read_verilog small_{name}.v" for name in STAGES),
         f"read_verilog -sv {' '.join(defined)} handshakes.v",
@@ -61,8 +60,10 @@ def test_the_handshakes_are_proved(formal_design, tmp_path, top):
 @pytest.mark.parametrize(
     ("top", "stage", "old", "new"),
     [
-        ("streams", "sequencer", "if (!m_axis_tvalid)", "if (1)"),
-        ("streams", "input_queue", "held != 2", "held != 3"),
+        pytest.param(
+            "streams", "sequencer", "if (!m_axis_tvalid)", "if (1)", marks=pytest.mark.long
+        ),
+        ("streams", "input_queue", "held != DEPTH", "held != DEPTH + 1"),
         ("streams", "sender", "m_axis_tready && m_axis_tlast", "m_axis_tlast"),
         ("conditioner", "gate", "busy <= 1'b1", "busy <= 1'b0"),
         ("answers", "bus", "writing ? s_axil_bready : s_axil_rready", "s_axil_bready"),

@@ -1,6 +1,7 @@
 """MyHDL's own simulator checks the range of every signed signal, which the Verilog cannot."""
 
 import numpy as np
+import pytest
 from myhdl import StopSimulation, always, block, delay, instance
 
 from chirpforge.hardware.layout import lay_out
@@ -11,14 +12,15 @@ from chirpforge_hdl.nets import PORTS, port_signal
 from random_designs import CLIPPED_SUMS, recombined_design, searching
 
 
-def test_a_recombined_core_simulates_in_myhdl():
+@pytest.mark.parametrize("samples", [12, pytest.param(48, marks=pytest.mark.long)])
+def test_a_recombined_core_simulates_in_myhdl(samples):
     _, fixed, _ = recombined_design(CLIPPED_SUMS)
     fixed = searching(fixed, np.random.default_rng(0))
     hardware = lay_out(fixed, 50)
     tables = {name: Table(memory.words, name, 0) for name, memory in hardware.tables.items()}
     ports = {port: port_signal(port, hardware.config) for port in PORTS}
     clk, _, data, _, valid, ready, snr, snr_valid, snr_ready, *_, saturated = ports.values()
-    words, received = np.random.default_rng(0).integers(-(2**15), 2**15, 48), []
+    words, received = np.random.default_rng(0).integers(-(2**15), 2**15, samples), []
 
     @block
     def bench():
@@ -35,7 +37,7 @@ def test_a_recombined_core_simulates_in_myhdl():
                 while not ready:
                     yield clk.posedge
             valid.next = False
-            yield delay(8 * hardware.config.worst_cycles)
+            yield delay(8 * hardware.totals.worst_cycles)
             received.append(bool(saturated))
             raise StopSimulation
 
@@ -49,5 +51,5 @@ def test_a_recombined_core_simulates_in_myhdl():
     bench().run_sim(quiet=1)
     model = IntegerModel(fixed)
     expected = model.process(words)
-    assert np.count_nonzero(expected) > 50
+    assert np.count_nonzero(expected) > samples
     assert received == [*expected.ravel().tolist(), model.overflows > 0]

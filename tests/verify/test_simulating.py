@@ -76,7 +76,7 @@ def test_an_altered_table_fails(build_copy, simulator):
         ("resonators", "if (fresh)", "if (fresh && stored_re === 'x)", "reset in mid-stream"),
         ("counters", "saturated <= saturated || ", "saturated <= ", "overload"),
         ("blanker", "if (s_axis_tuser)", "if (0)", "invalid input"),
-        long("resonators", "WEIGHT_NUMBER;", "POLE_NUMBER;", "reload"),
+        long("resonators", "== WEIGHT_NUMBER)", "== POLE_NUMBER)", "reload"),
     ],
 )
 def test_each_stimulus_catches_its_fault(build_copy, file, old, new, check):
@@ -90,7 +90,7 @@ def test_each_stimulus_catches_its_fault(build_copy, file, old, new, check):
 @pytest.mark.parametrize(
     ("file", "old", "new", "fault"),
     [
-        ("chi_squared", "before_re - weighted_re", "before_re + weighted_re", "noise: trigger 0"),
+        ("chi_squared", "before_re - ", "before_re + ", "noise: trigger 0"),
         ("counters", "<= samples + 1", "<= samples[41:0] + 1", "noise: SAMPLES"),
         ("counters", "pps_samples <= samples", "pps_samples <= pulses", "registers: SAMPLES, PPS"),
         ("bus", "writing ? s_axil_bready : s_axil_rready", "1", "registers"),
@@ -123,7 +123,7 @@ def recombined_copy(recombined_build, tmp_path):
     ("file", "old", "new", "check"),
     [
         ("history", "saturated_in || (stores_3", "saturated_in && (stores_3", "real time"),
-        ("input_queue", "held != 2", "held != 3", "back-pressure"),
+        ("input_queue", "held != DEPTH", "held != DEPTH + 1", "back-pressure"),
         long("history", "word_re <= 0", "word_re <= 99", "reset in mid-stream"),
         long("history", "== last_head", "== last_head - 1", "real time"),
         long("recombiner", "re_re - im_im", "re_re + im_im", "real time"),

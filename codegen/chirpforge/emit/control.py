@@ -1,4 +1,4 @@
-"""What a processor needs: the register table, its C header, and the writes that load the tables."""
+"""Generates control/: the register table, its C header, and the writes that load the tables."""
 
 import numpy as np
 
@@ -6,10 +6,9 @@ from chirpforge.arrays import Integers
 from chirpforge.emit.render import render
 from chirpforge.emit.summary import CoreSummary
 from chirpforge.hardware.layout import Hardware
+from chirpforge.store.build_folder import CONTROL_FOLDER, RELOAD_FILE
 from chirpforge_hdl.config import QUEUED_TRIGGERS
 from chirpforge_hdl.control.register_map import OFFSETS, REGISTERS
-
-RELOAD_FILE = "reload.bin"
 
 
 def control_files(summary: CoreSummary, hardware: Hardware) -> dict[str, bytes]:
@@ -17,19 +16,22 @@ def control_files(summary: CoreSummary, hardware: Hardware) -> dict[str, bytes]:
     values = {
         "summary": summary,
         "config": hardware.config,
+        "tables": hardware.totals.tables,
         "registers": registers,
         "offsets": OFFSETS,
         "queued": QUEUED_TRIGGERS,
     }
+    header = render("control/registers.h", **values)
+    manual = render("control/registers.md", **values)
     return {
-        f"control/{summary.name}_registers.h": render("control/registers.h", **values).encode(),
-        "control/registers.md": render("control/registers.md", **values).encode(),
-        f"control/{RELOAD_FILE}": reload_writes(hardware).astype("<u4").tobytes(),
+        f"{CONTROL_FOLDER}/{summary.name}_registers.h": header.encode(),
+        f"{CONTROL_FOLDER}/registers.md": manual.encode(),
+        RELOAD_FILE: reload_writes(hardware).astype("<u4").tobytes(),
     }
 
 
 def reload_writes(hardware: Hardware) -> Integers:
-    """Pairs of a register's offset and the value to write to it."""
+    """Return the writes that load every table, as pairs of a register's offset and a value."""
     writes = [(OFFSETS["LOADING"], 1)]
     for number, name in enumerate(hardware.totals.tables):
         memory = hardware.tables[name]

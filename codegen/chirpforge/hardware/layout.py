@@ -1,4 +1,4 @@
-"""Laying a core out in lanes, slots and tables."""
+"""Lays a quantised core out in lanes, slots and tables."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,7 +11,8 @@ from chirpforge.fixed.core import Core, Recombiner
 from chirpforge.fixed.storage import cheapest_lengths, memory_cost, segments
 from chirpforge.hardware.conditioner import LANE_TAPS, conditioner_config, conditioner_tables
 from chirpforge.hardware.triggers import trigger_config, trigger_tables
-from chirpforge_hdl.config import CoreConfig, Segment, table_names
+from chirpforge_hdl.config import CoreConfig, Segment
+from chirpforge_hdl.lib.segments import table_names
 from chirpforge_hdl.lib.words import BANK_WORDS, bank_names, index_bits, memory_depth
 from chirpforge_hdl.totals import Totals, totals_of
 
@@ -38,10 +39,10 @@ def lay_out(core: Core, clock_mhz: float) -> Hardware:
 
 
 def fewest_lanes(core: Core, clock_mhz: float) -> CoreConfig:
-    """With which each period's samples are finished before the next period."""
+    """Return the configuration with the fewest lanes that runs in real time at this clock."""
     least = np.inf
     for lanes in range(1, _MAX_LANES + 1):
-        filters = _parameters(core, lanes)
+        filters = _config_without_conditioner(core, lanes)
         for lane_taps in LANE_TAPS:
             config = replace(filters, conditioner=conditioner_config(core, lane_taps))
             least = min(least, _min_clock_mhz(core, config))
@@ -54,37 +55,39 @@ def fewest_lanes(core: Core, clock_mhz: float) -> CoreConfig:
 
 
 def bits_per_filter(core: Core, config: CoreConfig) -> float:
-    """The mean that is stored, for pole, weight, delay and state."""
+    """Return the mean number of bits that store one filter's pole, weight, delay and state."""
     used = by_lane(core, config, [np.ones(len(rate), np.int64) for rate in core.rates])
-    total = sum(bits * used[:, s.first_slot : s.stop].sum() for s, bits in config.filter_memories)
+    pairs = config.pole_segments + config.weight_segments + config.state_segments
+    widths = [(s, 2 * s.bits) for s in pairs] + [(s, s.bits) for s in config.delay_segments]
+    total = sum(bits * used[:, s.first_slot : s.stop].sum() for s, bits in widths)
     return float(total / core.filters)
 
 
 def _min_clock_mhz(core: Core, config: CoreConfig) -> float:
-    return config.worst_cycles * core.rate_plan.sample_rate / config.period / 1e6
+    return totals_of(config).worst_cycles * core.rate_plan.sample_rate / config.period / 1e6
 
 
 def _group_slots(core: Core, level: int, lanes: int) -> Integers:
-    """For each of a level's sums. An empty group still takes a slot, which gives its zero sum."""
+    """Return the slots of each of a level's sums. An empty group takes one, to give its zero."""
     sizes = np.bincount(core.rates[level].group, minlength=core.chains * core.groups(level))
     slots: Integers = np.maximum(1, -(-sizes // lanes))
     return slots
 
 
 def _by_group(core: Core, values: Integers) -> Integers:
-    """A level's sums in the hardware's order, which is group, then chain."""
+    """Put one value for each of a level's sums in the hardware's order: by group, then chain."""
     return values.reshape(core.chains, -1).T.ravel()
 
 
 def _first_slots(core: Core, config: CoreConfig, level: int) -> Integers:
-    """For each of a level's sums."""
+    """Return the first slot of each of a level's sums."""
     slots = _by_group(core, _group_slots(core, level, config.lanes))
     starts = sum(config.slots[:level]) + np.cumsum(slots) - slots
     return starts.reshape(-1, core.chains).T.ravel()
 
 
 def sum_offsets(core: Core, level: int) -> Integers:
-    """How far behind the head of its level's ring each sum's newest value is."""
+    """Return how far behind the head of its level's ring each sum's newest value is stored."""
     depths = core.group_depths(level)
     return np.cumsum(depths) - depths
 
@@ -100,6 +103,7 @@ def _segments(
 
 
 def _delay_bits(core: Core, slots: Sequence[int]) -> tuple[int, ...]:
+    """Return the word length of each level's delays that makes the cheapest table."""
     needed = [index_bits(rate.depth) for rate in core.rates]
     choices = np.unique(needed)
 
@@ -109,7 +113,7 @@ def _delay_bits(core: Core, slots: Sequence[int]) -> tuple[int, ...]:
     return cheapest_lengths(len(slots), choices, cost)
 
 
-def _parameters(core: Core, lanes: int) -> CoreConfig:
+def _config_without_conditioner(core: Core, lanes: int) -> CoreConfig:
     widths, levels = core.widths, range(core.rate_plan.levels)
     terms = core.recombiner.terms if core.recombiner else ()
     slots = tuple(max(1, int(_group_slots(core, level, lanes).sum())) for level in levels)
@@ -149,15 +153,15 @@ def _parameters(core: Core, lanes: int) -> CoreConfig:
 
 
 def by_lane(core: Core, config: CoreConfig, values: Sequence[Integers]) -> Integers:
-    """Each level's values, one for each filter, rearranged as (lanes, slots).
+    """Arrange each level's values, one for each filter, as (lanes, slots).
 
     A group's filters fill its slots lane by lane. Places left over hold zeros.
     """
     places = np.zeros(memory_depth(config.slot_count) * config.lanes, np.int64)
-    for level, (rate, own) in enumerate(zip(core.rates, values, strict=True)):
+    for level, (rate, level_values) in enumerate(zip(core.rates, values, strict=True)):
         first_slots = _first_slots(core, config, level)
         within = np.arange(len(rate)) - np.searchsorted(rate.group, rate.group)
-        places[first_slots[rate.group] * config.lanes + within] = own
+        places[first_slots[rate.group] * config.lanes + within] = level_values
     return places.reshape(-1, config.lanes).T
 
 
@@ -171,8 +175,8 @@ def _tables(core: Core, config: CoreConfig) -> dict[str, Memory]:
         parts = [by_lane(core, config, part) for part in zip(*(v.T for v in values), strict=True)]
         for lane, words in enumerate(np.stack(parts, axis=-1)):
             for name, segment in zip(table_names(table, lane, split), split, strict=True):
-                own = words[segment.first_slot : segment.stop] >> segment.zeros
-                tables[name] = _memory(len(parts) * segment.bits, _packed(own, segment.bits))
+                stored = words[segment.first_slot : segment.stop] >> segment.zeros
+                tables[name] = _memory(len(parts) * segment.bits, _packed(stored, segment.bits))
     last_slots = [
         _first_slots(core, config, level) + _group_slots(core, level, config.lanes) - 1
         for level in range(config.levels)
@@ -181,14 +185,15 @@ def _tables(core: Core, config: CoreConfig) -> dict[str, Memory]:
     tables["group_ends"] = _memory(1, ends)
     offsets = [_by_group(core, sum_offsets(core, level)) for level in range(config.levels)]
     tables["sum_offsets"] = _memory(config.offset_bits, np.concatenate(offsets))
+    shapes = totals_of(config).tables
     for name, signed in (trigger_tables(core) | conditioner_tables(core, config)).items():
-        _, bits = config.tables[name]
+        _, bits = shapes[name]
         tables[name] = _memory(bits, _packed(signed[:, None], bits))
     return tables | (_term_tables(core, core.recombiner, config) if core.recombiner else {})
 
 
 def _term_tables(core: Core, recombiner: Recombiner, config: CoreConfig) -> dict[str, Memory]:
-    """Terms are in order of group, then template."""
+    """Return the recombiner's tables. Terms are ordered by group, then template."""
     ages = np.hstack([terms.shift for terms in recombiner.terms])
     weights = np.hstack([_packed(terms.weight, config.term_bits) for terms in recombiner.terms])
     return {
@@ -207,7 +212,7 @@ def _memory(bits: int, words: Integers) -> Memory:
 
 
 def _packed(parts: Integers, bits: int) -> Integers:
-    """The last axis in one word, with its first entry lowest."""
+    """Pack the last axis into one unsigned word, with its first entry in the lowest bits."""
     unsigned = parts & ((1 << bits) - 1)
     words: Integers = np.sum(unsigned << bits * np.arange(parts.shape[-1]), axis=-1)
     return words

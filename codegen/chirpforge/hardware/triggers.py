@@ -27,9 +27,9 @@ def trigger_config(core: Core) -> TriggerConfig:
         lags=tuple(map(core.rate_plan.lags, range(core.rate_plan.levels))),
         phase_tap_bits=PHASE_TAP_BITS,
         phase_tap_frac_bits=PHASE_TAP_FRAC_BITS,
-        rows=core.triggering.rows.shape[1],
-        row_bits=ROW_BITS,
-        row_frac_bits=ROW_FRAC_BITS,
+        projections=core.triggering.rows.shape[1],
+        projection_bits=ROW_BITS,
+        projection_frac_bits=ROW_FRAC_BITS,
         chisq_shift=2 * core.snr_frac_bits - chisq_frac_bits(core.snr_frac_bits),
         settle=_settling_samples(core),
     )

@@ -53,12 +53,12 @@ def core_use(design: Design, hardware: Hardware, folder: str, key: str) -> CoreU
         filters=core.filters,
         match=float(design.metrics.match_fixed.min()),
         operations=asdict(operations_per_second(design.bank)),
-        memory=config.memory_by_part,
+        memory=hardware.totals.memory_by_part,
         needs=resources(config),
         excess=excess(config, design.spec.core.device),
         lanes=config.lanes,
         min_clock_mhz=hardware.min_clock_mhz,
-        delay_cycles=config.delay_cycles,
+        delay_cycles=hardware.totals.delay_cycles,
     )
 
 

@@ -14,8 +14,8 @@ from chirpforge.verify.expected import Expected, ModelRunner, negated
 from chirpforge.verify.preloads import conditioner_preloads, filter_preloads
 from chirpforge.verify.stimuli import Case, referenced_templates, standard_cases
 from chirpforge_hdl import hierarchy
+from chirpforge_hdl.config import QUEUED_TRIGGERS
 from chirpforge_hdl.control.register_map import OFFSETS
-from chirpforge_hdl.front_end import QUEUED_TRIGGERS
 from chirpforge_sim.vectors import EITHER, Preload, Rom, Stimulus, Vectors
 
 # Preloaded cases start at this sample count. It is over ten years at the highest sample rate, and
@@ -61,14 +61,14 @@ def bench_vectors(
     return Vectors(
         top=top_module(name),
         snr_frac_bits=design.core.snr_frac_bits,
-        reset_cycles=config.reset_cycles,
+        reset_cycles=hardware.totals.reset_cycles,
         period=config.period,
-        worst_cycles=config.worst_cycles,
-        delay_cycles=config.delay_cycles,
+        worst_cycles=hardware.totals.worst_cycles,
+        delay_cycles=hardware.totals.delay_cycles,
         decimation=1 << config.output_level,
         identity=config.identity,
         offsets=OFFSETS,
-        table_depths=[depth for depth, _ in config.tables.values()],
+        table_depths=[depth for depth, _ in hardware.totals.tables.values()],
         roms=[
             Rom(table_file(name, table), path, np.array(hardware.tables[table].words))
             for table, path in hierarchy.table_paths(config).items()

@@ -8,7 +8,7 @@ import numpy as np
 
 from chirpforge.arrays import Integers
 from chirpforge.fixed.core import Core
-from chirpforge.hardware.front_end import in_lanes
+from chirpforge.hardware.conditioner import in_lanes
 from chirpforge.hardware.layout import by_lane, sum_offsets
 from chirpforge.model.integer import Memories
 from chirpforge.model.integer_conditioner import ConditionerState

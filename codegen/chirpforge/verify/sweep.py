@@ -94,7 +94,7 @@ class _Trial:
             match_loss=float(1 - kept.min()),
             predicted_loss=max(budget.loss for budget in budgets),
             overflows=overflows,
-            memory_bits=lay_out(core, design.spec.core.clock_mhz).config.memory_bits,
+            memory_bits=lay_out(core, design.spec.core.clock_mhz).totals.memory_bits,
         )
 
     def _run(self, core: Core) -> tuple[Complexes, int]:

@@ -1,9 +1,14 @@
-"""The input of a core that takes whitened samples."""
+"""The input stage of a core that takes whitened samples."""
 
 from myhdl import always_comb, block
 
 from ..config import CoreConfig
 from ..lib.primitives import Circuit, Wire
+from ..stage import Stage
+
+
+def blanker_stage() -> Stage:
+    return Stage("blanker", blanker)
 
 
 @block
@@ -20,7 +25,7 @@ def blanker(
     saturated_out: Wire,
     config: CoreConfig,
 ) -> Circuit:
-    """Turns invalid samples into zeros. Gating is part of whitening, which the host has done."""
+    """Replaces invalid samples with zeros. The host has already whitened and gated the data."""
 
     @always_comb
     def pass_on() -> None:

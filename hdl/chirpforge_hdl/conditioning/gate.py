@@ -1,4 +1,4 @@
-"""The input of a core that takes strain."""
+"""The input stage of a core that takes raw strain."""
 
 from myhdl import always, always_comb, always_seq, block
 
@@ -15,7 +15,27 @@ from ..lib.primitives import (
     signed,
     unsigned,
 )
-from ..lib.words import Table, index_bits
+from ..lib.words import PRODUCT_CYCLES, ROUND_CYCLES, Table, index_bits
+from ..stage import Cycles, Multiplier, Stage, TableRam
+from .highpass import highpass_cycles
+from .predictor import predictor_cycles
+
+
+def gate_stage(config: CoreConfig) -> Stage:
+    decision = _decision_cycles(config)
+    return Stage(
+        "gate",
+        gate,
+        tables={"gain_table": TableRam("conditioning", 1, GAIN_BITS, "gain", "gain_word_memory")},
+        multipliers=[Multiplier((config.conditioning.passed_bits + 1, GAIN_BITS), split=True)],
+        cycles=Cycles(opening=1, input_interval=decision + 3, input_latency=decision + 2),
+    )
+
+
+def _decision_cycles(config: CoreConfig) -> int:
+    """Return the cycles from accepting a sample until it is known whether that sample is loud."""
+    filters = max(highpass_cycles(config), predictor_cycles(config))
+    return 2 + filters + 2 * ROUND_CYCLES + PRODUCT_CYCLES + 3
 
 
 @block
@@ -46,39 +66,58 @@ def gate(
     config: CoreConfig,
     gain_table: Table,
 ) -> Circuit:
-    """Leads a sample through the high-pass and the predictor. The error, scaled, is white.
+    """Whitens strain, and replaces glitches (short bursts of loud noise) with zeros.
 
-    A loud error shuts the gate. The predictor then remembers its own forecasts for a while, so that
-    the glitch does not ring in it. After that, the gate opens once the error has stayed quiet.
+    Each sample goes through the high-pass filter while the predictor forecasts it from earlier
+    samples. The error of that forecast, times a gain, is the whitened sample.
 
-    Invalid samples give zeros, and so do those that follow until the filters have settled.
+    A loud error shuts the gate. For a while the predictor then stores its own forecasts in place of
+    the data, so that the glitch does not ring in it. The gate reopens once the error stays quiet.
+
+    Invalid samples give zeros, and so do the samples after them until the filters have settled.
     """
-    shape = config.conditioning
-    decision, settle = shape.decision_cycles, shape.settle
-    last_predicted, blanked = shape.predicted - 1, shape.blanked
-    sign = STRAIN_BITS - 1
+    conditioner = config.conditioning
 
-    clock, inverted = unsigned(index_bits(decision + 1)), unsigned(sign)
-    settling = unsigned(index_bits(settle + 1))
-    predicting, blanking = unsigned(index_bits(shape.predicted)), unsigned(index_bits(blanked + 1))
-    started, busy, unusable, invalid, loud = (flag() for _ in range(5))
-    forecast, error = like(passed), signed(shape.passed_bits + 1)
-    gain_address, gain_word, gain = unsigned(1), unsigned(GAIN_BITS), signed(GAIN_BITS)
-    scaled, white = signed(len(error) + GAIN_BITS), signed(config.input_bits)
-    size, forecast_overflow, white_overflow = unsigned(config.input_bits), flag(), flag()
+    # These signals lead one sample through the stage.
+    decision_cycle = _decision_cycles(config)  # the cycle in which the result is known
+    cycle = unsigned(index_bits(decision_cycle + 1))  # cycles since the sample was accepted
+    started = flag()  # the stages downstream have come out of reset
+    busy = flag()  # a sample is being filtered
+    invalid = flag()  # that sample is invalid
+
+    # The incoming word is checked for an overloaded converter.
+    sign_bit = STRAIN_BITS - 1
+    headroom = unsigned(sign_bit)  # distance from the nearer end of the range, in counts
+    unusable = flag()  # the word is overloaded, or marked as bad data
+
+    # The whitened sample is (passed - forecast) * gain.
+    forecast, error = like(passed), signed(conditioner.passed_bits + 1)  # high-pass format
+    gain_address = unsigned(1)  # always 0, since the table has one word
+    gain_word, gain = unsigned(GAIN_BITS), signed(GAIN_BITS)  # gain format
+    scaled = signed(len(error) + GAIN_BITS)  # the exact product of error and gain
+    white, magnitude = signed(config.input_bits), unsigned(config.input_bits)  # input format
+    loud = flag()  # the magnitude has reached gate_level
+    forecast_overflow, white_overflow = flag(), flag()
+
+    # These timers count samples down to zero. The output is zero while any of them runs.
+    settle_samples = conditioner.settle
+    last_predicted = conditioner.predicted - 1
+    blank_samples = conditioner.blanked
+    settling = unsigned(index_bits(settle_samples + 1))  # after reset or invalid input
+    predicting = unsigned(index_bits(conditioner.predicted))  # while forecasts replace the data
+    blanking = unsigned(index_bits(blank_samples + 1))  # until the error has stayed quiet
 
     @always_comb
     def fold() -> None:
-        if s_axis_tdata[sign]:
-            inverted.next = s_axis_tdata[sign:]
+        if s_axis_tdata[sign_bit]:
+            headroom.next = s_axis_tdata[sign_bit:]
         else:
-            inverted.next = ~s_axis_tdata[sign:]
+            headroom.next = ~s_axis_tdata[sign_bit:]
 
     @always_comb
     def screen() -> None:
-        """A word at either end of the range is an overloaded converter's."""
-        at_rail = inverted == 0 or (s_axis_tdata[sign] and inverted == 1)
-        unusable.next = s_axis_tuser or at_rail
+        """A magnitude of 2^31 - 1 or more means that the converter is overloaded."""
+        unusable.next = s_axis_tuser or headroom == 0 or (s_axis_tdata[sign_bit] and headroom == 1)
 
     @always(clk.posedge)
     def measure() -> None:
@@ -86,13 +125,14 @@ def gate(
         gain.next = gain_word.signed()
         error.next = passed - forecast
         if white < 0:
-            size.next = -white
+            magnitude.next = -white
         else:
-            size.next = white
-        loud.next = gate_level != 0 and size >= gate_level
+            magnitude.next = white
+        loud.next = gate_level != 0 and magnitude >= gate_level
 
     @always_seq(clk.posedge, rst)
     def control() -> None:
+        """Accept a sample, wait for the filters, decide what to output, and hand it over."""
         condition.next = False
         remember.next = False
         sample_invalid.next = False
@@ -100,14 +140,14 @@ def gate(
         saturated_out.next = False
         if not started:
             invalid.next = True
-            settling.next = settle
+            settling.next = settle_samples
             started.next = rings_cleared and white_tready
             s_axis_tready.next = rings_cleared and white_tready
         elif s_axis_tready:
             if s_axis_tvalid:
                 s_axis_tready.next = False
                 busy.next = True
-                clock.next = 0
+                cycle.next = 0
                 condition.next = True
                 restart.next = invalid or unusable
                 invalid.next = unusable
@@ -118,8 +158,8 @@ def gate(
         elif not busy:
             white_tvalid.next = not white_tready
             s_axis_tready.next = white_tready
-        elif clock != decision:
-            clock.next = clock + 1
+        elif cycle != decision_cycle:
+            cycle.next = cycle + 1
         else:
             busy.next = False
             remember.next = True
@@ -129,7 +169,7 @@ def gate(
             saturated_out.next = not invalid and (forecast_overflow or passed_overflow)
             if invalid:
                 sample_invalid.next = True
-                settling.next = settle
+                settling.next = settle_samples
                 predicting.next = 0
                 blanking.next = 0
             elif settling != 0:
@@ -138,7 +178,7 @@ def gate(
                 sample_gated.next = True
                 past_out.next = forecast
                 saturated_out.next = forecast_overflow
-                blanking.next = blanked
+                blanking.next = blank_samples
                 if predicting != 0:
                     predicting.next = predicting - 1
                 else:
@@ -146,7 +186,7 @@ def gate(
             elif blanking != 0:
                 sample_gated.next = True
                 if loud:
-                    blanking.next = blanked
+                    blanking.next = blank_samples
                 else:
                     blanking.next = blanking - 1
             else:
@@ -157,10 +197,12 @@ def gate(
         *(fold, screen),
         named(
             "sum",
-            round_saturate(clk, forecast_in, forecast, forecast_overflow, shape.tap_frac_bits),
+            round_saturate(
+                clk, forecast_in, forecast, forecast_overflow, conditioner.tap_frac_bits
+            ),
         ),
         named("table", table_ram(clk, load, gain_address, gain_word, gain_table)),
         named("scale", product(clk, error, gain, scaled)),
-        named("output", round_saturate(clk, scaled, white, white_overflow, shape.gain_shift)),
+        named("output", round_saturate(clk, scaled, white, white_overflow, conditioner.gain_shift)),
         *(measure, control),
     )

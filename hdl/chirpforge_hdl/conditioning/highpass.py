@@ -1,13 +1,42 @@
-"""The conditioner's high-pass filter."""
+"""The conditioner's high-pass filter, which removes the very loud low-frequency noise."""
 
 from myhdl import always, always_comb, always_seq, block
 
 from ..config import CoreConfig
-from ..lib.primitives import Circuit, Wire, flag, named, round_saturate, signed, unsigned
+from ..lib.primitives import (
+    Circuit,
+    Wire,
+    flag,
+    ignores_bits,
+    named,
+    round_saturate,
+    signed,
+    unsigned,
+)
 from ..lib.words import index_bits, memory_depth
+from ..stage import Stage
+
+# Each section works through these three equations in turn.
+_UPDATE_VALUE, _UPDATE_BAND, _UPDATE_LOW = range(3)
+_COEFFICIENT_INT_BITS = 2
+
+
+def highpass_stage() -> Stage:
+    """Declare the stage. The gate counts its cycles, because it runs beside the predictor."""
+    return Stage("highpass", highpass)
+
+
+def highpass_cycles(config: CoreConfig) -> int:
+    """Return the cycles for one sample. An equation fetches, multiplies bit by bit and stores."""
+    return len(config.conditioning.coefficients) * (_coefficient_bits(config) + 2)
+
+
+def _coefficient_bits(config: CoreConfig) -> int:
+    return config.conditioning.coefficient_frac_bits + _COEFFICIENT_INT_BITS
 
 
 @block
+@ignores_bits(added="Each step of the multiplication shifts the lowest bit out.")
 def highpass(
     clk: Wire,
     rst: Wire,
@@ -18,31 +47,45 @@ def highpass(
     passed_overflow: Wire,
     config: CoreConfig,
 ) -> Circuit:
-    """State-variable sections in a row, whose words no input can overflow. Each works out
+    """Filters each sample through a cascade of state-variable sections. Each section computes
 
         value -= low + damping * band;  band += frequency * value;  low += frequency * band
 
-    The words are long and time is plentiful, so products are made by shifting and adding.
+    No input can overflow these words. They are long, and there are many cycles to spare, so the
+    products are made by shifting and adding.
     """
-    shape = config.conditioning
-    bits, guard, sections = shape.section_bits, shape.guard_bits, shape.sections
-    coefficients, last_section = shape.coefficients, sections - 1
-    half, last_step = 1 << (shape.multiply_steps - 1), shape.multiply_steps + 1
+    conditioner = config.conditioning
+    bits, coefficients = conditioner.section_bits, conditioner.coefficients
 
-    bands = [signed(bits) for _ in range(memory_depth(sections))]
-    lows = [signed(bits) for _ in range(memory_depth(sections))]
-    value, first, product, band, low = (signed(bits) for _ in range(5))
-    operand, total, added = signed(bits + 2), signed(bits + 3), signed(bits + 4)
-    coefficient, step = unsigned(shape.multiply_steps), unsigned(index_bits(last_step + 1))
-    number, section = unsigned(index_bits(len(coefficients))), unsigned(index_bits(sections))
-    equation, busy = unsigned(2), flag()
+    # These counters walk through the sections, their equations, and each equation's steps.
+    sections = len(coefficients) // 3
+    last_section, last_step = sections - 1, _coefficient_bits(config) + 1
+    section, equation = unsigned(index_bits(sections)), unsigned(2)
+    step = unsigned(index_bits(last_step + 1))
+    number = unsigned(index_bits(len(coefficients)))  # which coefficient: 3 * section + equation
+    busy = flag()
+
+    # The filter's variables are all in section format.
+    guard_bits = conditioner.guard_bits
+    first = signed(bits)  # the input sample
+    value = signed(bits)  # the signal, as it passes from section to section
+    bands = [signed(bits) for _ in range(memory_depth(sections))]  # band-pass states
+    lows = [signed(bits) for _ in range(memory_depth(sections))]  # low-pass states
+    band, low = signed(bits), signed(bits)  # of the current section
+
+    # The multiplier takes one bit of the coefficient in each cycle, lowest first.
+    half = 1 << (_coefficient_bits(config) - 1)  # half of the product's last place
+    coefficient = unsigned(_coefficient_bits(config))  # has COEFFICIENT_INT_BITS integer bits
+    operand = signed(bits + _COEFFICIENT_INT_BITS)
+    total, added = signed(len(operand) + 1), signed(len(operand) + 2)  # partial product
+    product = signed(bits)  # section format
 
     @always_comb
     def operands() -> None:
-        first.next = strain << guard
+        first.next = strain << guard_bits
         band.next = bands[section]
         low.next = lows[section]
-        product.next = total[bits:].signed()
+        product.next = total[len(product) :].signed()
         if coefficient[0]:
             added.next = total + operand
         else:
@@ -50,7 +93,7 @@ def highpass(
 
     @always_seq(clk.posedge, rst)
     def walk() -> None:
-        """Each equation takes a step to fetch, one for each bit, and one to store."""
+        """Each equation takes one step to fetch, one for each coefficient bit, and one to store."""
         if condition:
             busy.next = True
             number.next = 0
@@ -61,28 +104,28 @@ def highpass(
                 step.next = 0
                 number.next = number + 1
                 equation.next = equation + 1
-                if equation == 2:
-                    equation.next = 0
+                if equation == _UPDATE_LOW:
+                    equation.next = _UPDATE_VALUE
                     section.next = section + 1
                     busy.next = section != last_section
 
     @always(clk.posedge)
     def multiply() -> None:
-        """Starting from a half rounds the product to nearest."""
+        """Starting the total at one half rounds the product to nearest."""
         if step == 0:
             coefficient.next = coefficients[number]
             total.next = half
-            if equation == 1:
-                operand.next = value << 2
+            if equation == _UPDATE_BAND:
+                operand.next = value << _COEFFICIENT_INT_BITS
             else:
-                operand.next = band << 2
+                operand.next = band << _COEFFICIENT_INT_BITS
         else:
             coefficient.next = coefficient >> 1
-            total.next = added[bits + 4 : 1].signed()
+            total.next = added[len(added) : 1].signed()
 
     @always(clk.posedge)
     def store() -> None:
-        """A restart acts as if this sample had always been there, so that no step rings."""
+        """A restart acts as if the input had always had this value, so that no step rings."""
         if condition:
             value.next = first
             if restart:
@@ -90,17 +133,17 @@ def highpass(
                     bands[i].next = 0
                     lows[i].next = 0
                 lows[0].next = first
-        elif busy and step == 0 and equation == 0:
+        elif busy and step == 0 and equation == _UPDATE_VALUE:
             value.next = value - low
         elif step == last_step:
-            if equation == 0:
+            if equation == _UPDATE_VALUE:
                 value.next = value - product
-            elif equation == 1:
+            elif equation == _UPDATE_BAND:
                 bands[section].next = band + product
             else:
                 lows[section].next = low + product
 
     output = named(
-        "output", round_saturate(clk, value, passed, passed_overflow, shape.passed_shift)
+        "output", round_saturate(clk, value, passed, passed_overflow, conditioner.passed_shift)
     )
     return operands, walk, multiply, store, output

@@ -1,11 +1,21 @@
-"""The input queue."""
+"""The queue that evens out the work between the input samples of one output period."""
 
 from myhdl import always_comb, always_seq, block
 
 from ..config import CoreConfig
 from ..lib.memories import ram
 from ..lib.primitives import Circuit, Wire, flag, named, unsigned
-from ..lib.words import index_bits
+from ..lib.words import index_bits, whole_bytes
+from ..stage import Cycles, Ram, Stage
+
+
+def input_queue_stage(config: CoreConfig) -> Stage:
+    return Stage(
+        "input_queue",
+        input_queue,
+        rams=[Ram("buffers", config.period, whole_bytes(config.input_bits))],
+        cycles=Cycles(opening=1, input_latency=2),
+    )
 
 
 @block
@@ -20,17 +30,20 @@ def input_queue(
     queued_tready: Wire,
     config: CoreConfig,
 ) -> Circuit:
-    """Holds the samples that arrive while a packet is being worked out: one output period's.
+    """Holds the samples that arrive while a packet is being computed: one output period's worth.
 
-    After reset it stays shut until the core is ready.
+    After reset it accepts nothing until the filters are ready.
     """
-    depth = config.period
-    newest, oldest = unsigned(index_bits(depth)), unsigned(index_bits(depth))
-    held = unsigned(index_bits(depth + 1))
-    opened, push, pop = flag(), flag(), flag()
+    # The queue is a ring in a RAM.
+    depth = config.period  # samples
+    newest = unsigned(index_bits(depth))  # write address
+    oldest = unsigned(index_bits(depth))  # read address
+    held = unsigned(index_bits(depth + 1))  # samples in the queue
+    opened = flag()  # the filters have come out of reset
+    push, pop = flag(), flag()
 
     @always_comb
-    def room() -> None:
+    def backpressure() -> None:
         white_tready.next = opened and held != depth
 
     @always_comb
@@ -40,7 +53,7 @@ def input_queue(
 
     @always_seq(clk.posedge, rst)
     def control() -> None:
-        """The RAM takes a clock to show the oldest sample."""
+        """The output is not valid just after a pop, because the RAM takes a cycle to read."""
         opened.next = opened or queued_tready
         queued_tvalid.next = held != 0 and not pop
         if push:
@@ -53,4 +66,4 @@ def input_queue(
             held.next = held - 1
 
     memory = named("ram", ram(clk, push, newest, white_tdata, oldest, queued_tdata, depth))
-    return room, handshakes, control, memory
+    return backpressure, handshakes, control, memory

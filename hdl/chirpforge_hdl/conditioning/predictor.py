@@ -16,6 +16,30 @@ from ..lib.primitives import (
     unsigned,
 )
 from ..lib.words import PRODUCT_CYCLES, Table
+from ..stage import Cycles, Multiplier, Ram, Stage, TableRam
+
+
+def tap_scheduler_stage(config: CoreConfig) -> Stage:
+    return Stage("tap_scheduler", tap_scheduler, cycles=Cycles(clearing=config.conditioning.taps))
+
+
+def predictor_stage(config: CoreConfig, lane: int) -> Stage:
+    """Declare one lane. The gate counts its cycles, because it runs beside the high-pass filter."""
+    conditioner = config.conditioning
+    taps, tap_bits, sample_bits = conditioner.taps, conditioner.tap_bits, conditioner.passed_bits
+    table = TableRam("conditioning", taps, tap_bits, f"taps_{lane}", "tap_word_memory")
+    return Stage(
+        f"predictor_{lane}",
+        predictor,
+        tables={"tap_table": table},
+        rams=[Ram("conditioning", taps, sample_bits)],
+        multipliers=[Multiplier((sample_bits, tap_bits), split=True)],
+    )
+
+
+def predictor_cycles(config: CoreConfig) -> int:
+    """Return the cycles for one forecast: the sweep, the pipeline, and the sum over the lanes."""
+    return config.conditioning.taps + 3 + PRODUCT_CYCLES + config.conditioning.lanes
 
 
 @block
@@ -30,11 +54,14 @@ def tap_scheduler(
     forecast_out: Wire,
     config: CoreConfig,
 ) -> Circuit:
-    """Sweeps every lane's ring from its newest sample to its oldest, and stays there.
+    """Steps all the predictor's lanes through their rings, from the newest sample to the oldest.
 
-    The next sample takes the oldest one's place. A first sweep after reset clears the rings.
+    The address then rests on the oldest sample, which the next one replaces. An extra sweep after
+    reset clears the rings.
     """
-    last, sweeping = config.conditioning.taps - 1, flag()
+    # A sweep takes one cycle for each tap of a lane.
+    last_tap = config.conditioning.taps - 1
+    sweeping = flag()
 
     @always_seq(clk.posedge, rst)
     def sweep() -> None:
@@ -42,14 +69,14 @@ def tap_scheduler(
         if condition:
             sweeping.next = True
         elif sweeping or not rings_cleared:
-            if tap_number == last:
+            if tap_number == last_tap:
                 tap_number.next = 0
                 sweeping.next = False
                 rings_cleared.next = True
             else:
                 tap_number.next = tap_number + 1
                 if past_address == 0:
-                    past_address.next = last
+                    past_address.next = last_tap
                 else:
                     past_address.next = past_address - 1
 
@@ -73,11 +100,20 @@ def predictor(
     config: CoreConfig,
     tap_table: Table,
 ) -> Circuit:
-    """One lane: a tap a clock. It hands its oldest sample, and its exact sum, to the next lane."""
-    shape = config.conditioning
-    word, stored, write = like(past_in), like(past_in), flag()
-    tap_word, tap = unsigned(shape.tap_bits), signed(shape.tap_bits)
-    weighted, total = signed(shape.passed_bits + shape.tap_bits), like(forecast_in)
+    """One lane of the FIR filter that predicts the next sample. It works on one tap in each cycle.
+
+    It passes its oldest sample to the next lane, and adds its exact sum to the running forecast.
+    """
+    conditioner = config.conditioning
+
+    # The lane's past samples are kept in a ring.
+    word, stored = like(past_in), like(past_in)  # high-pass format
+    write = flag()
+
+    # Each sample is multiplied by its tap and accumulated, with no rounding.
+    tap_word, tap = unsigned(conditioner.tap_bits), signed(conditioner.tap_bits)  # predictor format
+    weighted = signed(conditioner.passed_bits + conditioner.tap_bits)  # forecast format
+    total = like(forecast_in)  # forecast format
 
     @always_comb
     def write_port() -> None:
@@ -97,9 +133,10 @@ def predictor(
             total.next = total + weighted
         forecast_out.next = forecast_in + total
 
+    depth = conditioner.taps
     return (
         write_port,
-        named("ring", ram(clk, write, past_address, word, past_address, stored, shape.taps)),
+        named("ring", ram(clk, write, past_address, word, past_address, stored, depth)),
         named("table", table_ram(clk, load, tap_number, tap_word, tap_table)),
         named("weigh", product(clk, past_out, tap, weighted)),
         accumulate,

@@ -3,14 +3,26 @@
 from myhdl import always_comb, always_seq, block
 
 from ..config import CoreConfig
-from ..lib.primitives import Circuit, Wire, flag, unsigned
-from .register_map import ADDRESS_BITS
+from ..lib.primitives import Circuit, Wire, flag, ignores_bits, unsigned
+from ..stage import Stage
+from .register_map import BYTE_ADDRESS_BITS
 
+# These are AXI4-Lite's response codes, and the write strobes of a whole word.
 _OKAY, _SLVERR = 0, 2
-_IDLE, _TAKING, _DECIDING, _ANSWERING = 0, 1, 4, 5
+_ALL_STROBES = 0b1111
+
+# A transfer goes through these steps. In the two between, the registers are decoding it.
+_IDLE, _ACCEPTING, _DECIDING, _RESPONDING = 0, 1, 4, 5
+
+_WHOLE_WORDS = "Registers are whole words, so the byte offset is ignored."
+
+
+def bus_stage() -> Stage:
+    return Stage("bus", bus)
 
 
 @block
+@ignores_bits(s_axil_awaddr=_WHOLE_WORDS, s_axil_araddr=_WHOLE_WORDS)
 def bus(
     clk: Wire,
     rst: Wire,
@@ -40,37 +52,40 @@ def bus(
     register_write: Wire,
     config: CoreConfig,
 ) -> Circuit:
-    """One transfer at a time, with reads and writes taking turns. Only whole words are written.
+    """Serves one AXI4-Lite transfer at a time. If both are waiting, reads and writes take turns.
 
-    A refused transfer changes nothing, and is answered with SLVERR.
+    Only whole words can be written. A refused transfer changes nothing and gets SLVERR.
     """
-    step, writing, whole = unsigned(3), flag(), flag()
+    # These signals describe the transfer in progress.
+    step = unsigned(3)  # counts from IDLE to RESPONDING
+    writing = flag()  # it is a write
+    whole = flag()  # all its write strobes were high
 
     @always_comb
     def strobes() -> None:
-        s_axil_awready.next = step == _TAKING and writing
-        s_axil_wready.next = step == _TAKING and writing
-        s_axil_arready.next = step == _TAKING and not writing
-        s_axil_bvalid.next = step == _ANSWERING and writing
-        s_axil_rvalid.next = step == _ANSWERING and not writing
+        s_axil_awready.next = step == _ACCEPTING and writing
+        s_axil_wready.next = step == _ACCEPTING and writing
+        s_axil_arready.next = step == _ACCEPTING and not writing
+        s_axil_bvalid.next = step == _RESPONDING and writing
+        s_axil_rvalid.next = step == _RESPONDING and not writing
         register_write.next = step == _DECIDING and writing and whole and register_writable
         register_read.next = step == _DECIDING and not writing and register_readable
 
     @always_seq(clk.posedge, rst)
     def transfer() -> None:
-        """The registers have three clocks to show their value, and whether they allow this."""
+        """The registers have three cycles to present their value and to allow the access."""
         if step == _IDLE:
             if s_axil_awvalid and s_axil_wvalid and not (writing and s_axil_arvalid):
-                step.next = _TAKING
+                step.next = _ACCEPTING
                 writing.next = True
-                register_number.next = s_axil_awaddr[ADDRESS_BITS:2]
+                register_number.next = s_axil_awaddr[len(s_axil_awaddr) : BYTE_ADDRESS_BITS]
                 register_word.next = s_axil_wdata
-                whole.next = s_axil_wstrb == 15
+                whole.next = s_axil_wstrb == _ALL_STROBES
             elif s_axil_arvalid:
-                step.next = _TAKING
+                step.next = _ACCEPTING
                 writing.next = False
-                register_number.next = s_axil_araddr[ADDRESS_BITS:2]
-        elif step != _ANSWERING:
+                register_number.next = s_axil_araddr[len(s_axil_araddr) : BYTE_ADDRESS_BITS]
+        elif step != _RESPONDING:
             step.next = step + 1
             s_axil_bresp.next = _SLVERR
             s_axil_rresp.next = _SLVERR

@@ -1,14 +1,15 @@
-"""What the core counts."""
+"""The event counters that the processor can read."""
 
 from myhdl import always, always_comb, always_seq, block
 
 from ..config import CoreConfig
 from ..lib.primitives import Circuit, Wire, flag, like, named
-from .register_map import COUNTERS, NUMBERS
+from ..stage import Stage
+from .register_map import REG
 
-SAMPLES, PPS_SAMPLES, PPS_PULSES, SATURATIONS, OVERRUNS, INVALID, GATED, DROPPED = (
-    NUMBERS[counter.name] for counter in COUNTERS
-)
+
+def counters_stage() -> Stage:
+    return Stage("counters", counters)
 
 
 @block
@@ -28,16 +29,24 @@ def counters(
     counter: Wire,
     config: CoreConfig,
 ) -> Circuit:
-    """Counts since reset, and shows the counter that `register_number` names, a clock later."""
-    samples, pps_samples, pulses, saturations, overruns, invalid, gated, dropped = (
-        like(counter) for _ in range(8)
-    )
-    pps_unstable, pps_now, pps_before, pulse = (flag() for _ in range(4))
-    opened, stalled, overrun, clean, saturation = (flag() for _ in range(5))
+    """Counts events since reset. `counter` follows `register_number` one cycle later."""
+    # Each of these is one register. registers.md says what it counts.
+    samples, pps_samples, pulses = (like(counter) for _ in range(3))
+    saturations, overruns, invalid, gated, dropped = (like(counter) for _ in range(5))
+
+    # The pulse per second is synchronised to clk, and its rising edge is detected.
+    pps_unstable = flag()  # may be metastable
+    pps_now, pps_before, pulse = flag(), flag(), flag()
+
+    # These flags make each sample count at most once as an overrun, and once as a saturation.
+    opened = flag()  # the input has been ready at some time since reset
+    stalled = flag()  # a sample was already waiting in the last cycle
+    clean = flag()  # nothing has saturated since the last sample was accepted
+    overrun, saturation = flag(), flag()  # pulse
 
     @always(clk.posedge)
     def synchronise() -> None:
-        """pps may come from another clock."""
+        """pps may come from another clock domain."""
         pps_unstable.next = pps
         pps_now.next = pps_unstable
         pps_before.next = pps_now
@@ -49,7 +58,7 @@ def counters(
 
     @always_seq(clk.posedge, rst)
     def watch() -> None:
-        """Waiting for the end of reset is no overrun."""
+        """A sample that waits for the end of reset does not count as an overrun."""
         sample_taken.next = s_axis_tvalid and s_axis_tready
         opened.next = opened or s_axis_tready
         stalled.next = s_axis_tvalid and not s_axis_tready
@@ -61,19 +70,19 @@ def counters(
 
     @always(clk.posedge)
     def show() -> None:
-        if register_number == SAMPLES:
+        if register_number == REG.SAMPLES:
             counter.next = samples
-        elif register_number == PPS_SAMPLES:
+        elif register_number == REG.PPS_SAMPLES:
             counter.next = pps_samples
-        elif register_number == PPS_PULSES:
+        elif register_number == REG.PPS_PULSES:
             counter.next = pulses
-        elif register_number == SATURATIONS:
+        elif register_number == REG.SATURATIONS:
             counter.next = saturations
-        elif register_number == OVERRUNS:
+        elif register_number == REG.OVERRUNS:
             counter.next = overruns
-        elif register_number == INVALID:
+        elif register_number == REG.INVALID:
             counter.next = invalid
-        elif register_number == GATED:
+        elif register_number == REG.GATED:
             counter.next = gated
         else:
             counter.next = dropped
@@ -93,6 +102,8 @@ def counters(
 
 @block
 def _count(clk: Wire, rst: Wire, happens: Wire, total: Wire) -> Circuit:
+    """`total` counts the cycles in which `happens` is high."""
+
     @always_seq(clk.posedge, rst)
     def count() -> None:
         if happens:

@@ -4,18 +4,15 @@ from myhdl import always, always_comb, always_seq, block, concat
 
 from ..config import COUNTER_BITS, CoreConfig
 from ..lib.primitives import Circuit, Wire, flag, signed, unsigned
-from ..lib.words import LOAD_ADDRESS_BITS, LOAD_NUMBER_BITS, index_bits
-from .register_map import COUNTERS, NUMBERS
+from ..lib.words import LOAD_ADDRESS_BITS, LOAD_NUMBER_BITS, index_bits, memory_depth
+from ..stage import Stage, TableRam
+from .register_map import COUNTERS, REG, WORD_BITS
 
-UPPER, IDENTITY, STATUS = NUMBERS["UPPER"], NUMBERS["IDENTITY"], NUMBERS["STATUS"]
-THRESHOLD, GATE_LEVEL, LOADING = NUMBERS["THRESHOLD"], NUMBERS["GATE_LEVEL"], NUMBERS["LOADING"]
-SAMPLE, TEMPLATE, RE, IM, CHISQ, VALID, POP = (
-    NUMBERS[f"TRIGGER_{name}"]
-    for name in ("SAMPLE", "TEMPLATE", "RE", "IM", "CHISQ", "VALID", "POP")
-)
-TABLE_NUMBER, TABLE_ADDRESS, TABLE_UPPER, TABLE_WORD = (
-    NUMBERS[f"TABLE_{name}"] for name in ("NUMBER", "ADDRESS", "UPPER", "WORD")
-)
+
+def registers_stage(tables: list[TableRam]) -> Stage:
+    """Declare the stage, given the tables of all the other stages in order of TABLE_NUMBER."""
+    depths = tuple(memory_depth(table.words) for table in tables)
+    return Stage("registers", registers, constants={"table_depths": depths})
 
 
 @block
@@ -45,126 +42,149 @@ def registers(
     unsettled: Wire,
     load: Wire,
     config: CoreConfig,
+    table_depths: tuple[int, ...],
 ) -> Circuit:
-    """registers.md lists them. They refuse a value that does not fit, a word beyond its table, and
-    the reading or removal of a trigger that is not there.
-    """
-    identity, first_threshold = config.identity, config.triggers.threshold
-    gates = config.conditioner is not None
-    first_level = config.conditioning.gate_level if gates else 0
-    settle, counter_count = config.triggers.settle, len(COUNTERS)
-    depths = tuple(depth for depth, _ in config.tables.values())
-    table_count, threshold_bits, level_bits = len(depths), len(threshold), len(gate_level)
+    """Holds the registers that registers.md lists.
 
-    value, upper = unsigned(COUNTER_BITS), unsigned(COUNTER_BITS - 32)
-    wide_re, wide_im = signed(32), signed(32)
-    number, address = unsigned(LOAD_NUMBER_BITS), unsigned(LOAD_ADDRESS_BITS)
-    depth, upper_word, word = unsigned(LOAD_ADDRESS_BITS), unsigned(32), unsigned(32)
-    started, loading, has_gate, strobe, stored = (flag() for _ in range(5))
-    settling = unsigned(index_bits(settle + 1))
+    It refuses a value that does not fit, a word beyond the end of its table, and any attempt to
+    read or remove a trigger when the queue is empty.
+    """
+    # These constants describe this core.
+    identity = config.identity  # a checksum of the core's parameters
+    gate_fitted = config.conditioner is not None
+    reset_threshold = config.triggers.threshold  # SNR format
+    reset_gate_level = config.conditioning.gate_level if gate_fitted else 0  # input format
+    threshold_bits, gate_level_bits = len(threshold), len(gate_level)
+    counter_count = len(COUNTERS)  # they are the first registers
+    table_count = len(table_depths)
+
+    # These signals serve reads and the writable settings.
+    value = unsigned(COUNTER_BITS)  # the selected register, at full width
+    upper = unsigned(COUNTER_BITS - WORD_BITS)  # the UPPER register
+    wide_re, wide_im = signed(WORD_BITS), signed(WORD_BITS)  # SNR format, sign-extended
+    has_gate = flag()  # GATE_LEVEL exists
+    started = flag()  # the settings have taken their reset values
+
+    # These are the fields of the load bus, which writes the tables.
+    load_strobe = flag()  # pulse: TABLE_WORD was written
+    load_number = unsigned(LOAD_NUMBER_BITS)  # TABLE_NUMBER
+    load_address = unsigned(LOAD_ADDRESS_BITS)  # TABLE_ADDRESS
+    load_upper = unsigned(WORD_BITS)  # TABLE_UPPER
+    load_lower = unsigned(WORD_BITS)  # TABLE_WORD
+
+    # These signals follow the progress of a reload.
+    settle_samples = config.triggers.settle  # until the old tables have no more effect
+    loading = flag()  # the LOADING register
+    table_depth = unsigned(LOAD_ADDRESS_BITS)  # words in the selected table
+    stored = flag()  # pulse: the table is storing the word
+    settling = unsigned(index_bits(settle_samples + 1))  # samples left
 
     @always_comb
     def wiring() -> None:
         wide_re.next = trigger_re
         wide_im.next = trigger_im
-        register_value.next = value[32:]
-        trigger_pop.next = register_write and register_number == POP
-        load.next = concat(strobe, number, address, upper_word, word)
+        register_value.next = value[WORD_BITS:]
+        trigger_pop.next = register_write and register_number == REG.TRIGGER_POP
+        load.next = concat(load_strobe, load_number, load_address, load_upper, load_lower)
 
     @always(clk.posedge)
     def show() -> None:
-        has_gate.next = gates
+        """Select the register's value, and say whether it may be read."""
+        has_gate.next = gate_fitted
         register_readable.next = True
         if register_number < counter_count:
             value.next = counter
-        elif register_number == UPPER:
+        elif register_number == REG.UPPER:
             value.next = upper
-        elif register_number == IDENTITY:
+        elif register_number == REG.IDENTITY:
             value.next = identity
-        elif register_number == STATUS:
+        elif register_number == REG.STATUS:
             value.next = concat(saturated, unsettled, irq)
-        elif register_number == THRESHOLD:
+        elif register_number == REG.THRESHOLD:
             value.next = threshold
-        elif register_number == GATE_LEVEL:
+        elif register_number == REG.GATE_LEVEL:
             value.next = gate_level
             register_readable.next = has_gate
-        elif register_number == LOADING:
+        elif register_number == REG.LOADING:
             value.next = loading
-        elif register_number == TABLE_NUMBER:
-            value.next = number
-        elif register_number == TABLE_ADDRESS:
-            value.next = address
+        elif register_number == REG.TABLE_NUMBER:
+            value.next = load_number
+        elif register_number == REG.TABLE_ADDRESS:
+            value.next = load_address
         else:
-            register_readable.next = irq and register_number <= VALID
-            if register_number == SAMPLE:
+            register_readable.next = irq and register_number <= REG.TRIGGER_VALID
+            if register_number == REG.TRIGGER_SAMPLE:
                 value.next = trigger_sample
-            elif register_number == TEMPLATE:
+            elif register_number == REG.TRIGGER_TEMPLATE:
                 value.next = trigger_template
-            elif register_number == RE:
-                value.next = wide_re[32:]
-            elif register_number == IM:
-                value.next = wide_im[32:]
-            elif register_number == CHISQ:
+            elif register_number == REG.TRIGGER_RE:
+                value.next = wide_re[WORD_BITS:]
+            elif register_number == REG.TRIGGER_IM:
+                value.next = wide_im[WORD_BITS:]
+            elif register_number == REG.TRIGGER_CHISQ:
                 value.next = trigger_chisq
             else:
                 value.next = trigger_valid
 
     @always(clk.posedge)
     def allow() -> None:
-        depth.next = depths[number]
-        if register_number == THRESHOLD:
-            register_writable.next = register_word[32:threshold_bits] == 0
-        elif register_number == GATE_LEVEL:
-            register_writable.next = has_gate and register_word[32:level_bits] == 0
-        elif register_number == POP:
+        """Say whether the register accepts the word."""
+        table_depth.next = table_depths[load_number]
+        if register_number == REG.THRESHOLD:
+            register_writable.next = register_word[WORD_BITS:threshold_bits] == 0
+        elif register_number == REG.GATE_LEVEL:
+            register_writable.next = has_gate and register_word[WORD_BITS:gate_level_bits] == 0
+        elif register_number == REG.TRIGGER_POP:
             register_writable.next = irq
-        elif register_number == LOADING:
+        elif register_number == REG.LOADING:
             register_writable.next = register_word < 2
-        elif register_number == TABLE_NUMBER:
+        elif register_number == REG.TABLE_NUMBER:
             register_writable.next = register_word < table_count
-        elif register_number == TABLE_ADDRESS:
-            register_writable.next = register_word < depth
-        elif register_number == TABLE_WORD:
-            register_writable.next = loading and address < depth
+        elif register_number == REG.TABLE_ADDRESS:
+            register_writable.next = register_word < table_depth
+        elif register_number == REG.TABLE_WORD:
+            register_writable.next = loading and load_address < table_depth
         else:
-            register_writable.next = register_number == TABLE_UPPER
+            register_writable.next = register_number == REG.TABLE_UPPER
 
     @always_seq(clk.posedge, rst)
     def write() -> None:
-        """A table stores its word a clock after the strobe, and only then may the address move."""
+        """A table stores its word one cycle after the strobe. Only then may the address move."""
         started.next = True
-        strobe.next = False
-        stored.next = strobe
+        load_strobe.next = False
+        stored.next = load_strobe
         if not started:
-            threshold.next = first_threshold
-            gate_level.next = first_level
+            threshold.next = reset_threshold
+            gate_level.next = reset_gate_level
         if stored:
-            address.next = address + 1
-        if register_read and (register_number < counter_count or register_number == SAMPLE):
-            upper.next = value[COUNTER_BITS:32]
+            load_address.next = load_address + 1
+        if register_read and (
+            register_number < counter_count or register_number == REG.TRIGGER_SAMPLE
+        ):
+            upper.next = value[COUNTER_BITS:WORD_BITS]
         if register_write:
-            if register_number == THRESHOLD:
+            if register_number == REG.THRESHOLD:
                 threshold.next = register_word[threshold_bits:]
-            elif register_number == GATE_LEVEL:
-                gate_level.next = register_word[level_bits:]
-            elif register_number == LOADING:
+            elif register_number == REG.GATE_LEVEL:
+                gate_level.next = register_word[gate_level_bits:]
+            elif register_number == REG.LOADING:
                 loading.next = register_word[0]
-            elif register_number == TABLE_NUMBER:
-                number.next = register_word[LOAD_NUMBER_BITS:]
-                address.next = 0
-            elif register_number == TABLE_ADDRESS:
-                address.next = register_word[LOAD_ADDRESS_BITS:]
-            elif register_number == TABLE_UPPER:
-                upper_word.next = register_word
-            elif register_number == TABLE_WORD:
-                word.next = register_word
-                strobe.next = True
+            elif register_number == REG.TABLE_NUMBER:
+                load_number.next = register_word[LOAD_NUMBER_BITS:]
+                load_address.next = 0
+            elif register_number == REG.TABLE_ADDRESS:
+                load_address.next = register_word[LOAD_ADDRESS_BITS:]
+            elif register_number == REG.TABLE_UPPER:
+                load_upper.next = register_word
+            elif register_number == REG.TABLE_WORD:
+                load_lower.next = register_word
+                load_strobe.next = True
 
     @always_seq(clk.posedge, rst)
     def settle_down() -> None:
         unsettled.next = settling != 0
         if loading:
-            settling.next = settle
+            settling.next = settle_samples
         elif sample_taken and settling != 0:
             settling.next = settling - 1
 

@@ -1,11 +1,23 @@
-"""The tail of the lanes."""
+"""The end of the lanes, where the states of each group of filters are added up."""
 
 from myhdl import always_seq, block
 
-from ..config import STATE_CYCLES, CoreConfig
+from ..config import CoreConfig
 from ..lib.memories import table_ram
 from ..lib.primitives import Circuit, Wire, delayed, delayed_flag, flag, named, unsigned
 from ..lib.words import Table
+from ..stage import Cycles, Stage, TableRam
+from .resonators import STATE_CYCLES
+
+
+def accumulator_stage(config: CoreConfig) -> Stage:
+    table = TableRam("filters", config.slot_count, 1, "group_ends", "ends_group_memory")
+    return Stage(
+        "accumulator",
+        accumulator,
+        tables={"group_end_table": table},
+        cycles=Cycles(filtering=lambda deepest: STATE_CYCLES + 2),
+    )
 
 
 @block
@@ -25,9 +37,12 @@ def accumulator(
     config: CoreConfig,
     group_end_table: Table,
 ) -> Circuit:
-    """Sums the states of each group of filters, a clock after the last of them is known."""
-    slot, ends_group = unsigned(config.slot_bits), unsigned(1)
-    valid, was_valid, continues = flag(), flag(), flag()
+    """Adds up the states of each group of filters. A sum comes one cycle after its last state."""
+    # The slot and its valid flag are delayed to meet the states from the last lane.
+    slot = unsigned(config.slot_bits)  # one cycle early, to read the table
+    valid, was_valid = flag(), flag()
+    ends_group = unsigned(1)  # this slot is the last of its group
+    continues = flag()  # this slot adds to the sum of the slot before
 
     @always_seq(clk.posedge, rst)
     def accumulate() -> None:

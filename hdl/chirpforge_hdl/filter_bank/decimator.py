@@ -1,14 +1,47 @@
-"""The half-band decimators."""
+"""The half-band decimators, which make the samples of every slower level."""
 
 from myhdl import always, always_comb, always_seq, block, concat
 
 from ..config import DECIMATOR_RING, CoreConfig
 from ..lib.memories import ram
-from ..lib.primitives import Circuit, Wire, flag, named, round_saturate, signed, unsigned
-from ..lib.words import ROUND_CYCLES, index_bits
+from ..lib.primitives import (
+    Circuit,
+    Wire,
+    flag,
+    ignores_bits,
+    named,
+    round_saturate,
+    signed,
+    unsigned,
+)
+from ..lib.words import ROUND_CYCLES, index_bits, memory_depth
+from ..stage import Cycles, Multiplier, Ram, Stage
+
+
+def decimator_stage(config: CoreConfig) -> Stage:
+    level_cycles = _last_step(config) + 2
+    return Stage(
+        "decimator",
+        decimator,
+        rams=[Ram("resampling", _ring_words(config), config.input_bits)],
+        multipliers=[Multiplier((config.input_bits, config.tap_frac_bits + 1))],
+        cycles=Cycles(
+            clearing=_ring_words(config), filtering=lambda deepest: 2 + deepest * level_cycles
+        ),
+    )
+
+
+def _ring_words(config: CoreConfig) -> int:
+    return memory_depth(config.levels) * DECIMATOR_RING
+
+
+def _last_step(config: CoreConfig) -> int:
+    """Return the step at which a level's result leaves the pipeline."""
+    return len(config.taps) + 3 + ROUND_CYCLES
 
 
 @block
+@ignores_bits(level_count="A position in a ring needs only the low bits of the count.")
 def decimator(
     clk: Wire,
     rst: Wire,
@@ -25,23 +58,32 @@ def decimator(
     saturated_out: Wire,
     config: CoreConfig,
 ) -> Circuit:
-    """Halves the rate once for each level that is due, one tap a clock on one multiplier.
+    """Halves the sample rate once for each level that is due, with one multiplier.
 
     Each level keeps its latest samples in a ring, which is cleared after reset.
     """
-    ring_bits, depth = index_bits(DECIMATOR_RING), config.decimator_rows * DECIMATOR_RING
-    last_address = depth - 1
-    last_step = len(config.taps) + 3 + ROUND_CYCLES
-    tap_count, taps, gains = len(config.taps), config.taps, (*config.decimator_gains, 0)
-    tap_bits = config.tap_frac_bits + 1
+    taps, gains, depth = config.taps, (*config.decimator_gains, 0), _ring_words(config)
 
+    # Filtering a level takes one step for each tap, and a few more to empty the pipeline.
+    tap_count, last_step = len(taps), _last_step(config)
+    step = unsigned(index_bits(last_step + 2))
+    busy = flag()
+
+    # One RAM holds all the rings. An address is {level, position}.
+    ring_bits, last_address = index_bits(DECIMATOR_RING), depth - 1
+    level_count = unsigned(config.count_bits)  # the sample's number at its own level
+    position = unsigned(ring_bits)  # where this step's sample is in the ring
     clear_address, write_address, read_address = (unsigned(index_bits(depth)) for _ in range(3))
-    write, busy, overflow = flag(), flag(), flag()
-    word, past, result = (signed(config.input_bits) for _ in range(3))
-    step, level_count = unsigned(index_bits(last_step + 2)), unsigned(config.count_bits)
-    position, tap, gain = unsigned(ring_bits), signed(tap_bits), flag()
-    product = signed(config.input_bits + tap_bits)
+    write = flag()
+    word, past = signed(config.input_bits), signed(config.input_bits)  # sample format
+
+    # The FIR sum is exact, with the fractional bits of a sample plus those of a tap.
+    tap = signed(config.tap_frac_bits + 1)  # half-band format
+    product = signed(config.input_bits + len(tap))
     total, scaled = signed(len(product) + 1), signed(len(product) + 2)
+    gain = flag()  # the result is doubled
+    result = signed(config.input_bits)  # the next level's sample format
+    overflow = flag()
 
     @always_comb
     def counting() -> None:
@@ -64,7 +106,7 @@ def decimator(
 
     @always_seq(clk.posedge, rst)
     def control() -> None:
-        """Store a level's sample, then filter its ring to make the next level's."""
+        """Store a level's sample, then filter its ring to make the next level's sample."""
         sample_valid.next = False
         samples_done.next = False
         saturated_out.next = saturated_in
@@ -90,7 +132,7 @@ def decimator(
 
     @always(clk.posedge)
     def multiply_and_add() -> None:
-        """Some levels double their samples, since decimation halves the noise power."""
+        """Some levels double their samples, because decimation halves the noise power."""
         tap.next = 0
         if busy and step < tap_count:
             tap.next = taps[step]

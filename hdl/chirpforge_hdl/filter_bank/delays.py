@@ -1,12 +1,36 @@
-"""The delay memories."""
+"""The delay memories, which give each filter its input."""
 
 from myhdl import always, always_comb, always_seq, block
 
-from ..config import CoreConfig
+from ..config import CoreConfig, word_bits
 from ..lib.memories import deep_ram
-from ..lib.primitives import Circuit, Wire, delayed_flag, flag, like, named, signed, unsigned
-from ..lib.segments import split_table
+from ..lib.primitives import (
+    Circuit,
+    Wire,
+    delayed_flag,
+    flag,
+    ignores_bits,
+    like,
+    named,
+    signed,
+    unsigned,
+)
+from ..lib.segments import filter_tables, split_table
 from ..lib.words import DEEP_RAM_CYCLES, Table, index_bits
+from ..stage import Stage, banked_rams
+
+SAMPLE_CYCLES = 5 + DEEP_RAM_CYCLES  # from issuing a slot until its delayed sample is valid
+
+
+def delays_stage(config: CoreConfig, lane: int) -> Stage:
+    """Declare one lane's delays. Their latency is part of the resonators' STATE_CYCLES."""
+    lines = [banked_rams("delays", depth, config.input_bits) for depth in config.depths if depth]
+    return Stage(
+        f"delays_{lane}",
+        delays,
+        tables={"delay_tables": filter_tables("delay", lane, config.delay_segments, parts=1)},
+        rams=[bank for line in lines for bank in line],
+    )
 
 
 @block
@@ -24,13 +48,18 @@ def delays(
     config: CoreConfig,
     delay_tables: tuple[Table, ...],
 ) -> Circuit:
-    """One RAM for each rate. Gives each slot its delayed sample, eight clocks after the slot.
+    """Gives each slot its delayed sample, eight cycles after the slot. Each level has its own RAM.
 
     Samples from before reset read as zero, so the RAMs need no clearing.
     """
-    read_delay, delay = unsigned(config.delay_bits), unsigned(config.delay_bits)
+    # The slot's delay is looked up, and its level is delayed to match.
+    delay_bits = word_bits(config.delay_segments)
+    read_delay, delay = unsigned(delay_bits), unsigned(delay_bits)  # in samples of that level
     level = like(level_in)
-    nothing, chosen = signed(config.input_bits), signed(config.input_bits)
+
+    # The levels form a chain of multiplexers, in sample format.
+    nothing = signed(config.input_bits)  # zero, at the start of the chain
+    chosen = signed(config.input_bits)  # the end of the chain
 
     @always(clk.posedge)
     def registers() -> None:
@@ -41,8 +70,8 @@ def delays(
         delayed_sample.next = chosen
 
     ports = clk, rst, sample_valid, sample_level, sample, level, delay
-    # Each level passes on the word from the one before, unless the slot is its own. The links are
-    # in a dict, because MyHDL would turn a list of signals into a memory.
+    # Each level passes on the word from the level before, unless the slot belongs to it. The links
+    # are in a dict, because MyHDL would turn a list of signals into a memory.
     used = [k for k, depth in enumerate(config.depths) if depth]
     links = {i: signed(config.input_bits) for i in range(1, len(used))}
     links |= {0: nothing, len(used): chosen}
@@ -54,6 +83,7 @@ def delays(
 
 
 @block
+@ignores_bits(delay="The table's words are wider than the longest delay needs.")
 def _line(
     clk: Wire,
     rst: Wire,
@@ -64,18 +94,25 @@ def _line(
     delay: Wire,
     others: Wire,
     chosen: Wire,
-    own_level: int,
+    number: int,
     depth: int,
 ) -> Circuit:
+    """The delay line of level `number` is a ring of `depth` samples."""
     bits, last_address = index_bits(depth), depth - 1
-    wrap = depth % (1 << bits)
-    head, newest, address = unsigned(bits), unsigned(bits), unsigned(bits)
-    behind, data = unsigned(bits + 1), signed(len(sample))
-    write, full, asked, known, hit = (flag() for _ in range(5))
+    wrap = depth % (1 << bits)  # the depth, modulo the range of the address
+    head = unsigned(bits)  # where the next sample goes
+    newest = unsigned(bits)  # where the last sample went
+    behind = unsigned(bits + 1)  # {borrow, newest - delay}
+    address = unsigned(bits)
+    data = signed(len(sample))  # sample format
+    write = flag()
+    full = flag()  # every word has been written since reset
+    asked = flag()  # the slot belongs to this level
+    known, hit = flag(), flag()  # the slot gets a sample from this ring
 
     @always_comb
     def decode() -> None:
-        write.next = sample_valid and sample_level == own_level
+        write.next = sample_valid and sample_level == number
 
     @always_seq(clk.posedge, rst)
     def advance() -> None:
@@ -89,9 +126,9 @@ def _line(
 
     @always(clk.posedge)
     def look_up() -> None:
-        """A borrow means that the read wraps round, to a word that exists once the RAM is full."""
+        """After a borrow the read wraps around, to a word that exists only in a full ring."""
         behind.next = newest - delay[bits:]
-        asked.next = level == own_level
+        asked.next = level == number
         address.next = behind[bits:] + wrap if behind[bits] else behind[bits:]
         known.next = asked and (full or not behind[bits])
 

@@ -1,16 +1,44 @@
-"""The stored sums, from which terms and chi-squared are made."""
+"""The stored group sums, from which recombined terms and chi-squared are made."""
 
 from itertools import accumulate
 
 from myhdl import always, always_comb, always_seq, block
 
-from ..config import STATE_CYCLES, CoreConfig
+from ..config import CoreConfig
 from ..lib.memories import deep_ram, table_ram
-from ..lib.primitives import Circuit, Wire, delayed, flag, named, round_saturate, signed, unsigned
-from ..lib.words import Table, index_bits, memory_depth
+from ..lib.primitives import (
+    Circuit,
+    Wire,
+    delayed,
+    flag,
+    ignores_bits,
+    named,
+    round_saturate,
+    signed,
+    unsigned,
+)
+from ..lib.words import DEEP_RAM_CYCLES, Table, index_bits, memory_depth
+from ..stage import Cycles, Part, Stage, TableRam, banked_rams
+from .resonators import STATE_CYCLES
+
+RECALL_CYCLES = 4 + DEEP_RAM_CYCLES  # from requesting a stored sum until it is valid
+
+
+def history_stage(config: CoreConfig, part: Part) -> Stage:
+    """Declare the stage, with its memories counted under `part`."""
+    depth = sum(config.ring_sizes)
+    table = TableRam(part, config.sums, config.offset_bits, "sum_offsets", "sum_offset_memory")
+    return Stage(
+        "history",
+        history,
+        tables={"offset_table": table},
+        rams=2 * banked_rams(part, depth, config.snr_bits),
+        cycles=Cycles(clearing=depth + 1),
+    )
 
 
 @block
+@ignores_bits(recall_age="No age is as long as its ring.")
 def history(
     clk: Wire,
     rst: Wire,
@@ -33,30 +61,45 @@ def history(
     config: CoreConfig,
     offset_table: Table,
 ) -> Circuit:
-    """Narrows each group's sum and keeps its latest values, in a RAM that is cleared after reset.
+    """Rounds each group's sum, and keeps its latest values in a RAM that is cleared after reset.
 
-    Each level has a ring in the RAM, whose head moves on one word for each of the level's samples.
-    A sum is written at its own offset behind the head, so that n samples later it is n words
-    further behind, until the next group overwrites it. A recall takes seven clocks.
+    Each level has a ring in the RAM, whose head advances by one word for each sample of that level.
+    A sum is written at a fixed offset behind the head. After n samples it is n words further
+    behind, until the next group overwrites it. Recalling a sum takes seven cycles.
 
-    Sums are never written while terms are read, so the two share the table and the address.
+    Sums are never written while terms are being read, so the two share the address logic.
     """
     depth, shifts = sum(config.ring_sizes), config.sum_shifts
-    bits, last_address = index_bits(depth), depth - 1
-    edges = [edge % (1 << bits) for edge in accumulate(config.ring_sizes, initial=0)]
+    edges = [edge % (1 << index_bits(depth)) for edge in accumulate(config.ring_sizes, initial=0)]
     ring_starts, ring_ends = tuple(edges[:-1]), tuple(edges[1:])
     last_heads = tuple(max(0, size - 1) for size in config.ring_sizes)
 
+    # Each level's head is a position within its ring.
     heads = [unsigned(config.offset_bits) for _ in range(memory_depth(config.levels))]
-    last_head, sum_offset, offset = (unsigned(config.offset_bits) for _ in range(3))
-    early_level, sum_level, level_1, level_2 = (unsigned(config.level_bits) for _ in range(4))
-    number, age = unsigned(len(sum_number)), unsigned(min(config.age_bits, config.offset_bits))
-    age_bits = len(age)
-    ring_start, ring_end, address = (unsigned(bits) for _ in range(3))
-    behind, shift = unsigned(bits + 1), unsigned(index_bits(max(shifts) + 1))
-    scaled_re, scaled_im = signed(config.combine_bits), signed(config.combine_bits)
-    narrowed_re, narrowed_im, word_re, word_im = (signed(config.snr_bits) for _ in range(4))
-    stores_1, stores_2, stores_3, write, overflow_re, overflow_im = (flag() for _ in range(6))
+    last_head = unsigned(config.offset_bits)  # the position at which a head wraps around
+
+    # A new sum is shifted to the scale that all levels share, and is then rounded.
+    early_level, sum_level = unsigned(config.level_bits), unsigned(config.level_bits)
+    shift = unsigned(index_bits(max(shifts) + 1))  # bits
+    scaled_re, scaled_im = (signed(config.combine_bits) for _ in range(2))  # before rounding
+    narrowed_re, narrowed_im = (signed(config.snr_bits) for _ in range(2))  # stored-sum format
+    overflow_re, overflow_im = flag(), flag()
+
+    # A sum is at head - offset in its ring. A suffix gives the cycle of the pipeline.
+    address_bits = index_bits(depth)
+    number = unsigned(len(sum_number))  # the sum that is being stored or recalled
+    level_1, level_2 = unsigned(config.level_bits), unsigned(config.level_bits)
+    age = unsigned(min(config.age_bits, config.offset_bits))  # samples; 0 for a new sum
+    sum_offset = unsigned(config.offset_bits)  # the offset of the sum's newest value
+    offset = unsigned(config.offset_bits)  # sum_offset + age
+    behind = unsigned(address_bits + 1)  # {borrow, head - offset}
+    ring_start, ring_end, address = (unsigned(address_bits) for _ in range(3))
+
+    # The write port first clears the RAM, and then stores sums.
+    last_address = depth - 1
+    stores_1, stores_2, stores_3 = flag(), flag(), flag()  # sum_valid, delayed
+    write = flag()
+    word_re, word_im = signed(config.snr_bits), signed(config.snr_bits)  # stored-sum format
 
     @always_comb
     def end_of_ring() -> None:
@@ -72,7 +115,7 @@ def history(
 
     @always(clk.posedge)
     def rescale() -> None:
-        """Clock 1 of a sum. It is narrowed in clocks 2 and 3."""
+        """Cycle 1 shifts a new sum. Cycles 2 and 3 round it."""
         sum_level.next = early_level
         shift.next = shifts[early_level]
         scaled_re.next = sum_re << shift
@@ -84,13 +127,13 @@ def history(
 
     @always(clk.posedge)
     def locate() -> None:
-        """Clocks 1 to 3, of a new sum or of a recall."""
+        """Cycles 1 to 3 find the position of a new sum, or of a recalled one."""
         if sum_valid:
             level_1.next = sum_level
             age.next = 0
         else:
             level_1.next = recall_level
-            age.next = recall_age[age_bits:]
+            age.next = recall_age[len(age) :]
         level_2.next = level_1
         offset.next = sum_offset + age
         behind.next = heads[level_2] - offset
@@ -99,15 +142,15 @@ def history(
 
     @always_seq(clk.posedge, rst)
     def access() -> None:
-        """Clock 4. A borrow means that the word is counted back from the ring's end."""
+        """Cycle 4 forms the address. After a borrow, it counts back from the ring's end."""
         stores_1.next = sum_valid
         stores_2.next = stores_1
         stores_3.next = stores_2
         if sums_ready:
-            if behind[bits]:
-                address.next = ring_end + behind[bits:]
+            if behind[address_bits]:
+                address.next = ring_end + behind[address_bits:]
             else:
-                address.next = ring_start + behind[bits:]
+                address.next = ring_start + behind[address_bits:]
             write.next = stores_3
             word_re.next = narrowed_re
             word_im.next = narrowed_im

@@ -1,4 +1,4 @@
-"""The half-band interpolators."""
+"""The half-band interpolators, which add the terms of all levels into each template's SNR."""
 
 from myhdl import always, always_comb, always_seq, block, concat
 
@@ -10,18 +10,55 @@ from ..lib.primitives import (
     delayed,
     delayed_flag,
     flag,
+    ignores_bits,
     named,
     round_saturate,
     signed,
     unsigned,
 )
-from ..lib.words import DEEP_RAM_CYCLES, ROUND_CYCLES, index_bits
+from ..lib.words import DEEP_RAM_CYCLES, ROUND_CYCLES, index_bits, memory_depth
+from ..stage import Cycles, Multiplier, Stage, banked_rams
 
+# A position in a ring has this many bits.
 _RING_BITS = index_bits(INTERPOLATOR_RING)
-_COPY, _SKIP = INTERPOLATOR_RING, INTERPOLATOR_RING + 1  # taps after the half-band filter's own
+
+# Two more entries follow the filter's own taps. One copies a word, and the other is zero.
+_COPY_TAP, _ZERO_TAP = INTERPOLATOR_RING, INTERPOLATOR_RING + 1
+
+_NO_RING = "Only the slow levels have rings, and their numbers fit the low bits."
+
+
+def interpolator_stage(config: CoreConfig, term_cycles: int) -> Stage:
+    """Declare the stage. Each term arrives `term_cycles` after the stage requests it."""
+
+    def combining(deepest: int) -> int:
+        taps = 1 if deepest == config.levels - 1 else INTERPOLATOR_RING
+        steps = sum(max(1, terms) for terms in config.groups[:deepest])
+        steps += max(taps, config.groups[deepest])
+        return steps * config.templates + term_cycles + ROUND_CYCLES + 5
+
+    return Stage(
+        "interpolator",
+        interpolator,
+        rams=2 * banked_rams("resampling", snr_ring_words(config), config.snr_bits),
+        multipliers=2 * [Multiplier((config.snr_bits, config.tap_frac_bits + 1))],
+        cycles=Cycles(clearing=snr_ring_words(config), combining=combining),
+        constants={"term_cycles": term_cycles},
+    )
+
+
+def snr_ring_words(config: CoreConfig) -> int:
+    """Return the depth of the RAM, which has a ring for each template at each slow level."""
+    rings = (config.levels - 1 - config.output_level) * config.templates
+    return memory_depth(rings) * INTERPOLATOR_RING
 
 
 @block
+@ignores_bits(
+    level_count="A position in a ring needs only the low bits of the count.",
+    store_ring=_NO_RING,
+    slower_ring=_NO_RING,
+)
 def interpolator(
     clk: Wire,
     rst: Wire,
@@ -41,83 +78,107 @@ def interpolator(
     snr_done: Wire,
     saturated_out: Wire,
     config: CoreConfig,
+    term_cycles: int,
 ) -> Circuit:
-    """Adds to each level's terms the next slower level's SNR, interpolated, on two multipliers.
+    """Adds each level's terms to the interpolated SNR of the next slower level.
 
-    Levels below the output rate keep their latest SNR in a ring for each template, which is cleared
-    after reset. If the slower level is due too, one word of its ring is copied. Otherwise the
-    whole ring is filtered. Neither reads a word that is written for the same input sample.
+    Each level below the output rate keeps its latest SNR in a ring for each template. The rings are
+    cleared after reset. If the slower level is also due, one word of its ring is copied. Otherwise
+    the whole ring is filtered. Neither case reads a word that is written for the same input sample.
 
-    Each step takes one term and one tap, so a level has as many steps as it has of either.
+    Each step handles one term and one tap, so the larger of the two counts sets a level's steps.
     """
-    depth = config.interpolator_rows * INTERPOLATOR_RING
-    address_bits, row_bits = index_bits(depth), index_bits(config.interpolator_rows)
-    templates, output_level, slowest = config.templates, config.output_level, config.levels - 1
-    last_address, last_template = depth - 1, templates - 1
-    # Rows are in order of level, then template. Those at the output rate or above have no ring.
-    wide_row_bits = max(index_bits((config.levels + 1) * templates), row_bits)
-    own_offset, slower_offset = (output_level + 1) * templates, output_level * templates
+    depth, output_level, term_counts = snr_ring_words(config), config.output_level, config.groups
     taps = (*config.taps[::2], config.taps[len(config.taps) // 2], 0)
-    centre, tap_bits = len(config.taps) // 4 + 1, config.tap_frac_bits + 1
-    term_counts, term_cycles = config.groups, config.term_cycles
     last_steps = tuple(max(1, terms) - 1 for terms in term_counts)
     last_filter_steps = tuple(max(INTERPOLATOR_RING, terms) - 1 for terms in term_counts)
     fast_levels = tuple(int(k < output_level) for k in range(config.levels))
     slow_levels = tuple(int(k > output_level) for k in range(config.levels))
-    result_cycles = term_cycles + 2 + ROUND_CYCLES  # from a step
+    result_cycles = term_cycles + 2 + ROUND_CYCLES
+    step_bits = index_bits(max(_ZERO_TAP, *term_counts) + 1)
 
-    running, fast, filters, copies, level_ends, slow = (flag() for _ in range(6))
-    row, own_row, slower_row = (unsigned(wide_row_bits) for _ in range(3))
-    step_bits = index_bits(max(_SKIP, *term_counts) + 1)
-    step, last_step, term_count, tap_choice, tap_index = (unsigned(step_bits) for _ in range(5))
-    level_count, position = unsigned(config.count_bits), unsigned(_RING_BITS)
-    clear_address, past_address, read_address, own_address, store_address, write_address = (
-        unsigned(address_bits) for _ in range(6)
-    )
-    stores, emits, finishes, store, write = (flag() for _ in range(5))
-    wants_term, takes_term, continues, adds = (flag() for _ in range(4))
-    tap = signed(tap_bits)
-    slower_re, slower_im, word_re, word_im = (signed(config.snr_bits) for _ in range(4))
-    product_re, product_im = (signed(config.snr_bits + tap_bits) for _ in range(2))
-    own_re, own_im, total_re, total_im = (signed(config.combine_bits) for _ in range(4))
+    # These signals walk through the templates, their levels, and each level's steps.
+    templates = config.templates
+    last_template, slowest_level = templates - 1, config.levels - 1
+    running = flag()
+    step, last_step, term_count = (unsigned(step_bits) for _ in range(3))
+    level_ends = flag()  # this is the level's last step
+    fast = flag()  # the level's rate is above the output rate
+    slow = flag()  # the level's rate is below the output rate
+    filters = flag()  # the slower level's ring is filtered
+    copies = flag()  # one word of the slower level's ring is copied
+
+    # Rings are numbered by level, then by template, starting from the first slow level.
+    ring_number_bits = index_bits(depth // INTERPOLATOR_RING)
+    store_offset, slower_offset = (output_level + 1) * templates, output_level * templates
+    wide_bits = max(index_bits((config.levels + 1) * templates), ring_number_bits)
+    ring = unsigned(wide_bits)  # level * TEMPLATES + template
+    store_ring = unsigned(wide_bits)  # this level's ring
+    slower_ring = unsigned(wide_bits)  # the next slower level's ring
+
+    # An address in the RAM is {ring, position}.
+    centre_lag = len(config.taps) // 4 + 1  # the age of the word that is copied
+    last_address = depth - 1
+    level_count = unsigned(config.count_bits)  # the sample's number at this level
+    position = unsigned(_RING_BITS)
+    past_address, read_address = (unsigned(index_bits(depth)) for _ in range(2))
+    result_address, store_address = (unsigned(index_bits(depth)) for _ in range(2))
+    clear_address, write_address = (unsigned(index_bits(depth)) for _ in range(2))
+    word_re, word_im = signed(config.snr_bits), signed(config.snr_bits)  # SNR format
+    write = flag()
+
+    # Each step sets these flags. Where there is a pair, the second is the first, delayed.
+    wants_term, takes_term = flag(), flag()  # the step has a term
+    continues, adds = flag(), flag()  # the step adds to the total so far
+    stores, store = flag(), flag()  # the total goes into a ring
+    emits = flag()  # the total is a template's SNR
+    finishes = flag()  # this is the packet's last step
+
+    # Each step adds one term, and one tap times a word of the slower level.
+    tap_choice, tap_index = unsigned(step_bits), unsigned(step_bits)
+    tap = signed(config.tap_frac_bits + 1)  # half-band format
+    slower_re, slower_im = signed(config.snr_bits), signed(config.snr_bits)  # SNR format
+    product_re, product_im = (signed(config.snr_bits + len(tap)) for _ in range(2))  # term format
+    addend_re, addend_im = (signed(config.combine_bits) for _ in range(2))  # term format
+    total_re, total_im = (signed(config.combine_bits) for _ in range(2))  # term format
     overflow_re, overflow_im = flag(), flag()
 
     @always_comb
     def classify() -> None:
-        """Fast levels are above the output rate, and slow ones below it."""
+        """Look up the current level's properties."""
         fast.next = fast_levels[term_level]
         slow.next = slow_levels[term_level]
         term_count.next = term_counts[term_level]
         level_count.next = count >> term_level
-        own_row.next = row - own_offset
-        slower_row.next = row - slower_offset
+        store_ring.next = ring - store_offset
+        slower_ring.next = ring - slower_offset
 
     @always_comb
     def choose_phase() -> None:
-        filters.next = not fast and term_level == deepest and term_level != slowest
+        filters.next = not fast and term_level == deepest and term_level != slowest_level
         copies.next = not fast and term_level != deepest
 
     @always_comb
     def locate() -> None:
-        own_address.next = concat(own_row[row_bits:], level_count[_RING_BITS:])
+        result_address.next = concat(store_ring[ring_number_bits:], level_count[_RING_BITS:])
         if filters:
             last_step.next = last_filter_steps[term_level]
-            position.next = level_count[4:1] - step[_RING_BITS:]
+            position.next = level_count[_RING_BITS + 1 : 1] - step[_RING_BITS:]
         else:
             last_step.next = last_steps[term_level]
-            position.next = level_count[4:1] - centre
+            position.next = level_count[_RING_BITS + 1 : 1] - centre_lag
 
     @always_comb
     def choose_operands() -> None:
         level_ends.next = step == last_step
         wants_term.next = running and step < term_count
-        past_address.next = concat(slower_row[row_bits:], position)
+        past_address.next = concat(slower_ring[ring_number_bits:], position)
         if filters and step < INTERPOLATOR_RING:
             tap_choice.next = step
         elif copies and step == 0:
-            tap_choice.next = _COPY
+            tap_choice.next = _COPY_TAP
         else:
-            tap_choice.next = _SKIP
+            tap_choice.next = _ZERO_TAP
             past_address.next = 0
 
     @always_comb
@@ -130,7 +191,7 @@ def interpolator(
 
     @always_seq(clk.posedge, rst)
     def walk() -> None:
-        """One step a clock, for each level that is due, for each template."""
+        """Take one step in each cycle, through every level that is due, for every template."""
         if not interpolator_ready:
             clear_address.next = clear_address + 1
             interpolator_ready.next = clear_address == last_address
@@ -144,43 +205,43 @@ def interpolator(
                 step.next = step + 1
             elif term_level != deepest:
                 term_level.next = term_level + 1
-                row.next = row + templates
+                ring.next = ring + templates
             elif not finishes:
                 term_level.next = 0
                 term_group.next = 0
                 term_template.next = term_template + 1
-                row.next = term_template + 1
+                ring.next = term_template + 1
             else:
                 running.next = False
                 term_level.next = 0
                 term_group.next = 0
                 term_template.next = 0
-                row.next = 0
+                ring.next = 0
         continues.next = running and not stores and not emits
         saturated_out.next = saturated_in or ((store or snr_valid) and (overflow_re or overflow_im))
 
     @always(clk.posedge)
     def operand() -> None:
-        """It arrives together with the step's term and the word from the ring."""
+        """The tap arrives together with the step's term and the word from the ring."""
         tap.next = taps[tap_index]
 
     @always(clk.posedge)
     def multiply_and_add() -> None:
-        """Fast levels add to the output level's total."""
+        """The terms of fast levels go into the same total as the output level's."""
         product_re.next = slower_re * tap
         product_im.next = slower_im * tap
         if takes_term:
-            own_re.next = term_re
-            own_im.next = term_im
+            addend_re.next = term_re
+            addend_im.next = term_im
         else:
-            own_re.next = 0
-            own_im.next = 0
+            addend_re.next = 0
+            addend_im.next = 0
         if adds:
-            total_re.next = total_re + own_re + product_re
-            total_im.next = total_im + own_im + product_im
+            total_re.next = total_re + addend_re + product_re
+            total_im.next = total_im + addend_im + product_im
         else:
-            total_re.next = own_re + product_re
-            total_im.next = own_im + product_im
+            total_re.next = addend_re + product_re
+            total_im.next = addend_im + product_im
 
     @always_comb
     def write_back() -> None:
@@ -203,7 +264,7 @@ def interpolator(
         *(operand, multiply_and_add),
         named("re", round_saturate(clk, total_re, snr_re, overflow_re, config.snr_shift)),
         named("im", round_saturate(clk, total_im, snr_im, overflow_im, config.snr_shift)),
-        named("to_store", delayed(clk, own_address, store_address, result_cycles)),
+        named("to_store", delayed(clk, result_address, store_address, result_cycles)),
         named("store", delayed_flag(clk, rst, stores, store, result_cycles)),
         named("emit", delayed_flag(clk, rst, emits, snr_valid, result_cycles)),
         named("finish", delayed_flag(clk, rst, finishes, snr_done, result_cycles + 1)),

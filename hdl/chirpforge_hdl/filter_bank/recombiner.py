@@ -1,11 +1,37 @@
-"""The terms of a core with recombination."""
+"""The terms of a core with recombination, in which many templates share one chain's sums."""
 
 from myhdl import always, always_comb, block
 
-from ..config import RECALL_CYCLES, CoreConfig
-from ..lib.memories import deep_table, table_ram
+from ..config import CoreConfig
+from ..lib.memories import bank_memories, deep_table, table_ram
 from ..lib.primitives import Circuit, Wire, delayed, flag, indexed, like, named, signed, unsigned
-from ..lib.words import DEEP_RAM_CYCLES, Table, index_bits
+from ..lib.words import DEEP_RAM_CYCLES, Table, bank_depths, bank_names, index_bits
+from ..stage import Multiplier, Stage, TableRam
+from .history import RECALL_CYCLES
+
+RECOMBINER_CYCLES = 5 + RECALL_CYCLES  # from requesting a term until it is valid
+
+
+def recombiner_stage(config: CoreConfig) -> Stage:
+    def table(words: int, bits: int, name: str, memory: str) -> TableRam:
+        return TableRam("recombination", words, bits, name, memory)
+
+    terms, chain_bits = config.terms, index_bits(config.chains)
+    names, memories = bank_names("term_weights", terms), bank_memories("weight", terms)
+    weights = tuple(
+        table(words, 2 * config.term_bits, name, memory)
+        for words, name, memory in zip(bank_depths(terms), names, memories, strict=True)
+    )
+    return Stage(
+        "recombiner",
+        recombiner,
+        tables={
+            "chain_table": table(config.templates, chain_bits, "chains", "read_chain_memory"),
+            "age_table": table(terms, config.shift_bits, "term_ages", "read_age_memory"),
+            "weight_tables": weights,
+        },
+        multipliers=4 * [Multiplier((config.term_bits, config.snr_bits))],
+    )
 
 
 @block
@@ -33,22 +59,33 @@ def recombiner(
     age_table: Table,
     weight_tables: tuple[Table, ...],
 ) -> Circuit:
-    """One term a clock, on four multipliers: a weight times a stored sum, exactly.
+    """Computes one term in each cycle: the exact complex product of a weight and a stored sum.
 
-    The tables give each template's chain, and for each term, the weight and the age of its sum.
-    A term comes twelve clocks after the interpolator, or chi-squared, asks for it.
+    The tables give each template's chain, and each term's weight and the age of its sum. A term is
+    valid twelve cycles after the interpolator or the chi-squared test requests it.
     """
-    part, whole, term_shift = config.term_bits, 2 * config.term_bits, config.term_shift
     term_starts, sum_starts = map(config.group_starts, (config.templates, config.chains))
+
+    # The request comes from the chi-squared test if it is asking, or else from the interpolator.
+    template, level = like(term_template), like(term_level)
+    group, late_group = like(term_group), like(term_group)
+    lag = like(asked_lag)  # samples; 0 for the interpolator
+    was_asking = flag()
+
+    # The tables locate the term's stored sum. Terms are ordered by group, then template.
     address, weight_address = (unsigned(index_bits(config.terms)) for _ in range(2))
-    template, level, lag = like(term_template), like(term_level), like(asked_lag)
-    group, late_group, was_asking = like(term_group), like(term_group), flag()
     read_chain, chain = like(candidate_chain), like(candidate_chain)
-    read_age, age = unsigned(config.shift_bits), unsigned(config.shift_bits)
-    weights = unsigned(whole)
-    weight_re, weight_im = signed(part), signed(part)
-    re_re, re_im, im_re, im_im = (signed(part + config.snr_bits) for _ in range(4))
-    product_re, product_im = (signed(part + config.snr_bits + 1) for _ in range(2))
+    read_age, age = unsigned(config.shift_bits), unsigned(config.shift_bits)  # samples
+
+    # The weight is in term-weight format.
+    weight_bits = config.term_bits
+    weights = unsigned(2 * weight_bits)  # {imaginary, real}
+    weight_re, weight_im = signed(weight_bits), signed(weight_bits)
+
+    # The product is exact. It is then aligned to term format.
+    term_shift = config.term_shift
+    re_re, re_im, im_re, im_im = (signed(weight_bits + config.snr_bits) for _ in range(4))
+    product_re, product_im = (signed(weight_bits + config.snr_bits + 1) for _ in range(2))
 
     @always_comb
     def choose_term() -> None:
@@ -67,13 +104,13 @@ def recombiner(
 
     @always_comb
     def unpack() -> None:
-        """Clock 10, when the stored sum that was asked for at clock 3 arrives."""
-        weight_re.next = weights[part:].signed()
-        weight_im.next = weights[whole:part].signed()
+        """The weight arrives in cycle 10, with the stored sum that was requested in cycle 3."""
+        weight_re.next = weights[weight_bits:].signed()
+        weight_im.next = weights[len(weights) : weight_bits].signed()
 
     @always(clk.posedge)
     def multiply() -> None:
-        """Clocks 11 and 12."""
+        """Cycle 11 multiplies, and cycle 12 adds."""
         re_re.next = weight_re * recalled_re
         re_im.next = weight_re * recalled_im
         im_re.next = weight_im * recalled_re

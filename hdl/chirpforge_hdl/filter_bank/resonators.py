@@ -1,8 +1,8 @@
-"""The resonator engine."""
+"""The one-pole filters, which do most of the arithmetic."""
 
 from myhdl import always, always_seq, block
 
-from ..config import SAMPLE_CYCLES, STATE_CYCLES, CoreConfig, word_bits
+from ..config import CoreConfig, word_bits
 from ..lib.primitives import (
     Circuit,
     Wire,
@@ -14,8 +14,29 @@ from ..lib.primitives import (
     signed,
     unsigned,
 )
-from ..lib.segments import segment_limit, split_complex_table, split_ram
+from ..lib.segments import filter_tables, segment_limit, split_complex_table, split_ram
 from ..lib.words import ROUND_CYCLES, Table
+from ..stage import Cycles, Multiplier, Ram, Stage
+from .delays import SAMPLE_CYCLES
+
+STATE_CYCLES = SAMPLE_CYCLES + 3 + ROUND_CYCLES  # from issuing a slot until its new state is valid
+
+
+def resonators_stage(config: CoreConfig, lane: int) -> Stage:
+    feedback = Multiplier((word_bits(config.pole_segments), config.state_bits))
+    drive = Multiplier((word_bits(config.weight_segments), config.input_bits))
+    return Stage(
+        f"resonators_{lane}",
+        resonators,
+        tables={
+            "pole_tables": filter_tables("pole", lane, config.pole_segments, parts=2),
+            "weight_tables": filter_tables("weight", lane, config.weight_segments, parts=2),
+        },
+        rams=2 * [Ram("filters", segment.slots, segment.bits) for segment in config.state_segments],
+        multipliers=4 * [feedback] + 2 * [drive],
+        # The lanes overlap, so each adds one cycle. The accumulator counts the pipeline's length.
+        cycles=Cycles(filtering=lambda deepest: 1),
+    )
 
 
 @block
@@ -39,30 +60,43 @@ def resonators(
     pole_tables: tuple[Table, ...],
     weight_tables: tuple[Table, ...],
 ) -> Circuit:
-    """One lane: y = pole * y + weight * x for one filter a clock, on six multipliers.
+    """One lane of filters. In each cycle it updates one: state = pole * state + weight * sample.
 
-    Thirteen clocks after a slot arrives, its new state joins the partial sum. The next lane runs
-    one clock behind this one.
+    The new state joins the partial sum thirteen cycles after its slot arrives. The next lane runs
+    one cycle behind this one.
     """
     pole_bits, weight_bits = word_bits(config.pole_segments), word_bits(config.weight_segments)
-    pole_shift, weight_shift = config.pole_shift, config.weight_shift
-    read_slot, write_slot, write = unsigned(config.slot_bits), unsigned(config.slot_bits), flag()
+
+    # The slot is delayed to read the memories in cycle 6, and to write the state in cycle 13.
+    read_slot, write_slot = unsigned(config.slot_bits), unsigned(config.slot_bits)
+    write = flag()
+
+    # The filter's pole is in pole format.
     read_pole_re, read_pole_im, pole_re, pole_im = (signed(pole_bits) for _ in range(4))
+
+    # The filter's weight is in weight format.
     read_weight_re, read_weight_im, weight_re, weight_im = (signed(weight_bits) for _ in range(4))
-    stored_re, stored_im, old_re, old_im, new_re, new_im = (
-        signed(config.state_bits) for _ in range(6)
-    )
+
+    # The filter's state, before and after the update, is in state format.
+    stored_re, stored_im, old_re, old_im = (signed(config.state_bits) for _ in range(4))
+    new_re, new_im = signed(config.state_bits), signed(config.state_bits)
+    overflow_re, overflow_im = flag(), flag()
+
+    # The feedback is pole * state, with the fractional bits of both.
     re_re, re_im, im_re, im_im = (signed(pole_bits + config.state_bits) for _ in range(4))
     feedback_re, feedback_im = (signed(pole_bits + config.state_bits + 1) for _ in range(2))
-    weighted_re, weighted_im, drive_re, drive_im = (
-        signed(weight_bits + config.input_bits) for _ in range(4)
-    )
+
+    # The drive is weight * sample, with the fractional bits of both.
+    weighted_re, weighted_im = (signed(weight_bits + config.input_bits) for _ in range(2))
+    drive_re, drive_im = (signed(weight_bits + config.input_bits) for _ in range(2))
+
+    # The feedback and the drive are aligned to update format, and added.
+    pole_shift, weight_shift = config.pole_shift, config.weight_shift
     update_re, update_im = signed(config.update_bits), signed(config.update_bits)
-    overflow_re, overflow_im = flag(), flag()
 
     @always(clk.posedge)
     def operands() -> None:
-        """Clock 8. The first sample after reset finds every state zero."""
+        """Cycle 8 registers the operands. For the first sample after reset, states read as zero."""
         pole_re.next = read_pole_re
         pole_im.next = read_pole_im
         weight_re.next = read_weight_re
@@ -76,7 +110,7 @@ def resonators(
 
     @always(clk.posedge)
     def multiply() -> None:
-        """Clock 9."""
+        """Cycle 9 multiplies."""
         re_re.next = pole_re * old_re
         re_im.next = pole_re * old_im
         im_re.next = pole_im * old_re
@@ -86,7 +120,7 @@ def resonators(
 
     @always(clk.posedge)
     def add() -> None:
-        """Clocks 10 and 11. The sum is exact, and is rounded only once."""
+        """Cycles 10 and 11 add. The sum is exact, so the state is rounded only once."""
         feedback_re.next = re_re - im_im
         feedback_im.next = re_im + im_re
         drive_re.next = weighted_re
@@ -108,7 +142,9 @@ def resonators(
         highest = None
         slots = [named("to_write", delayed(clk, read_slot, write_slot, STATE_CYCLES - reading))]
     else:
-        highest, limit_slot = signed(config.state_bits), unsigned(config.slot_bits)
+        # The levels' states differ in word length, so the limit of saturation depends on the slot.
+        limit_slot = unsigned(config.slot_bits)
+        highest = signed(config.state_bits)  # state format
         limiting = STATE_CYCLES - ROUND_CYCLES
         slots = [
             named("to_limit", delayed(clk, read_slot, limit_slot, limiting - reading)),

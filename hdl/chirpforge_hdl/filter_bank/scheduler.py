@@ -1,4 +1,4 @@
-"""The head of the lanes."""
+"""The start of the lanes, where the slots are issued."""
 
 from itertools import accumulate
 
@@ -6,6 +6,12 @@ from myhdl import always_comb, always_seq, block
 
 from ..config import CoreConfig
 from ..lib.primitives import Circuit, Wire, unsigned
+from ..stage import Cycles, Stage
+
+
+def scheduler_stage(config: CoreConfig) -> Stage:
+    cycles = Cycles(filtering=lambda deepest: sum(config.slots[: deepest + 1]))
+    return Stage("scheduler", scheduler, cycles=cycles)
 
 
 @block
@@ -21,8 +27,10 @@ def scheduler(
     partial_im_out: Wire,
     config: CoreConfig,
 ) -> Circuit:
-    """Issues one slot a clock, from the fastest level down to the deepest that is due."""
+    """Issues one slot in each cycle, from the fastest level down to the deepest that is due."""
     last_slots = tuple(end - 1 for end in accumulate(config.slots))
+
+    # The current level ends at this slot.
     last_slot = unsigned(config.slot_bits)
 
     @always_comb

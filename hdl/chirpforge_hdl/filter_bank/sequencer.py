@@ -1,9 +1,15 @@
-"""The first stage, and the only one that knows the order of work."""
+"""The first stage of the filter bank, and the only one that knows the order of the work."""
 
-from myhdl import always_comb, always_seq, block, modbv
+from myhdl import always_comb, always_seq, block, downrange
 
 from ..config import CoreConfig
 from ..lib.primitives import Circuit, Wire, clip, flag, named, signed
+from ..stage import Cycles, Stage
+
+
+def sequencer_stage() -> Stage:
+    """Declare the stage, which takes one cycle to start each sample and one to finish it."""
+    return Stage("sequencer", sequencer, cycles=Cycles(opening=1, filtering=lambda deepest: 2))
 
 
 @block
@@ -29,24 +35,28 @@ def sequencer(
     saturated_out: Wire,
     config: CoreConfig,
 ) -> Circuit:
-    """Takes one input sample at a time, and leads it through the other stages."""
-    started, waiting = flag(), flag()
-    clipped, clipping = signed(config.input_bits), flag()
-    slowest, output_mask = config.levels - 1, (1 << config.output_level) - 1
-    level_bits = config.level_bits
+    """Accepts one input sample at a time, and starts each of the other stages on it in turn."""
+    # These track the order of the work.
+    slowest_level = config.levels - 1
+    output_mask = (1 << config.output_level) - 1  # a packet is due when these bits of count are 0
+    started = flag()  # the other stages have cleared their memories
+    waiting = flag()  # the sums are done, and the last packet may still be going out
+
+    # The incoming sample is saturated to the filters' word length.
+    clipped = signed(config.input_bits)  # input format
+    clipping = flag()
 
     @always_comb
     def due() -> None:
-        """A level is due when the count has at least that many trailing zeros."""
-        level = modbv(0)[level_bits:]
-        for i in range(slowest):
-            if level == i and not count[i]:
-                level[:] = level + 1
-        deepest.next = level
+        """Level k is due when the count has at least k trailing zeros."""
+        deepest.next = slowest_level
+        for i in downrange(slowest_level):
+            if count[i]:
+                deepest.next = i
 
     @always_seq(clk.posedge, rst)
     def control() -> None:
-        """Interpolation overwrites the output buffer, so it waits until that has been sent."""
+        """Interpolation overwrites the output buffer, so it waits until the last packet is sent."""
         decimate.next = False
         interpolate.next = False
         saturated_out.next = saturated_in

@@ -1,4 +1,4 @@
-"""The terms of a core without recombination."""
+"""The terms of a core without recombination, in which each template has a chain to itself."""
 
 from myhdl import always, block
 
@@ -6,6 +6,13 @@ from ..config import CoreConfig
 from ..lib.memories import ram
 from ..lib.primitives import Circuit, Wire, delayed, indexed, like, named, signed, unsigned
 from ..lib.words import index_bits
+from ..stage import Ram, Stage
+
+SUMS_CYCLES = 5  # from requesting a term until it is valid
+
+
+def sums_stage(config: CoreConfig) -> Stage:
+    return Stage("sums", sums, rams=2 * [Ram("buffers", config.sums, config.sum_bits)])
 
 
 @block
@@ -22,14 +29,19 @@ def sums(
     term_im: Wire,
     config: CoreConfig,
 ) -> Circuit:
-    """Keeps the latest sum of each template at each level. A term is one of them, rescaled.
+    """Keeps the latest sum of each template at each level. A term is one of those sums, rescaled.
 
-    It comes five clocks after it is asked for.
+    A term is valid five cycles after the interpolator requests it.
     """
     shifts, depth, starts = config.sum_shifts, config.sums, config.group_starts(config.chains)
-    level, shift = unsigned(config.level_bits), unsigned(index_bits(max(shifts) + 1))
-    early_address, address = like(sum_number), like(sum_number)
+
+    # The requested sum is read from the RAM, in state format.
+    early_address, address = like(sum_number), like(sum_number)  # group * templates + template
     kept_re, kept_im, latest_re, latest_im = (signed(config.sum_bits) for _ in range(4))
+
+    # Each level has its own left shift from state format to term format.
+    level = unsigned(config.level_bits)
+    shift = unsigned(index_bits(max(shifts) + 1))  # bits
 
     @always(clk.posedge)
     def rescale() -> None:

@@ -1,18 +1,19 @@
-"""RAMs and tables.
+"""RAMs, and tables that the bus can rewrite.
 
-They carry their own Verilog. Converting them would take a signal for each word, and would spell the
-tables out in the source. No stage uses a word that is read while it is being written, and
-no_rw_check tells synthesis so.
+The two innermost blocks carry their own Verilog, because converting them would take a signal for
+each word and would spell the tables out in the source. No stage uses a word that is read while it
+is being written, and the no_rw_check attribute tells synthesis so.
 """
 
 from myhdl import always, always_comb, block
 
-from .primitives import Circuit, Wire, delayed, flag, like, named, unsigned
+from .primitives import Circuit, Wire, delayed, flag, ignores_bits, like, named, unsigned
 from .words import (
     BANK_WORDS,
-    LOAD_ADDRESS_BITS,
-    LOAD_BITS,
-    LOAD_WORD_BITS,
+    LOAD_ADDRESS_LSB,
+    LOAD_NUMBER_BITS,
+    LOAD_NUMBER_LSB,
+    LOAD_STROBE_BIT,
     Table,
     bank_depths,
     bank_names,
@@ -20,31 +21,11 @@ from .words import (
     memory_depth,
 )
 
+# Address bits from this one upwards select a bank.
+_BANK_SELECT_LSB = index_bits(BANK_WORDS)
 
-@block
-def ram(
-    clk: Wire, write: Wire, write_address: Wire, word: Wire, address: Wire, data: Wire, depth: int
-) -> Circuit:
-    """One write port, and one read port whose data comes a clock after its address."""
-    memory = [0] * (1 << len(address))
-    _declaration = f"reg {'signed ' if data.min < 0 else ''}[{len(data) - 1}:0]"
-    _last = memory_depth(depth) - 1
-
-    @always(clk.posedge)
-    def access() -> None:
-        data.next = memory[int(address)]
-        if write:
-            memory[int(write_address)] = int(word)
-
-    data.driven = "reg"
-    for port in (clk, write, write_address, word, address):
-        port.read = True
-    return access
-
-
-ram.verilog_code = """\
-(* no_rw_check *) $_declaration ${data}_memory [0:$_last];
-
+_DECLARATION = "(* no_rw_check *) reg $_sign[$_top:0] ${data}_memory [0:$_last];\n"
+_ACCESS = """
 always @(posedge $clk) begin
     if ($write) begin
         ${data}_memory[$write_address] <= $word;
@@ -55,47 +36,88 @@ end
 
 
 @block
-def table_ram(clk: Wire, load: Wire, address: Wire, data: Wire, table: Table) -> Circuit:
-    """Data comes a clock after its address. A load's address and word must outlast its strobe."""
-    memory = list(table.words) + [0] * ((1 << len(address)) - len(table.words))
-    _top, _last, _file, _number = len(data) - 1, len(table.words) - 1, table.file, table.number
-    _strobe, _number_top = LOAD_BITS - 1, LOAD_BITS - 2
-    _number_low, _address_low = LOAD_WORD_BITS + LOAD_ADDRESS_BITS, LOAD_WORD_BITS
-    _address_top = _address_low + len(address) - 1
-    loading = [False]
+def ram(
+    clk: Wire, write: Wire, write_address: Wire, word: Wire, address: Wire, data: Wire, depth: int
+) -> Circuit:
+    """This RAM stores `word`, and gives `data` one cycle after `address`."""
+    memory = [0] * (1 << len(address))
+    _sign, _top, _last = "signed " if data.min < 0 else "", len(data) - 1, memory_depth(depth) - 1
 
     @always(clk.posedge)
     def access() -> None:
         data.next = memory[int(address)]
-        if loading[0]:
-            memory[int(load[_address_top + 1 : _address_low])] = int(load[_top + 1 :])
-        loading[0] = load[_strobe] and load[_strobe:_number_low] == _number
+        if write:
+            memory[int(write_address)] = int(word)
 
-    data.driven = "reg"
-    clk.read = load.read = address.read = True
+    _mark_ports(data, clk, write, write_address, word, address)
     return access
 
 
-table_ram.verilog_code = """\
-(* no_rw_check *) reg [$_top:0] ${data}_memory [0:$_last];
-initial $$readmemh($_file, ${data}_memory);
-reg ${data}_loading;
+ram.verilog_code = _DECLARATION + _ACCESS
 
-always @(posedge $clk) begin
-    ${data}_loading <= ${load}[$_strobe] && ${load}[$_number_top:$_number_low] == $_number;
-    if (${data}_loading) begin
-        ${data}_memory[${load}[$_address_top:$_address_low]] <= ${load}[$_top:0];
-    end
-    $data <= ${data}_memory[$address];
-end
-"""
+
+@block
+def _preloaded_ram(
+    clk: Wire, write: Wire, write_address: Wire, word: Wire, address: Wire, data: Wire, table: Table
+) -> Circuit:
+    memory = list(table.words) + [0] * ((1 << len(address)) - len(table.words))
+    _sign, _top, _last, _file = "", len(data) - 1, len(table.words) - 1, table.file
+
+    @always(clk.posedge)
+    def access() -> None:
+        data.next = memory[int(address)]
+        if write:
+            memory[int(write_address)] = int(word)
+
+    _mark_ports(data, clk, write, write_address, word, address)
+    return access
+
+
+_preloaded_ram.verilog_code = (
+    _DECLARATION + "initial $$readmemh($_file, ${data}_memory);\n" + _ACCESS
+)
+
+
+def _mark_ports(output: Wire, *inputs: Wire) -> None:
+    """Tell MyHDL how a block's own Verilog uses its ports."""
+    output.driven = "reg"
+    for port in inputs:
+        port.read = True
+
+
+@block
+@ignores_bits(load="The address and word fields are wider than these tables need.")
+def table_ram(clk: Wire, load: Wire, address: Wire, data: Wire, table: Table) -> Circuit:
+    """This table gives `data` one cycle after `address`. The bus can rewrite it."""
+    number = table.number
+    loading = flag()  # pulse: store the word
+    load_address = unsigned(len(address))
+    load_word = unsigned(len(data))
+
+    @always_comb
+    def fields() -> None:
+        load_address.next = load[LOAD_ADDRESS_LSB + len(load_address) : LOAD_ADDRESS_LSB]
+        load_word.next = load[len(load_word) :]
+
+    @always(clk.posedge)
+    def select() -> None:
+        loading.next = (
+            load[LOAD_STROBE_BIT]
+            and load[LOAD_NUMBER_LSB + LOAD_NUMBER_BITS : LOAD_NUMBER_LSB] == number
+        )
+
+    memory = _preloaded_ram(clk, loading, load_address, load_word, address, data, table)
+    return fields, select, named("ram", memory)
 
 
 @block
 def deep_ram(
     clk: Wire, write: Wire, write_address: Wire, word: Wire, address: Wire, data: Wire, depth: int
 ) -> Circuit:
-    """In banks, each with a register of its own. Data comes DEEP_RAM_CYCLES after its address."""
+    """This RAM stores `word`, and gives `data` three cycles after `address`.
+
+    A large one is made of banks, each with an output register of its own.
+    """
     depths = bank_depths(depth)
     if len(depths) == 1:
         stored = like(data)
@@ -116,7 +138,10 @@ def deep_ram(
 def deep_table(
     clk: Wire, load: Wire, address: Wire, data: Wire, tables: tuple[Table, ...]
 ) -> Circuit:
-    """The same, with a table for each bank."""
+    """This table gives `data` three cycles after `address`.
+
+    `tables` has the contents of each bank.
+    """
     if len(tables) == 1:
         stored = like(data)
         return (
@@ -132,12 +157,12 @@ def deep_table(
 
 
 def bank_memories(name: str, depth: int) -> list[str]:
-    """In the Verilog, for a deep RAM or table of this name."""
+    """Return the Verilog names of the arrays in the deep RAM or deep table that has this name."""
     return [f"{bank}_stored_memory" for bank in bank_names(name, depth)]
 
 
 def _links(data: Wire, banks: int) -> tuple[Wire, ...]:
-    """Before and after each bank. MyHDL would turn a list of signals into a memory."""
+    """Return the signals before and after each bank. MyHDL would turn a list into a memory."""
     return None, *(like(data) for _ in range(banks))
 
 
@@ -153,14 +178,15 @@ def _ram_bank(
     number: int,
     depth: int,
 ) -> Circuit:
-    bits, low, top = index_bits(depth), index_bits(BANK_WORDS), len(address)
-    write_place, place, enable, stored = unsigned(bits), unsigned(bits), flag(), like(chosen)
+    """Bank `number` holds `depth` words."""
+    write_place, place = (unsigned(index_bits(depth)) for _ in range(2))  # address in this bank
+    enable, stored = flag(), like(chosen)
 
     @always_comb
     def decode() -> None:
-        enable.next = write and write_address[top:low] == number
-        write_place.next = write_address[bits:]
-        place.next = address[bits:]
+        enable.next = write and write_address[len(write_address) : _BANK_SELECT_LSB] == number
+        write_place.next = write_address[len(write_place) :]
+        place.next = address[len(place) :]
 
     memory = named("ram", ram(clk, enable, write_place, word, place, stored, depth))
     return decode, memory, named("read", _merge(clk, address, stored, others, chosen, number))
@@ -170,12 +196,13 @@ def _ram_bank(
 def _table_bank(
     clk: Wire, load: Wire, address: Wire, others: Wire, chosen: Wire, number: int, table: Table
 ) -> Circuit:
-    bits = index_bits(len(table.words))
-    place, stored = unsigned(bits), like(chosen)
+    """Bank `number` is a table of its own on the bus."""
+    place = unsigned(index_bits(len(table.words)))  # address in this bank
+    stored = like(chosen)
 
     @always_comb
     def decode() -> None:
-        place.next = address[bits:]
+        place.next = address[len(place) :]
 
     memory = named("table", table_ram(clk, load, place, stored, table))
     return decode, memory, named("read", _merge(clk, address, stored, others, chosen, number))
@@ -185,15 +212,15 @@ def _table_bank(
 def _merge(
     clk: Wire, address: Wire, stored: Wire, others: Wire, chosen: Wire, number: int
 ) -> Circuit:
-    """Each bank passes on the word from the one before, unless the address is its own."""
+    """Pass on this bank's word if it was addressed, and otherwise the earlier banks' word."""
     if others is None:
         return named("hold", delayed(clk, stored, chosen, 1))
-    low, top = index_bits(BANK_WORDS), len(address)
-    held, asked, hit = like(stored), flag(), flag()
+    held = like(stored)
+    asked, hit = flag(), flag()  # this bank was addressed, one and two cycles ago
 
     @always(clk.posedge)
     def hold() -> None:
-        asked.next = address[top:low] == number
+        asked.next = address[len(address) : _BANK_SELECT_LSB] == number
         hit.next = asked
         held.next = stored
 

@@ -1,6 +1,7 @@
-"""Signals, and the few circuits that several stages share."""
+"""Signal types, and the small circuits that several stages share."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 from myhdl import Signal, always, always_comb, always_seq, block, intbv, modbv
 
@@ -8,6 +9,7 @@ from .words import PRODUCT_CYCLES
 
 Wire = Any  # a MyHDL signal
 Circuit = Any  # a MyHDL block or process, or a sequence of them
+_Function = TypeVar("_Function", bound=Callable[..., Circuit])
 _MULTIPLIER_BITS = 18
 
 
@@ -16,11 +18,12 @@ def flag() -> Wire:
 
 
 def unsigned(bits: int) -> Wire:
-    """Wraps around, as the Verilog does."""
+    """Return an unsigned signal that wraps around, as it does in Verilog."""
     return Signal(modbv(0)[bits:])
 
 
 def signed(bits: int) -> Wire:
+    """Return a signed signal. MyHDL's simulator raises an error if it ever overflows."""
     return Signal(intbv(0, min=-(1 << (bits - 1)), max=1 << (bits - 1)))
 
 
@@ -29,15 +32,29 @@ def like(other: Wire) -> Wire:
 
 
 def named(name: str, instance: Circuit) -> Circuit:
-    """Gives a block's signals this prefix. MyHDL's own would count all calls so far."""
+    """Set the prefix of a block's signals. MyHDL's default depends on how many calls came first."""
     instance.name = name
     return instance
 
 
+def ignores_bits(**reasons: str) -> Callable[[_Function], _Function]:
+    """Record why a block reads only part of each named signal.
+
+    If nothing else reads the other bits, the signal's declaration gets a lint waiver with this
+    reason. Unread bits that have no reason get no waiver, so lint reports them.
+    """
+
+    def record(function: _Function) -> _Function:
+        vars(function)["ignored_bits"] = reasons
+        return function
+
+    return record
+
+
 @block
-def delayed(clk: Wire, source: Wire, result: Wire, clocks: int) -> Circuit:
-    """A word, at least one clock later."""
-    if clocks == 1:
+def delayed(clk: Wire, source: Wire, result: Wire, cycles: int) -> Circuit:
+    """`result` is `source`, delayed by `cycles` cycles."""
+    if cycles == 1:
 
         @always(clk.posedge)
         def register() -> None:
@@ -45,37 +62,41 @@ def delayed(clk: Wire, source: Wire, result: Wire, clocks: int) -> Circuit:
 
         return register
 
-    stages = [like(source) for _ in range(clocks - 1)]
-    count, last = len(stages), len(stages) - 1
+    stages = [like(source) for _ in range(cycles - 1)]
 
     @always(clk.posedge)
     def shift() -> None:
         stages[0].next = source
-        for i in range(1, count):
+        for i in range(1, cycles - 1):
             stages[i].next = stages[i - 1]
-        result.next = stages[last]
+        result.next = stages[cycles - 2]
 
     return shift
 
 
 @block
-def delayed_flag(clk: Wire, rst: Wire, source: Wire, result: Wire, clocks: int) -> Circuit:
-    """A flag, at least three clocks later. Reset drops all that are on their way."""
-    stages = unsigned(clocks - 1)
-    last = clocks - 2
+def delayed_flag(clk: Wire, rst: Wire, source: Wire, result: Wire, cycles: int) -> Circuit:
+    """`result` is `source`, delayed by `cycles` cycles. Reset clears the flags in flight.
+
+    The delay must be at least three cycles.
+    """
+    stages = unsigned(cycles - 1)
 
     @always_seq(clk.posedge, rst)
     def shift() -> None:
-        stages.next[:1] = stages[last:]
+        stages.next[:1] = stages[cycles - 2 :]
         stages.next[0] = source
-        result.next = stages[last]
+        result.next = stages[cycles - 2]
 
     return shift
 
 
 @block
 def indexed(clk: Wire, row: Wire, column: Wire, address: Wire, starts: tuple[int, ...]) -> Circuit:
-    """The address of a word in rows that begin at `starts`, a clock later, with no multiplier."""
+    """Compute `address` from `row` and `column` in one cycle, with no multiplier.
+
+    `starts` gives the first address of each row.
+    """
     start = unsigned(len(address))
 
     @always_comb
@@ -91,12 +112,14 @@ def indexed(clk: Wire, row: Wire, column: Wire, address: Wire, starts: tuple[int
 
 @block
 def product(
-    clk: Wire, first: Wire, second: Wire, result: Wire, clocks: int = PRODUCT_CYCLES
+    clk: Wire, first: Wire, second: Wire, result: Wire, cycles: int = PRODUCT_CYCLES
 ) -> Circuit:
-    """Of signed words. Long ones are split, so that no clock holds both a multiplier and a sum."""
+    """`result` is the exact product of `first` and `second`, after `cycles` cycles.
+
+    Both are signed. A long word is split, so that no cycle holds both a multiplier and an adder.
+    """
     longer, other = (first, second) if len(first) >= len(second) else (second, first)
-    size, cut = len(longer), _MULTIPLIER_BITS - 1
-    if clocks == 1:
+    if cycles == 1:
 
         @always(clk.posedge)
         def multiply() -> None:
@@ -104,19 +127,22 @@ def product(
 
         return multiply
 
-    if size <= _MULTIPLIER_BITS:
+    if len(longer) <= _MULTIPLIER_BITS:
         early = like(result)
         return (
             named("of", product(clk, longer, other, early, 1)),
-            named("wait", delayed(clk, early, result, clocks - 1)),
+            named("wait", delayed(clk, early, result, cycles - 1)),
         )
-    low, high = signed(cut + 1), signed(size - cut)
+
+    # The longer operand is cut in two, so that its low piece fits one multiplier.
+    cut = _MULTIPLIER_BITS - 1
+    low, high = signed(cut + 1), signed(len(longer) - cut)
     low_part, high_part = signed(len(low) + len(other)), signed(len(high) + len(other))
 
     @always_comb
     def split() -> None:
         low.next = longer[cut:]
-        high.next = longer[size:cut].signed()
+        high.next = longer[len(longer) : cut].signed()
 
     @always(clk.posedge)
     def join() -> None:
@@ -124,15 +150,18 @@ def product(
 
     return (
         split,
-        named("low", product(clk, low, other, low_part, clocks - 1)),
-        named("high", product(clk, high, other, high_part, clocks - 1)),
+        named("low", product(clk, low, other, low_part, cycles - 1)),
+        named("high", product(clk, high, other, high_part, cycles - 1)),
         join,
     )
 
 
 @block
 def square_modulus(clk: Wire, real: Wire, imaginary: Wire, result: Wire) -> Circuit:
-    """Exact and unsigned, a clock later than a product."""
+    """`result` is the exact sum of the squares of `real` and `imaginary`.
+
+    It takes one cycle longer than a product.
+    """
     bits = len(result)
     real_squared, imaginary_squared = signed(bits), signed(bits)
 
@@ -149,20 +178,18 @@ def square_modulus(clk: Wire, real: Wire, imaginary: Wire, result: Wire) -> Circ
 
 @block
 def clip(wide: Wire, result: Wire, overflow: Wire) -> Circuit:
-    """Saturates a signed word to the width of `result`."""
-    size, bits = len(wide), len(result)
-    sign, top = size - 1, bits - 1
-    lowest, highest = -(1 << top), (1 << top) - 1
-    ones = (1 << (size - top)) - 1
+    """Saturate `wide`, which fits only if the dropped bits all repeat its sign."""
+    sign_bit = len(result) - 1
+    lowest, highest = -(1 << sign_bit), (1 << sign_bit) - 1
+    all_ones = (1 << (len(wide) - sign_bit)) - 1
 
     @always_comb
     def saturate() -> None:
-        """The value fits if the bits to be dropped all repeat its sign."""
-        if wide[size:top] == 0 or wide[size:top] == ones:
-            result.next = wide[bits:].signed()
+        if wide[len(wide) : sign_bit] == 0 or wide[len(wide) : sign_bit] == all_ones:
+            result.next = wide[sign_bit + 1 :].signed()
             overflow.next = False
         else:
-            result.next = lowest if wide[sign] else highest
+            result.next = lowest if wide[len(wide) - 1] else highest
             overflow.next = True
 
     return saturate
@@ -170,8 +197,8 @@ def clip(wide: Wire, result: Wire, overflow: Wire) -> Circuit:
 
 @block
 def clip_to(wide: Wire, highest: Wire, result: Wire, overflow: Wire) -> Circuit:
-    """Saturates a signed word to a limit that may change."""
-    bits, lowest = len(result), signed(len(result))
+    """Saturate `wide` to the signed range whose upper limit is `highest`."""
+    lowest = signed(len(result))
 
     @always_comb
     def invert() -> None:
@@ -185,26 +212,28 @@ def clip_to(wide: Wire, highest: Wire, result: Wire, overflow: Wire) -> Circuit:
         elif wide < lowest:
             result.next = lowest
         else:
-            result.next = wide[bits:].signed()
+            result.next = wide[len(result) :].signed()
             overflow.next = False
 
     return invert, saturate
 
 
 @block
+@ignores_bits(wide="Rounding needs only the highest of the bits that it drops.")
 def round_saturate(
     clk: Wire, wide: Wire, result: Wire, overflow: Wire, shift: int, highest: Wire = None
 ) -> Circuit:
-    """Drops `shift` bits and saturates, in NARROW_CYCLES clocks. `highest` is read in the last."""
-    size, half = len(wide), shift - 1
-    rounded = signed(max(size - shift + 1, len(result)))
+    """Round `shift` bits off `wide` (to nearest, ties upwards), and saturate it to give `result`.
+
+    This takes ROUND_CYCLES. An upper limit in `highest` is read in the last of those cycles.
+    """
+    rounded = signed(max(len(wide) - shift + 1, len(result)))
     clipped, clipping = signed(len(result)), flag()
 
     @always(clk.posedge)
     def rounding() -> None:
-        """Round to nearest, with ties upwards."""
-        # In the other order, MyHDL would convert this to an unsigned sum.
-        rounded.next = wide[half] + wide[size:shift].signed()
+        # With the operands in the other order, MyHDL's own writer would make this sum unsigned.
+        rounded.next = wide[shift - 1] + wide[len(wide) : shift].signed()
         result.next = clipped
         overflow.next = clipping
 

@@ -1,28 +1,32 @@
-"""Widths, tables, and the clocks that the shared circuits take."""
+"""Word widths, table contents, and the latencies of the shared circuits."""
 
 from dataclasses import dataclass
 
 ROUND_CYCLES = 2
 PRODUCT_CYCLES = 3
 DEEP_RAM_CYCLES = 3
-BANK_WORDS = 8192  # a deeper memory would need a slow multiplexer behind its block RAMs
+BANK_WORDS = 8192  # A deeper memory would need a slow multiplexer behind its block RAMs.
 
-# The bus that writes tables is {strobe, table number, address, word}.
+# The load bus, which writes the tables, is {strobe, table number, address, word}.
 LOAD_WORD_BITS, LOAD_ADDRESS_BITS, LOAD_NUMBER_BITS = 64, 28, 12
-LOAD_BITS = 1 + LOAD_NUMBER_BITS + LOAD_ADDRESS_BITS + LOAD_WORD_BITS
+LOAD_ADDRESS_LSB = LOAD_WORD_BITS
+LOAD_NUMBER_LSB = LOAD_ADDRESS_LSB + LOAD_ADDRESS_BITS
+LOAD_STROBE_BIT = LOAD_NUMBER_LSB + LOAD_NUMBER_BITS
+LOAD_BITS = LOAD_STROBE_BIT + 1
 
 
 def index_bits(count: int) -> int:
-    """The width of an index into `count` things."""
+    """Return the width of an index into `count` things."""
     return max(1, (count - 1).bit_length())
 
 
 def whole_bytes(bits: int) -> int:
+    """Round a width up to a multiple of eight bits."""
     return -(-bits // 8) * 8
 
 
 def memory_depth(words: int) -> int:
-    """An address has at least one bit."""
+    """Return the depth to declare, which is at least two because an address has at least a bit."""
     return max(2, words)
 
 
@@ -37,8 +41,8 @@ def bank_names(name: str, words: int) -> tuple[str, ...]:
 
 @dataclass(frozen=True)
 class Table:
-    """A table's first contents. For conversion, `file` and `number` are Verilog expressions."""
+    """A table's initial contents."""
 
     words: tuple[int, ...]
-    file: str
-    number: int | str
+    file: str  # a Verilog expression for the name of its .hex file
+    number: int  # its TABLE_NUMBER on the bus

@@ -1,4 +1,4 @@
-"""The signal-consistency test."""
+"""The chi-squared test, which tells a real signal from a glitch."""
 
 from myhdl import always, always_comb, always_seq, block
 
@@ -18,6 +18,30 @@ from ..lib.primitives import (
     unsigned,
 )
 from ..lib.words import PRODUCT_CYCLES, ROUND_CYCLES, Table, index_bits
+from ..stage import Cycles, Multiplier, Ram, Stage, TableRam
+
+# These count cycles from the step that reads a coefficient.
+_SUM_CYCLES = 2 + PRODUCT_CYCLES  # until its product can be added
+_RESIDUAL_CYCLES = _SUM_CYCLES + 1 + ROUND_CYCLES  # until the total has been rounded
+_SQUARE_CYCLES = _RESIDUAL_CYCLES + PRODUCT_CYCLES + 1  # until the total has been squared
+
+
+def chi_squared_stage(config: CoreConfig) -> Stage:
+    snr_bits, bits, steps = config.snr_bits, config.triggers.projection_bits, _steps(config)
+    table = TableRam("triggers", steps * config.chains, bits, "rows", "entry_word_memory")
+    return Stage(
+        "chi_squared",
+        chi_squared,
+        tables={"row_table": table},
+        rams=2 * [Ram("triggers", sum(config.groups), snr_bits)],
+        multipliers=2 * [Multiplier((snr_bits, other), split=True) for other in (bits, snr_bits)],
+        cycles=Cycles(searching=steps + _SQUARE_CYCLES),
+    )
+
+
+def _steps(config: CoreConfig) -> int:
+    """Return the number of table words in one chain's projections. Each takes one cycle."""
+    return config.triggers.projections * sum(config.groups) * 2
 
 
 @block
@@ -37,36 +61,52 @@ def chi_squared(
     config: CoreConfig,
     row_table: Table,
 ) -> Circuit:
-    """Weighs the groups' values by each of the chain's rows, and sums the squares of the results.
+    """Tests whether the candidate's SNR is shared among the groups as a real signal's would be.
 
-    The table is in order of row, group, real and imaginary part, then chain. Each part of an entry
-    takes a clock. `chisq` stays until the next candidate's.
+    Each projection is a weighted sum of the groups' values that is near zero for a real signal.
+    Chi-squared is the sum of the projections' squared magnitudes. It holds until the next test.
+
+    The table ("rows") is ordered by projection, group, real and imaginary part, and then chain.
     """
-    shape, groups, chains = config.triggers, sum(config.groups), config.chains
-    last_group, last_row = groups - 1, shape.rows - 1
-    half, whole = shape.chisq_shift - 1, shape.chisq_shift
-    sum_cycles = 2 + PRODUCT_CYCLES
-    residual_cycles = sum_cycles + 1 + ROUND_CYCLES
-    square_cycles = residual_cycles + PRODUCT_CYCLES + 1
+    triggers, groups = config.triggers, sum(config.groups)
+    frac_bits = triggers.projection_frac_bits
 
-    group, row = unsigned(index_bits(groups)), unsigned(index_bits(shape.rows))
-    address = unsigned(index_bits(config.row_words))
-    entry_word, entry = unsigned(shape.row_bits), signed(shape.row_bits)
-    running, imaginary, swaps, subtracts, continues, adds = (flag() for _ in range(6))
-    ends, finishes, narrowed, squared, over_re, over_im = (flag() for _ in range(6))
-    kept_re, kept_im, for_re, for_im, residual_re, residual_im = (like(value_re) for _ in range(6))
+    # These signals walk through the table, one word in each cycle.
+    chains = config.chains  # the distance between one chain's words
+    last_group, last_projection = groups - 1, triggers.projections - 1
+    running = flag()
+    group, projection = unsigned(index_bits(groups)), unsigned(index_bits(triggers.projections))
+    imaginary = flag()  # the word is the imaginary part of a coefficient
+    address = unsigned(index_bits(_steps(config) * chains))
+
+    # These flags follow each word down the pipeline.
+    swaps, subtracts = flag(), flag()  # imaginary, delayed: multiply the value by i
+    continues, adds = flag(), flag()  # the product adds to the total so far
+    ends, narrowed, squared = flag(), flag(), flag()  # this word is its projection's last
+    finishes = flag()  # this word is the last of all
+
+    # One part of a coefficient multiplies one group's value.
+    entry_word = unsigned(triggers.projection_bits)  # projection format
+    entry = signed(triggers.projection_bits)  # projection format
+    kept_re, kept_im, operand_re, operand_im = (like(value_re) for _ in range(4))  # SNR format
+
+    # The products and their total are exact, with the fractional bits of both operands.
     weighted_re, weighted_im = (signed(len(value_re) + len(entry)) for _ in range(2))
-    total_re, total_im, before_re, before_im = (
-        signed(len(weighted_re) + index_bits(2 * groups)) for _ in range(4)
-    )
-    square, energy = unsigned(2 * config.snr_bits), unsigned(whole + len(chisq))
-    top = len(energy)
+    total_bits = len(weighted_re) + index_bits(2 * groups)
+    total_re, total_im, before_re, before_im = (signed(total_bits) for _ in range(4))
+
+    # Each projection is rounded, squared, and added to the energy.
+    chisq_shift = triggers.chisq_shift  # from power format to chi-squared format
+    residual_re, residual_im = like(value_re), like(value_im)  # SNR format
+    overflow_re, overflow_im = flag(), flag()
+    square = unsigned(2 * config.snr_bits)  # power format
+    energy = unsigned(chisq_shift + len(chisq))  # power format
 
     @always_comb
     def mark() -> None:
         continues.next = imaginary or group != 0
         ends.next = imaginary and group == last_group
-        finishes.next = imaginary and group == last_group and row == last_row
+        finishes.next = imaginary and group == last_group and projection == last_projection
         if adds:
             before_re.next = total_re
             before_im.next = total_im
@@ -76,31 +116,31 @@ def chi_squared(
 
     @always_seq(clk.posedge, rst)
     def walk() -> None:
-        """`group` first counts the values as they are stored."""
+        """The group counter addresses the values as they are stored, and then as they are read."""
         if values_done:
             running.next = True
             address.next = candidate_chain
         elif finishes:
             running.next = False
-            row.next = 0
+            projection.next = 0
         elif running:
             address.next = address + chains
             if ends:
-                row.next = row + 1
+                projection.next = projection + 1
         if value_valid or imaginary:
             if group == last_group:
                 group.next = 0
             else:
                 group.next = group + 1
         imaginary.next = running and not imaginary
-        saturated_out.next = saturated_in or (narrowed and (over_re or over_im))
+        saturated_out.next = saturated_in or (narrowed and (overflow_re or overflow_im))
 
     @always(clk.posedge)
     def accumulate() -> None:
         swaps.next = imaginary
         entry.next = entry_word.signed()
-        for_re.next = kept_im if swaps else kept_re
-        for_im.next = kept_re if swaps else kept_im
+        operand_re.next = kept_im if swaps else kept_re
+        operand_im.next = kept_re if swaps else kept_im
         if subtracts:
             total_re.next = before_re - weighted_re
         else:
@@ -113,23 +153,23 @@ def chi_squared(
             energy.next = 0
         elif squared:
             energy.next = energy + square
-        chisq.next = energy[top:whole] + energy[half]
+        chisq.next = energy[len(energy) : chisq_shift] + energy[chisq_shift - 1]
 
     return (
         *(mark, walk),
         named("values_re", ram(clk, value_valid, group, value_re, group, kept_re, groups)),
         named("values_im", ram(clk, value_valid, group, value_im, group, kept_im, groups)),
         named("table", table_ram(clk, load, address, entry_word, row_table)),
-        named("weigh_re", product(clk, for_re, entry, weighted_re)),
-        named("weigh_im", product(clk, for_im, entry, weighted_im)),
-        named("subtract", delayed_flag(clk, rst, imaginary, subtracts, sum_cycles)),
-        named("add", delayed_flag(clk, rst, continues, adds, sum_cycles)),
+        named("weigh_re", product(clk, operand_re, entry, weighted_re)),
+        named("weigh_im", product(clk, operand_im, entry, weighted_im)),
+        named("subtract", delayed_flag(clk, rst, imaginary, subtracts, _SUM_CYCLES)),
+        named("add", delayed_flag(clk, rst, continues, adds, _SUM_CYCLES)),
         accumulate,
-        named("re", round_saturate(clk, total_re, residual_re, over_re, shape.row_frac_bits)),
-        named("im", round_saturate(clk, total_im, residual_im, over_im, shape.row_frac_bits)),
-        named("check", delayed_flag(clk, rst, ends, narrowed, residual_cycles)),
+        named("re", round_saturate(clk, total_re, residual_re, overflow_re, frac_bits)),
+        named("im", round_saturate(clk, total_im, residual_im, overflow_im, frac_bits)),
+        named("check", delayed_flag(clk, rst, ends, narrowed, _RESIDUAL_CYCLES)),
         named("power", square_modulus(clk, residual_re, residual_im, square)),
-        named("sum", delayed_flag(clk, rst, narrowed, squared, square_cycles - residual_cycles)),
-        named("finish", delayed_flag(clk, rst, finishes, chisq_done, square_cycles)),
+        named("sum", delayed_flag(clk, rst, narrowed, squared, _SQUARE_CYCLES - _RESIDUAL_CYCLES)),
+        named("finish", delayed_flag(clk, rst, finishes, chisq_done, _SQUARE_CYCLES)),
         sum_squares,
     )

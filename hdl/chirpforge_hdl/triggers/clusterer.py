@@ -1,13 +1,32 @@
-"""Choosing which peaks become triggers."""
+"""The choice of which peaks become triggers."""
 
 from myhdl import always, always_comb, always_seq, block
 
 from ..config import CoreConfig
-from ..lib.primitives import Circuit, Wire, flag, like, named, product, signed, unsigned
+from ..lib.primitives import (
+    Circuit,
+    Wire,
+    flag,
+    ignores_bits,
+    like,
+    named,
+    product,
+    signed,
+    unsigned,
+)
 from ..lib.words import index_bits
+from ..stage import Cycles, Multiplier, Stage
+
+
+def clusterer_stage(config: CoreConfig) -> Stage:
+    """Declare the stage, which takes a cycle each to compare, to decide and to finish."""
+    # The threshold's sign bit is always zero, so it takes no room in a multiplier.
+    square = Multiplier((config.snr_bits, config.snr_bits), split=True)
+    return Stage("clusterer", clusterer, multipliers=[square], cycles=Cycles(searching=3))
 
 
 @block
+@ignores_bits(level_squared="The operands' sign bits are zero, so the top bits are too.")
 def clusterer(
     clk: Wire,
     rst: Wire,
@@ -29,17 +48,29 @@ def clusterer(
     packet_done: Wire,
     config: CoreConfig,
 ) -> Circuit:
-    """A peak that beats the held power becomes the candidate, and has its chi-squared worked out.
+    """Picks the peaks that are the loudest within a window on either side.
 
-    If nothing beats it for a window, it is announced. The most power that came within that window
-    is then held for the next, so that a loud signal's falling skirt makes no more triggers.
+    A peak that reaches the threshold and beats the held power becomes the candidate, and its
+    chi-squared is computed. If nothing beats it for one window, it is announced as a trigger. The
+    greatest power within that window is then held for the next window, so that the falling edge of
+    a loud signal makes no more triggers.
     """
-    last_age, decimation = config.triggers.window - 1, 1 << config.output_level
-    power_bits = len(peak_power)
-    level, level_squared = signed(len(threshold) + 1), signed(2 * len(threshold) + 2)
-    held, since = like(peak_power), like(peak_power)
-    age, packet_sample = unsigned(index_bits(last_age + 1)), like(candidate_sample)
-    decides, reaches, beats_held, beats_since, waiting = (flag() for _ in range(5))
+    # The threshold is squared, to be compared with |SNR|^2.
+    level = signed(len(threshold) + 1)  # SNR format
+    level_squared = signed(2 * len(level))  # power format
+
+    # The peak is compared with the threshold and with two earlier powers.
+    held = like(peak_power)  # the power to beat, in power format
+    since = like(peak_power)  # the greatest power in this window, in power format
+    reaches, beats_held, beats_since = flag(), flag(), flag()
+    decides = flag()  # pulse: those comparisons are valid
+
+    # These signals keep time.
+    last_age = config.triggers.window - 1
+    decimation = 1 << config.output_level  # input samples for each packet
+    age = unsigned(index_bits(last_age + 1))  # packets since the window began
+    packet_sample = like(candidate_sample)  # the input sample that this packet followed
+    waiting = flag()  # a candidate is waiting for its window to end
 
     @always_comb
     def extend() -> None:
@@ -47,7 +78,7 @@ def clusterer(
 
     @always(clk.posedge)
     def compare() -> None:
-        reaches.next = peak_power >= level_squared[power_bits:]
+        reaches.next = peak_power >= level_squared[len(peak_power) :]
         beats_held.next = peak_power > held
         beats_since.next = peak_power > since
 

@@ -1,4 +1,4 @@
-"""What each group adds to the candidate's SNR."""
+"""Each group's share of the candidate's SNR, which the chi-squared test compares."""
 
 from myhdl import always, always_comb, always_seq, block, concat
 
@@ -10,6 +10,7 @@ from ..lib.primitives import (
     delayed,
     delayed_flag,
     flag,
+    ignores_bits,
     like,
     named,
     product,
@@ -18,9 +19,36 @@ from ..lib.primitives import (
     unsigned,
 )
 from ..lib.words import PRODUCT_CYCLES, ROUND_CYCLES, Table, index_bits
+from ..stage import Cycles, Multiplier, Stage, TableRam
+
+
+def group_values_stage(config: CoreConfig, term_cycles: int) -> Stage:
+    """Declare the stage. Each term arrives `term_cycles` after the stage requests it."""
+    tap_bits, words = config.triggers.phase_tap_bits, _phase_filters(config) << LAG_BITS
+    levels = zip(config.groups, config.triggers.lags, strict=True)
+    steps = sum(groups * lags for groups, lags in levels)
+    table = TableRam("triggers", words, tap_bits, "phase_taps", "tap_word_memory")
+    return Stage(
+        "group_values",
+        group_values,
+        tables={"phase_tap_table": table},
+        multipliers=2 * [Multiplier((config.snr_bits, tap_bits), split=True)],
+        cycles=Cycles(searching=steps + _value_cycles(term_cycles)),
+        constants={"term_cycles": term_cycles},
+    )
+
+
+def _phase_filters(config: CoreConfig) -> int:
+    return 2 << (config.levels - 1 - config.output_level)
+
+
+def _value_cycles(term_cycles: int) -> int:
+    """Return the cycles from requesting a group's last term until the group's value is valid."""
+    return term_cycles + ROUND_CYCLES + PRODUCT_CYCLES + 1 + ROUND_CYCLES
 
 
 @block
+@ignores_bits(count="Only the bits that give the phase between levels are needed.")
 def group_values(
     clk: Wire,
     rst: Wire,
@@ -40,46 +68,62 @@ def group_values(
     values_done: Wire,
     saturated_out: Wire,
     config: CoreConfig,
+    term_cycles: int,
     phase_tap_table: Table,
 ) -> Circuit:
-    """Asks for each group's latest terms, and filters them up to the present output sample.
+    """Requests each group's latest terms, and interpolates them to the present output sample.
 
-    One polyphase filter stands for all the interpolators between a level and the output. A level
-    with n output samples to each of its own has rows n to 2n - 1 of the table.
+    One polyphase filter stands in for all the interpolators between a level and the output. A level
+    whose samples are n output samples apart uses filters n to 2n - 1 of the table.
     """
-    shape, output_level = config.triggers, config.output_level
+    triggers = config.triggers
     levels = tuple(k for k, groups in enumerate(config.groups) for _ in range(groups))
-    last_lags, last_group = tuple(shape.lags[k] - 1 for k in levels), len(levels) - 1
-    first_rows = tuple(1 << max(0, k - output_level) for k in range(config.levels))
-    masks = tuple(first - 1 for first in first_rows)
-    row_bits, fraction = index_bits(config.phase_rows), shape.phase_tap_frac_bits
-    operand_cycles = config.part_cycles + ROUND_CYCLES
-    value_cycles = operand_cycles + PRODUCT_CYCLES + 1 + ROUND_CYCLES
+    last_lags = tuple(triggers.lags[k] - 1 for k in levels)
+    first_filters = tuple(1 << max(0, k - config.output_level) for k in range(config.levels))
+    masks = tuple(first - 1 for first in first_filters)
+    filter_bits, frac_bits = index_bits(_phase_filters(config)), triggers.phase_tap_frac_bits
+    operand_cycles, value_cycles = term_cycles + ROUND_CYCLES, _value_cycles(term_cycles)
 
-    last_lag, lag, level = unsigned(LAG_BITS), unsigned(LAG_BITS), like(asked_level)
-    first_row, mask, phase, row = (unsigned(row_bits) for _ in range(4))
-    address = unsigned(row_bits + LAG_BITS)
-    tap_word, tap = unsigned(shape.phase_tap_bits), signed(shape.phase_tap_bits)
-    ends, finishes, continues, adds, narrowed = (flag() for _ in range(5))
-    operand_re, operand_im = like(value_re), like(value_im)
+    # These signals walk through the groups and their lags, one term in each cycle.
+    last_group = len(levels) - 1
+    last_lag = unsigned(LAG_BITS)
+    ends = flag()  # this term is its group's last
+    finishes = flag()  # this term is the last of all
+    continues, adds = flag(), flag()  # the product adds to the total so far
+    narrowed = flag()  # a rounded term is valid
+
+    # A tap's address is {filter, lag}. The filter depends on the level and on the phase.
+    output_level = config.output_level
+    level, lag = like(asked_level), unsigned(LAG_BITS)  # delayed to meet the term
+    phase = unsigned(filter_bits)  # low bits of the output sample's number
+    first_filter, mask, phase_filter = (unsigned(filter_bits) for _ in range(3))
+    address = unsigned(filter_bits + LAG_BITS)
+
+    # Each term is rounded and multiplied by its tap.
+    tap_word = unsigned(triggers.phase_tap_bits)  # polyphase format
+    tap = signed(triggers.phase_tap_bits)  # polyphase format
+    operand_re, operand_im = like(value_re), like(value_im)  # SNR format
+    part_over_re, part_over_im = flag(), flag()  # the term saturated
+
+    # The products and their total are exact, with the fractional bits of both operands.
     weighted_re, weighted_im = (signed(len(value_re) + len(tap)) for _ in range(2))
     total_re, total_im = (signed(len(weighted_re) + 1) for _ in range(2))
-    part_over_re, part_over_im, over_re, over_im = (flag() for _ in range(4))
+    overflow_re, overflow_im = flag(), flag()
 
     @always_comb
     def look_up() -> None:
         asked_level.next = levels[asked_group]
         last_lag.next = last_lags[asked_group]
-        first_row.next = first_rows[level]
+        first_filter.next = first_filters[level]
         mask.next = masks[level]
-        phase.next = count[row_bits + output_level : output_level]
+        phase.next = count[output_level + len(phase) : output_level]
 
     @always_comb
     def mark() -> None:
         continues.next = asked_lag != 0
         ends.next = asking and asked_lag == last_lag
         finishes.next = asking and asked_lag == last_lag and asked_group == last_group
-        row.next = first_row | (phase & mask)
+        phase_filter.next = first_filter | (phase & mask)
 
     @always_seq(clk.posedge, rst)
     def walk() -> None:
@@ -97,12 +141,12 @@ def group_values(
         saturated_out.next = (
             saturated_in
             or (narrowed and (part_over_re or part_over_im))
-            or (value_valid and (over_re or over_im))
+            or (value_valid and (overflow_re or overflow_im))
         )
 
     @always(clk.posedge)
     def accumulate() -> None:
-        address.next = concat(row, lag)
+        address.next = concat(phase_filter, lag)
         tap.next = tap_word.signed()
         if adds:
             total_re.next = total_re + weighted_re
@@ -113,7 +157,7 @@ def group_values(
 
     return (
         *(look_up, mark, walk),
-        named("to_row", delayed(clk, asked_level, level, operand_cycles - 3)),
+        named("to_filter", delayed(clk, asked_level, level, operand_cycles - 3)),
         named("to_tap", delayed(clk, asked_lag, lag, operand_cycles - 3)),
         named("table", table_ram(clk, load, address, tap_word, phase_tap_table)),
         named("in_re", round_saturate(clk, part_re, operand_re, part_over_re, config.snr_shift)),
@@ -123,8 +167,8 @@ def group_values(
         named("check", delayed_flag(clk, rst, asking, narrowed, operand_cycles)),
         named("add", delayed_flag(clk, rst, continues, adds, operand_cycles + PRODUCT_CYCLES)),
         accumulate,
-        named("re", round_saturate(clk, total_re, value_re, over_re, fraction)),
-        named("im", round_saturate(clk, total_im, value_im, over_im, fraction)),
+        named("re", round_saturate(clk, total_re, value_re, overflow_re, frac_bits)),
+        named("im", round_saturate(clk, total_im, value_im, overflow_im, frac_bits)),
         named("end", delayed_flag(clk, rst, ends, value_valid, value_cycles)),
         named("finish", delayed_flag(clk, rst, finishes, values_done, value_cycles)),
     )

@@ -1,10 +1,22 @@
-"""The loudest template of each output sample."""
+"""The search for the loudest template at each output sample."""
 
 from myhdl import always, always_seq, block
 
 from ..config import CoreConfig
 from ..lib.primitives import Circuit, Wire, delayed, delayed_flag, flag, like, named, square_modulus
 from ..lib.words import PRODUCT_CYCLES
+from ..stage import Cycles, Multiplier, Stage
+
+_POWER_CYCLES = PRODUCT_CYCLES + 1
+
+
+def peak_finder_stage(config: CoreConfig) -> Stage:
+    return Stage(
+        "peak_finder",
+        peak_finder,
+        multipliers=2 * [Multiplier((config.snr_bits, config.snr_bits), split=True)],
+        cycles=Cycles(searching=_POWER_CYCLES),
+    )
 
 
 @block
@@ -22,10 +34,11 @@ def peak_finder(
     peak_power: Wire,
     config: CoreConfig,
 ) -> Circuit:
-    """Keeps the largest |SNR|^2 of a packet. A tie goes to the earlier template."""
-    clocks = PRODUCT_CYCLES + 1
-    valid, template, power = flag(), like(peak_template), like(peak_power)
-    late_re, late_im = like(snr_re), like(snr_im)
+    """Finds the template with the largest |SNR|^2 in each packet. Ties go to the lowest index."""
+    # Each template's SNR is delayed to meet its power.
+    valid, template = flag(), like(peak_template)
+    late_re, late_im = like(snr_re), like(snr_im)  # SNR format
+    power = like(peak_power)  # power format
 
     @always_seq(clk.posedge, rst)
     def number() -> None:
@@ -44,9 +57,9 @@ def peak_finder(
 
     return (
         named("power", square_modulus(clk, snr_re, snr_im, power)),
-        named("re", delayed(clk, snr_re, late_re, clocks)),
-        named("im", delayed(clk, snr_im, late_im, clocks)),
-        named("valid", delayed_flag(clk, rst, snr_valid, valid, clocks)),
-        named("done", delayed_flag(clk, rst, snr_done, peak_done, clocks)),
+        named("re", delayed(clk, snr_re, late_re, _POWER_CYCLES)),
+        named("im", delayed(clk, snr_im, late_im, _POWER_CYCLES)),
+        named("valid", delayed_flag(clk, rst, snr_valid, valid, _POWER_CYCLES)),
+        named("done", delayed_flag(clk, rst, snr_done, peak_done, _POWER_CYCLES)),
         *(number, compare),
     )

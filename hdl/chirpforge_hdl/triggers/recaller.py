@@ -1,9 +1,17 @@
-"""The parts of chi-squared, in a core without recombination."""
+"""The terms for the chi-squared test, in a core without recombination."""
 
 from myhdl import always_comb, block
 
 from ..config import CoreConfig
+from ..filter_bank.history import RECALL_CYCLES
 from ..lib.primitives import Circuit, Wire, delayed, indexed, named
+from ..stage import Stage
+
+RECALLER_CYCLES = 1 + RECALL_CYCLES  # from requesting a term until it is valid
+
+
+def recaller_stage() -> Stage:
+    return Stage("recaller", recaller)
 
 
 @block
@@ -23,8 +31,11 @@ def recaller(
     part_im: Wire,
     config: CoreConfig,
 ) -> Circuit:
-    """Each template has a chain of its own, so a part is simply a stored sum, rescaled."""
-    starts, shift = config.group_starts(config.chains), config.snr_shift
+    """Fetches the candidate's terms. Each template has its own chain, so a term is a stored sum."""
+    starts = config.group_starts(config.chains)
+
+    # This left shift takes a sum from stored-sum format to term format.
+    shift = config.snr_shift
 
     @always_comb
     def rescale() -> None:

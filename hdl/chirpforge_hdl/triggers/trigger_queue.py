@@ -1,11 +1,20 @@
-"""Triggers that wait for the processor."""
+"""The queue of triggers that are waiting for the processor."""
 
 from myhdl import always_comb, always_seq, block
 
-from ..config import QUEUED_TRIGGERS, CoreConfig
+from ..config import CHISQ_BITS, COUNTER_BITS, QUEUED_TRIGGERS, CoreConfig
 from ..lib.memories import ram
 from ..lib.primitives import Circuit, Wire, flag, named, unsigned
 from ..lib.words import index_bits
+from ..stage import Ram, Stage
+
+
+def trigger_queue_stage(config: CoreConfig) -> Stage:
+    """Declare the stage, which has a RAM for each field of a trigger."""
+    snr_bits = config.snr_bits
+    fields = COUNTER_BITS, index_bits(config.templates), snr_bits, snr_bits, 1, CHISQ_BITS
+    rams = [Ram("triggers", QUEUED_TRIGGERS, bits) for bits in fields]
+    return Stage("trigger_queue", trigger_queue, rams=rams)
 
 
 @block
@@ -30,19 +39,22 @@ def trigger_queue(
     irq: Wire,
     config: CoreConfig,
 ) -> Circuit:
-    """Shows the oldest trigger while `irq` is high. When it is full, new ones are dropped."""
+    """Presents the oldest trigger while `irq` is high. A full queue drops new triggers."""
+    # The queue is a ring, with one RAM for each field of a trigger.
     depth = QUEUED_TRIGGERS
-    newest, oldest = unsigned(index_bits(depth)), unsigned(index_bits(depth))
-    held, push = unsigned(index_bits(depth + 1)), flag()
+    newest = unsigned(index_bits(depth))  # write address
+    oldest = unsigned(index_bits(depth))  # read address
+    held = unsigned(index_bits(depth + 1))  # triggers in the queue
+    push = flag()
 
     @always_comb
-    def room() -> None:
+    def admit() -> None:
         push.next = announce and held != depth
         trigger_dropped.next = announce and held == depth
 
     @always_seq(clk.posedge, rst)
     def control() -> None:
-        """The RAMs take a clock to show a new trigger."""
+        """irq rises one cycle late, because the RAMs take that long to read a new trigger."""
         irq.next = held != 0
         if push:
             newest.next = newest + 1
@@ -62,7 +74,7 @@ def trigger_queue(
         "chisq": (chisq, trigger_chisq),
     }
     return (
-        room,
+        admit,
         control,
         [
             named(name, ram(clk, push, newest, new, oldest, shown, depth))

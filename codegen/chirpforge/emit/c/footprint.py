@@ -7,8 +7,7 @@ import numpy as np
 
 from chirpforge.emit.c.plain import c_phase_taps, c_rings, c_types
 from chirpforge.fixed.core import Core
-from chirpforge_hdl.config import DECIMATOR_RING, INTERPOLATOR_RING
-from chirpforge_hdl.front_end import QUEUED_TRIGGERS
+from chirpforge_hdl.config import DECIMATOR_RING, INTERPOLATOR_RING, QUEUED_TRIGGERS
 
 # These allow for the code, as GCC -O2 compiles it for a Cortex-M4.
 _CODE_BYTES, _CONDITIONER_BYTES = 5120, 1024

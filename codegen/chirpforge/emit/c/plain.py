@@ -14,9 +14,8 @@ from chirpforge.emit.summary import CoreSummary
 from chirpforge.errors import CheckError
 from chirpforge.fixed.core import Core
 from chirpforge.fixed.triggering import PROJECTION_FRAC_BITS
-from chirpforge.hardware.front_end import phase_tap_table, triggers_shape
-from chirpforge_hdl.config import DECIMATOR_RING, INTERPOLATOR_RING
-from chirpforge_hdl.front_end import QUEUED_TRIGGERS
+from chirpforge.hardware.triggers import phase_tap_table, trigger_config
+from chirpforge_hdl.config import DECIMATOR_RING, INTERPOLATOR_RING, QUEUED_TRIGGERS
 
 
 @dataclass(frozen=True)
@@ -83,7 +82,7 @@ def c_files(summary: CoreSummary, core: Core, bank: FilterBank) -> dict[str, str
         "decimator_ring": DECIMATOR_RING,
         "interpolator_ring": INTERPOLATOR_RING,
         "types": c_types(core, rings),
-        "shape": triggers_shape(core),
+        "shape": trigger_config(core),
         "phase_taps": c_phase_taps(core),
         "queued": QUEUED_TRIGGERS,
         "gate_level": core.conditioning

@@ -1,1 +1,5 @@
-"""Private. Generates the Verilog, by converting the MyHDL stages."""
+"""This private package generates the Verilog from the MyHDL stages.
+
+MyHDL elaborates and checks each stage. Its own writer would replace every constant by its value and
+leave operand widths implicit, so the modules here write the text instead.
+"""

@@ -1,19 +1,24 @@
-"""Converting one MyHDL stage to Verilog, and tidying the text for people to read."""
+"""Converts one MyHDL stage to the ports and body of a Verilog module."""
 
 import inspect
-import re
-import tempfile
-import warnings
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from pathlib import Path
+from typing import Any
 
-import myhdl
+from myhdl._block import _Block
+from myhdl._getHierarchy import _getHierarchy
+from myhdl.conversion._analyze import _analyzeGens, _analyzeSigs
+from myhdl.conversion._toVerilog import _flatten
 
+from chirpforge.emit.verilog.expressions import Process
+from chirpforge.emit.verilog.processes import process_lines
+from chirpforge.emit.verilog.sections import Section, body_text, waiver_for
+from chirpforge.emit.verilog.symbols import ModuleParameter, Shape, Symbols
 from chirpforge_hdl.config import CoreConfig
-from chirpforge_hdl.core import Stage
-from chirpforge_hdl.lib.words import Table
+from chirpforge_hdl.lib.primitives import Wire
+from chirpforge_hdl.lib.words import Table, memory_depth
 from chirpforge_hdl.nets import port_kind, port_signal
+from chirpforge_hdl.stage import Stage, TableRam
 
 
 @dataclass(frozen=True)
@@ -23,6 +28,7 @@ class Port:
     storage: str  # "wire" or "reg"
     shape: str
     meaning: str
+    waiver: str = ""  # which bits are unused, and why
 
 
 @dataclass(frozen=True)
@@ -32,93 +38,77 @@ class Module:
     body: str
 
 
-def file_parameters(stage: Stage) -> dict[str, str]:
-    """The name of each table, by the Verilog parameter that gives its file."""
+def file_parameters(stage: Stage) -> dict[str, TableRam]:
+    """Return each of the stage's tables, by the Verilog parameter that names its file."""
     tables = {}
     for argument, given in stage.tables.items():
-        names = (given,) if isinstance(given, str) else given
-        parameter = argument.rpartition("_table")[0].upper() + "_FILE"
-        for number, name in enumerate(names):
-            tables[parameter if len(names) == 1 else f"{parameter}_{number}"] = name
+        parts = given if isinstance(given, tuple) else (given,)
+        stem = argument.rpartition("_table")[0].upper()
+        for number, table in enumerate(parts):
+            tables[f"{stem}_FILE" if len(parts) == 1 else f"{stem}_FILE_{number}"] = table
     return tables
 
 
 def number_parameter(file_parameter: str) -> str:
-    """The Verilog parameter that gives the same table's number on the bus."""
+    """Return the Verilog parameter that gives the same table's number on the bus."""
     return file_parameter.replace("_FILE", "_NUMBER")
 
 
-def shape(port: str, config: CoreConfig) -> str:
-    kind = port_kind(port, config)
-    return f"{'signed ' if kind.is_signed else ''}[{kind.bits - 1}:0]" if kind.bits else ""
+def port_of(name: str, config: CoreConfig, driver: str | None, waiver: str = "") -> Port:
+    """Describe a port. `driver` is "wire" or "reg" for an output, and None for an input."""
+    kind = port_kind(name, config)
+    shape = str(Shape(kind.bits, kind.is_signed)) if kind.bits else ""
+    direction = "output" if driver else "input"
+    return Port(name, direction, driver or "wire", shape, kind.meaning, waiver)
 
 
-def convert(stage: Stage, config: CoreConfig, tables: dict[str, tuple[int, ...]]) -> Module:
-    # MyHDL inspects the whole call stack for every process. A new thread's stack is short.
+def convert(stage: Stage, config: CoreConfig) -> Module:
+    # MyHDL inspects the whole call stack for every process, and a new thread's stack is short.
     with ThreadPoolExecutor(1) as pool:
-        return pool.submit(_convert, stage, config, tables).result()
+        return pool.submit(_convert, stage, config).result()
 
 
-def _convert(stage: Stage, config: CoreConfig, tables: dict[str, tuple[int, ...]]) -> Module:
-    signals = {port: port_signal(port, config) for port in stage.nets}
-    files = file_parameters(stage).items()
-    contents = stage.contents(
-        {name: Table(tables[name], file, number_parameter(file)) for file, name in files}
-    )
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
-        warnings.simplefilter("error", myhdl.ToVerilogWarning)
-        instance = stage.block(*signals.values(), config, *contents.values())
-        instance.convert(
-            hdl="Verilog", path=folder, name="stage", testbench=False, no_myhdl_header=True
+def _elaborate(stage: Stage, config: CoreConfig) -> tuple[Any, dict[str, Wire]]:
+    """Return an instance of the stage's block, and its ports. Its tables hold only zeros."""
+    ports = {port: port_signal(port, config) for port in stage.nets}
+    tables = {
+        table.name: Table(
+            (0,) * memory_depth(table.words), file, ModuleParameter(number_parameter(file))
         )
-        text = (Path(folder) / "stage.v").read_text()
-
-    ports = []
-    for name in signals:
-        output = re.search(rf"^output .*\b{name};\n(reg|wire) ", text, re.MULTILINE)
-        direction, storage = ("output", output[1]) if output else ("input", "wire")
-        meaning = port_kind(name, config).meaning
-        ports.append(Port(name, direction, storage, shape(name, config), meaning))
-    *_, last = re.finditer(r"^(input .*|output .*\n.*);\n", text, re.MULTILINE)
-    body = text[last.end() : text.rindex("endmodule")]
-    description = (inspect.getdoc(stage.block) or "").splitlines()
-    return Module(description, ports, _tidy(body))
+        for file, table in file_parameters(stage).items()
+    }
+    return stage.block(**ports, config=config, **stage.arguments(tables)), ports
 
 
-def _tidy(body: str) -> str:
-    body = re.sub(r"\[(\d+)-1:", lambda m: f"[{int(m[1]) - 1}:", body)
-    body = re.sub(r":(\d+)-1\]", lambda m: f":{int(m[1]) - 1}]", body)
-    body = re.sub(r"\((\w+) << 0\)", r"\1", body)
-    # MyHDL lists inputs, declarations and reset values in an order that changes from run to run.
-    body = re.sub(r"\A\s*(?:(?:reg|wire) .*;\n)+", _sorted_by_name, body)
-    body = re.sub(r"(?<=if \(rst == 1\) begin\n)(?:.* <= .*;\n)+", _sorted_lines, body)
-    body = re.sub(r"always @\((?!posedge)[^)]*\)", "always @*", body)
-    body = re.sub(r"begin: (\w+)", lambda m: f"begin : {m[1].upper()}", body)
-    body = re.sub(r"if \(rst == 1\)", "if (rst)", body)
-    body = re.sub(r"\bend\n\s*else\b", "end else", body)
-    body = re.sub(r"\bif (\(.*\)) begin", lambda m: f"if ({_unwrapped(m[1])}) begin", body)
-    body = re.sub(r"( <?= )(\(.*\));", lambda m: f"{m[1]}{_unwrapped(m[2])};", body)
-    body = re.sub(r"(?<!if )\((![\w\[\]]+|-\d+)\)", r"\1", body)
-    body = re.sub(r"[ \t]+\n", "\n", body)
-    return re.sub(r"\n{3,}", "\n\n", body).strip()
+def _convert(stage: Stage, config: CoreConfig) -> Module:
+    instance, signals = _elaborate(stage, config)
+    # MyHDL checks that the processes are convertible, names the signals and finds their drivers.
+    hierarchy, processes = _getHierarchy(stage.name, instance), _flatten(instance)
+    trees = dict(zip(map(id, processes), _analyzeGens(processes, hierarchy.absnames), strict=True))
+    _analyzeSigs(hierarchy.hierarchy)
+    symbols, declared = Symbols(), set(map(id, signals.values()))
 
+    def section_of(block: Any, prefix: str, depth: int) -> Section:
+        new = {name: signal for name, signal in block.sigdict.items() if id(signal) not in declared}
+        declared.update(map(id, new.values()))
+        section = Section(block, depth, new, block.memdict)
+        if block.verilog_code:
+            for signal in block.sigdict.values():  # A RAM uses every bit of its ports.
+                symbols.read(signal)
+            section.processes.append(str(block.verilog_code).strip().splitlines())
+            return section
+        for part in block.subs:
+            if isinstance(part, _Block):
+                section.children.append(section_of(part, f"{prefix}{part.name}_", depth + 1))
+            else:
+                process = Process(trees[id(part)], part.func, block, prefix)
+                section.processes.append(process_lines(process, symbols))
+        return section
 
-def _sorted_lines(lines: re.Match[str]) -> str:
-    return "".join(sorted(lines[0].splitlines(keepends=True)))
-
-
-def _sorted_by_name(declarations: re.Match[str]) -> str:
-    """Also lines the names up in a column."""
-    rows = re.findall(r"(reg|wire) ((?:signed )?(?:\[\S+\] )?)(\w+.*)", declarations[0])
-    rows.sort(key=lambda row: row[2])
-    return "".join(f"{storage:4} {width:14}{name}\n" for storage, width, name in rows)
-
-
-def _unwrapped(expression: str) -> str:
-    """Without the parentheses that enclose all of it."""
-    depth = 0
-    for character in expression[:-1]:
-        depth += {"(": 1, ")": -1}.get(character, 0)
-        if depth == 0:
-            return expression
-    return _unwrapped(expression[1:-1]) if expression.startswith("(") else expression
+    top = section_of(instance, "", 0)
+    ports = [
+        port_of(name, config, signal._driven, waiver_for(signal, top, symbols))
+        for name, signal in signals.items()
+    ]
+    description = (inspect.getdoc(stage.block) or "").replace("`", "").splitlines()
+    return Module(description, ports, body_text(top, symbols))
