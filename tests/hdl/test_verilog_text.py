@@ -159,8 +159,8 @@ def test_the_stated_formats_are_those_of_the_quantised_design(generated):
     assert int(stated("resonators", "pole")) == core.pole_frac_bits
     assert int(stated("sender", "SNR")) == core.snr_frac_bits
     if "recombiner" in generated.modules:
-        assert int(stated("recombiner", "stored-sum")) == core.recombiner.group_frac_bits
-        assert int(stated("recombiner", "term-weight")) == core.recombiner.weight_frac_bits
+        assert int(stated("recombiner", "stored-sum")) == core.mapping.group_frac_bits
+        assert int(stated("recombiner", "term-weight")) == core.mapping.weight_frac_bits
     for level, rate in enumerate(core.rates):
         if len(rate):
             assert at_level(stated("resonators", "state"), level) == rate.state_frac_bits

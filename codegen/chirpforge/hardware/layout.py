@@ -7,7 +7,7 @@ import numpy as np
 
 from chirpforge.arrays import Integers, Reals
 from chirpforge.errors import CheckError
-from chirpforge.fixed.core import Core, Recombiner
+from chirpforge.fixed.core import Core
 from chirpforge.fixed.storage import cheapest_lengths, memory_cost, segments
 from chirpforge.hardware.conditioner import LANE_TAPS, conditioner_config, conditioner_tables
 from chirpforge.hardware.triggers import trigger_config, trigger_tables
@@ -115,7 +115,6 @@ def _delay_bits(core: Core, slots: Sequence[int]) -> tuple[int, ...]:
 
 def _config_without_conditioner(core: Core, lanes: int) -> CoreConfig:
     widths, levels = core.widths, range(core.rate_plan.levels)
-    terms = core.recombiner.terms if core.recombiner else ()
     slots = tuple(max(1, int(_group_slots(core, level, lanes).sum())) for level in levels)
     pole_zeros = [max(widths.pole_bits) - bits for bits in widths.pole_bits]
     return CoreConfig(
@@ -144,9 +143,9 @@ def _config_without_conditioner(core: Core, lanes: int) -> CoreConfig:
         sum_shifts=tuple(core.sum_shift(level) for level in levels),
         snr_shift=core.snr_shift,
         ring_sizes=tuple(int(core.group_depths(k).sum()) for k in levels),
-        shift_bits=index_bits(1 + max((int(t.shift.max(initial=0)) for t in terms), default=0)),
-        term_bits=widths.term_bits if core.recombiner else 0,
-        term_shift=core.term_shift if core.recombiner else 0,
+        shift_bits=index_bits(1 + core.mapping.longest_shift),
+        term_bits=core.term_bits,
+        term_shift=core.term_shift,
         conditioner=None,
         triggers=trigger_config(core),
     )
@@ -189,15 +188,15 @@ def _tables(core: Core, config: CoreConfig) -> dict[str, Memory]:
     for name, signed in (trigger_tables(core) | conditioner_tables(core, config)).items():
         _, bits = shapes[name]
         tables[name] = _memory(bits, _packed(signed[:, None], bits))
-    return tables | (_term_tables(core, core.recombiner, config) if core.recombiner else {})
+    return tables | (_term_tables(core, config) if core.mapping.terms else {})
 
 
-def _term_tables(core: Core, recombiner: Recombiner, config: CoreConfig) -> dict[str, Memory]:
+def _term_tables(core: Core, config: CoreConfig) -> dict[str, Memory]:
     """Return the recombiner's tables. Terms are ordered by group, then template."""
-    ages = np.hstack([terms.shift for terms in recombiner.terms])
-    weights = np.hstack([_packed(terms.weight, config.term_bits) for terms in recombiner.terms])
+    ages = np.hstack([terms.shift for terms in core.mapping.terms])
+    weights = np.hstack([_packed(terms.weight, config.term_bits) for terms in core.mapping.terms])
     return {
-        "chains": _memory(index_bits(core.chains), recombiner.chain),
+        "chains": _memory(index_bits(core.chains), core.template_chains),
         "term_ages": _memory(config.shift_bits, ages.T.ravel()),
         **{
             name: _memory(2 * config.term_bits, weights.T.ravel()[n * BANK_WORDS :][:BANK_WORDS])

@@ -9,8 +9,8 @@ from chirpforge.fixed.core import Core
 from chirpforge.fixed.triggering import (
     PHASE_TAP_BITS,
     PHASE_TAP_FRAC_BITS,
-    ROW_BITS,
-    ROW_FRAC_BITS,
+    PROJECTION_BITS,
+    PROJECTION_FRAC_BITS,
     chisq_frac_bits,
     phase_tap_words,
 )
@@ -27,9 +27,9 @@ def trigger_config(core: Core) -> TriggerConfig:
         lags=tuple(map(core.rate_plan.lags, range(core.rate_plan.levels))),
         phase_tap_bits=PHASE_TAP_BITS,
         phase_tap_frac_bits=PHASE_TAP_FRAC_BITS,
-        projections=core.triggering.rows.shape[1],
-        projection_bits=ROW_BITS,
-        projection_frac_bits=ROW_FRAC_BITS,
+        projections=core.triggering.projections.shape[1],
+        projection_bits=PROJECTION_BITS,
+        projection_frac_bits=PROJECTION_FRAC_BITS,
         chisq_shift=2 * core.snr_frac_bits - chisq_frac_bits(core.snr_frac_bits),
         settle=_settling_samples(core),
     )
@@ -39,7 +39,7 @@ def trigger_tables(core: Core) -> dict[str, Integers]:
     """Return the signed words of each table, by its name. "rows" holds the projections."""
     return {
         "phase_taps": phase_tap_table(core).ravel(),
-        "rows": np.moveaxis(core.triggering.rows, 0, -1).ravel(),
+        "rows": np.moveaxis(core.triggering.projections, 0, -1).ravel(),
     }
 
 
