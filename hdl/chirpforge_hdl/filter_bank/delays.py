@@ -108,7 +108,8 @@ def _line(
     write = flag()
     full = flag()  # every word has been written since reset
     asked = flag()  # the slot belongs to this level
-    known, hit = flag(), flag()  # the slot gets a sample from this ring
+    known = flag()  # the slot's sample was written after reset
+    hit = flag()  # known, delayed to meet the data
 
     @always_comb
     def decode() -> None:

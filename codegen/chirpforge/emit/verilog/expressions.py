@@ -142,9 +142,9 @@ class Expressions:
             case ast.IfExp(test, body, orelse):
                 choices = f"{self._nested(body, shape)} : {self._nested(orelse, shape)}"
                 return f"{self._nested_condition(test)} ? {choices}"
+            case ast.BinOp(left) if self._shifts_by_zero(node):
+                return self._nested(left, shape)
             case ast.BinOp(left, ast.LShift(), right):
-                if not self._is_signal(right) and self._value(right) == 0:
-                    return self._word(left, shape)
                 return f"{self._nested(left, shape)} << {self.index(right)}"
             case ast.BinOp(left, ast.RShift(), right) if not self._operand(left).shape.signed:
                 return f"{self._nested(left, shape)} >> {self.index(right)}"
@@ -163,7 +163,7 @@ class Expressions:
     def _nested(self, node: ast.expr, shape: Shape) -> str:
         text = self._word(node, shape)
         compound = isinstance(node, ast.BinOp | ast.IfExp | ast.BoolOp | ast.Compare)
-        return f"({text})" if compound and not text.isidentifier() else text
+        return f"({text})" if compound and not self._shifts_by_zero(node) else text
 
     def _nested_condition(self, node: ast.expr) -> str:
         text = self.condition(node)
@@ -264,6 +264,12 @@ class Expressions:
             case ast.BinOp(left, ast.Sub(), right):
                 return self._value(left) - self._value(right)
         self.refuse(node)
+
+    def _shifts_by_zero(self, node: ast.expr) -> bool:
+        match node:
+            case ast.BinOp(_, ast.LShift(), count) if not self._is_signal(count):
+                return self._value(count) == 0
+        return False
 
     def _is_number(self, node: ast.expr) -> bool:
         """Say whether this is a literal or a signal's width, neither of which has a name."""
