@@ -27,12 +27,19 @@ def tool_settings(shared_folder):
     settings = {"CHIRPFORGE_CACHE": shared_folder / "cache", "OPENBLAS_NUM_THREADS": 1}
     # A small design's simulator is built soonest as one file, with little optimisation.
     settings |= {"CXXFLAGS": "-O1", "GNUMAKEFLAGS": "VM_PARALLEL_BUILDS=0"}
+    settings["CFLAGS"] = "-O1"  # This halves the time that the C engines take to compile.
     if shutil.which("ccache"):  # Verilator's library is the same in every simulator.
         settings |= {"OBJCACHE": "ccache", "CCACHE_DIR": shared_folder / "ccache"}
     with pytest.MonkeyPatch.context() as patch, threadpool_limits(1):
         for name, value in settings.items():
             patch.setenv(name, str(value))
         yield
+
+
+@pytest.fixture
+def optimised_c(monkeypatch):
+    """Compile the C engines with the product's own flags, as a user's run does."""
+    monkeypatch.delenv("CFLAGS")
 
 
 @pytest.fixture

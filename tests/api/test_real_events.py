@@ -34,6 +34,7 @@ def gw170817(tmp_path_factory):
     return build("gw170817", GW170817_H1, tmp_path_factory.mktemp("gw170817"))
 
 
+@pytest.mark.usefixtures("optimised_c")
 def test_the_verilog_finds_gw170817_and_all_engines_agree(gw170817):
     results = {
         engine: chirpforge.run(gw170817, data(GW170817_H1), engine=engine, keep_snr=True)
@@ -55,6 +56,7 @@ def test_the_bench_passes_on_the_whole_file(gw170817):
     assert any(c.name == "strain" and c.detail.startswith("65536 words") for c in result.checks)
 
 
+@pytest.mark.usefixtures("optimised_c")
 def test_nothing_after_22_ms_matters(gw170817, tmp_path):
     whole = chirpforge.run(gw170817, data(GW170817_H1), engine="c", keep_snr=True)
     assert 0.019 < 1187008867 - whole.t0 <= 0.020

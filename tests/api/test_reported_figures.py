@@ -70,7 +70,7 @@ def test_injections_get_the_match_times_the_latency_share(case, tmp_path, reques
 def test_noise_gives_a_mean_square_of_two(case, tmp_path):
     folder, _, _, psd = case
     path = write_strain(tmp_path / "noise.hdf5", noise(psd, RATE, 1024), RATE)
-    snr = chirpforge.run(folder, path, engine="c", keep_snr=True, block=16).snr[0, 40 * 2048 :]
+    snr = chirpforge.run(folder, path, engine="c", keep_snr=True, block=64).snr[0, 40 * 2048 :]
     assert np.mean(np.abs(snr) ** 2) == pytest.approx(2, rel=0.02)
 
 

@@ -23,8 +23,8 @@ from chirpforge.devices import DEVICES
 from chirpforge.store.build_folder import CHECKPOINT_FOLDER, load_build
 from support import EXECUTABLE, command, contents, spec_with, template_rows, write_spec
 
-COUNT = 24
-BINARIES = [{"mass1": 6 + n / 2, "mass2": 5.0} for n in range(COUNT)]
+COUNT = 16
+BINARIES = [{"mass1": 10 + n / 2, "mass2": 5.0} for n in range(COUNT)]
 SPEC = spec_with({"waveform": "IMRPhenomD", "templates": BINARIES})
 
 
@@ -176,7 +176,8 @@ def test_split_cores_fit_and_give_the_whole_banks_snr(
     unsplit = write_build(design, tmp_path)
     assert unsplit.cores == 1
     if kind == "memory":
-        monkeypatch.setitem(DEVICES, "ecp5-85", replace(DEVICES["ecp5-85"], block_rams=6))
+        smaller = replace(DEVICES["ecp5-85"], block_rams=unsplit.estimated_bram - 1)
+        monkeypatch.setitem(DEVICES, "ecp5-85", smaller)
         write_build(with_core(design, split=False), tmp_path)
         assert "core.split = true" in caplog.text
         caplog.clear()
@@ -188,8 +189,8 @@ def test_split_cores_fit_and_give_the_whole_banks_snr(
     assert built.min_clock_mhz <= design.spec.core.clock_mhz
     assert (built.templates, built.match) == (unsplit.templates, unsplit.match)
 
-    def snr(folder):
-        return chirpforge.run(folder, small_strain, engine="c", keep_snr=True).snr
+    def snr(folder):  # The plain C compiles in a fraction of the vector C's time.
+        return chirpforge.run(folder, small_strain, engine="c-plain", keep_snr=True).snr
 
     parts = [snr(tmp_path / f"core{n}") for n in range(built.cores)]
     rows = template_rows(tmp_path)

@@ -19,7 +19,7 @@ from generated_c import (
 )
 from random_designs import random_design
 
-pytestmark = pytest.mark.embedded
+pytestmark = [pytest.mark.embedded, pytest.mark.usefixtures("optimised_c")]
 SEEDS = [0, 1, 2, 7, 101, 102, 103, 107]
 AARCH64 = "aarch64-linux-gnu-gcc"
 

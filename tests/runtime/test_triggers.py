@@ -54,6 +54,7 @@ def test_noise_triggers_come_at_rices_rate(single, tmp_path):
         assert 0.8 * expected < count < expected + 2 * math.sqrt(expected)
 
 
+@pytest.mark.usefixtures("optimised_c")
 def test_all_engines_list_the_same_triggers(bank, tmp_path):
     strain = signals(bank, 7, 14, [(20, 12, 1)]) + noise(design_psd, RATE, 14)
     strain[1000:1010] = np.nan

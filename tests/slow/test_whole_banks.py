@@ -24,7 +24,7 @@ from support import (
     write_strain,
 )
 
-pytestmark = pytest.mark.banks
+pytestmark = [pytest.mark.banks, pytest.mark.usefixtures("optimised_c")]
 
 
 @pytest.fixture(scope="module")
