@@ -10,6 +10,8 @@ import sys
 import tempfile
 from pathlib import Path
 
+from joblib.externals.loky import get_reusable_executor
+
 from chirpforge.cli.entry import start
 
 _CONTEXT = multiprocessing.get_context("forkserver")
@@ -38,4 +40,7 @@ def _start_command(arguments, cwd, environment, outputs):
     os.environ.update(environment)
     tempfile.tempdir = None  # The server's choice may be stale.
     sys.argv = ["chirpforge", *arguments]
-    start()
+    try:
+        start()
+    finally:  # Otherwise multiprocessing would wait minutes for joblib's idle workers to leave.
+        get_reusable_executor().shutdown()
