@@ -184,7 +184,7 @@ def test_the_paths_that_benches_use_exist(generated):
         instance, name = path.split(".")
         assert f" {instance} (" in generated.modules["core"]
         module = generated.modules[re.sub(r"_\d+$", "", instance)]
-        assert re.search(rf"\breg .* {name}\b", module), path
+        assert re.search(rf"\breg .* {name}\b", re.sub("//.*", "", module)), path
 
 
 def test_yosys_infers_the_memories_and_multipliers_that_the_stages_declare(generated, tmp_path):
