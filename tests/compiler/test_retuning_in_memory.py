@@ -29,6 +29,9 @@ def test_retuning_to_louder_noise_restores_the_snrs_scale(design, tmp_path, monk
     assert mean_power(retuned.design) == pytest.approx(2, rel=0.08)
     assert mean_power(design) > 8
     assert (retuned.design.metrics.match_fixed > retuned.matches_before).all()
+    # The core holds the refitted weights, so rounding is all that parts the two matches.
+    metrics = retuned.design.metrics
+    assert metrics.match_fixed == pytest.approx(metrics.match_float, abs=design.spec.fixed.max_loss)
     old, new = (lay_out(each.core, 50) for each in (design, retuned.design))
     assert new.config.identity == old.config.identity
     assert new.tables != old.tables

@@ -135,7 +135,9 @@ def test_a_folder_that_cannot_be_written_only_gets_a_warning(build, monkeypatch,
 
 
 def test_a_split_build_has_a_page_for_each_core_and_for_the_bank(build, design, monkeypatch):
-    monkeypatch.setattr("chirpforge.compiler.build_files.shares", lambda _: np.array([[0], [1]]))
+    monkeypatch.setattr(
+        "chirpforge.compiler.build_files.partition", lambda *_: np.array([[0], [1]])
+    )
     settings = design.spec.core.model_copy(update={"split": True})
     split = replace(design, spec=design.spec.model_copy(update={"core": settings}))
     built = write_build(split, build)

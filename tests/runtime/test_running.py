@@ -41,6 +41,8 @@ def wide_build(design, tmp_path_factory):
     groups = [1] * design.bank.rate_plan.levels
     bank = recombined(design.bank, np.random.default_rng(0), 300, groups, 9)
     wide = replace(design, bank=bank, core=quantise(bank, Widths.uniform(16, 16, 20, 18, 12), 1))
+    metrics = {name: np.resize(column, 300) for name, column in vars(design.metrics).items()}
+    wide = replace(wide, templates=design.templates * 150, metrics=replace(wide.metrics, **metrics))
     folder = tmp_path_factory.mktemp("wide")
     (folder / "design.h5").write_bytes(design_bytes(wide))
     (folder / "c").mkdir()

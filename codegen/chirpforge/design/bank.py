@@ -6,8 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from chirpforge.arrays import Complexes, Integers
-from chirpforge.design.chain import Chain as Chain  # MOVING
-from chirpforge.design.chain import inner_products as inner_products  # MOVING
+from chirpforge.design.chain import Chain
 from chirpforge.design.mapping import OneToOne, TemplateMapping
 from chirpforge.design.rates import RatePlan
 
@@ -20,10 +19,6 @@ class FilterBank:
     latency: int  # The SNR peaks this many input samples after coalescence.
     chains: tuple[Chain, ...]
     mapping: TemplateMapping = field(default_factory=OneToOne)
-
-    @property  # MOVING
-    def recombination(self) -> TemplateMapping | None:  # MOVING
-        return self.mapping if self.mapping.shares_chains else None  # MOVING
 
     @cached_property
     def template_chains(self) -> Integers:

@@ -15,10 +15,9 @@ from chirpforge.design.rates import RatePlan
 from chirpforge.fixed.conditioning import Conditioning
 from chirpforge.fixed.level import Rate
 from chirpforge.fixed.mapping import FixedMapping
-from chirpforge.fixed.mapping import Recombiner as Recombiner  # MOVING
 from chirpforge.fixed.triggering import Triggering
-from chirpforge.fixed.widths import Widths as Widths  # MOVING
-from chirpforge.fixed.words import to_complex as to_complex  # MOVING
+from chirpforge.fixed.widths import Widths
+from chirpforge.fixed.words import to_complex
 
 INVALID = -(2**31)  # This input word stands for a sample whose invalid flag is set.
 
@@ -36,10 +35,6 @@ class Core:
     mapping: FixedMapping
     triggering: Triggering
     conditioning: Conditioning | None = None  # Without it, the input is already whitened.
-
-    @property  # MOVING
-    def recombiner(self) -> Recombiner | None:  # MOVING
-        return self.mapping if isinstance(self.mapping, Recombiner) else None  # MOVING
 
     @cached_property
     def template_chains(self) -> Integers:

@@ -9,7 +9,6 @@ from chirpforge.arrays import Integers
 from chirpforge.design.rates import RatePlan
 
 PROJECTION_BITS, PROJECTION_FRAC_BITS = 9, 5
-ROW_BITS, ROW_FRAC_BITS = PROJECTION_BITS, PROJECTION_FRAC_BITS  # MOVING
 PHASE_TAP_BITS, PHASE_TAP_FRAC_BITS = 16, 14
 _CHISQ_FRAC_BITS = 8
 
@@ -29,10 +28,6 @@ class Triggering:
     threshold: int  # This is an SNR word.
     window: int  # This is in output samples.
     projections: Integers  # The shape is (chains, projections, groups, 2).
-
-    @property  # MOVING
-    def rows(self) -> Integers:  # MOVING
-        return self.projections  # MOVING
 
     @property
     def degrees_of_freedom(self) -> Integers:
