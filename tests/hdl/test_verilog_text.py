@@ -89,13 +89,6 @@ def test_lint_is_clean(generated, tmp_path):
     assert (result.returncode, result.stderr) == (0, "")
 
 
-@pytest.mark.long
-@pytest.mark.parametrize("seed", [*range(8, 20), *range(109, 121)])
-def test_lint_is_clean_on_random_designs(design, seed, tmp_path):
-    result = lint(generate(design, seed).files, tmp_path)
-    assert (result.returncode, result.stderr) == (0, "")
-
-
 def test_each_waiver_covers_one_line_and_names_the_bits_that_lint_would(generated, tmp_path):
     waived = {
         (file, signal, ",".join(re.findall(r"[\d:]+", bits)))

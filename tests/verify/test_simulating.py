@@ -91,7 +91,7 @@ def test_each_stimulus_catches_its_fault(build_copy, file, old, new, check):
     ("file", "old", "new", "fault"),
     [
         ("chi_squared", "before_re - ", "before_re + ", "noise: trigger 0"),
-        ("counters", "<= samples + 1", "<= samples[41:0] + 1", "noise: SAMPLES"),
+        ("counters", "<= samples + 1", "<= {6'd0, samples[41:0]} + 1", "noise: SAMPLES"),
         ("counters", "pps_samples <= samples", "pps_samples <= pulses", "registers: SAMPLES, PPS"),
         ("bus", "writing ? s_axil_bready : s_axil_rready", "1", "registers"),
     ],
