@@ -1,1 +1,1 @@
-"""Private. From floating-point chains to integers."""
+"""Private. Turns floating-point chains into the integers, word lengths and shifts of a core."""
