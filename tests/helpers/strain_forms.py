@@ -59,20 +59,52 @@ def timed_npy(path, samples, rate, start):
 
 def frames(path, samples, rate, start, channels=("H1:STRAIN",), count=2):
     """Write `count` frames, in which the nth channel holds n times the samples."""
+    contents = [
+        (
+            lal.LIGOTimeGPS(start) + number * len(part) / rate,
+            {name: (gain * part, rate) for gain, name in enumerate(channels, 1)},
+        )
+        for number, part in enumerate(np.split(samples, count))
+    ]
+    return write_frames(path, contents)
+
+
+def write_frames(path, contents):
+    """Write a frame for each pair of a start and a mapping from channels to (samples, rate)."""
     file = lalframe.FrameUFrFileOpen(str(path), "w")
-    kind = "REAL4" if samples.dtype == np.float32 else "REAL8"
-    for number, part in enumerate(np.split(samples, count)):
-        epoch = lal.LIGOTimeGPS(start) + number * len(part) / rate
-        frame = lalframe.FrameNew(epoch, len(part) / rate, "test", 0, number, 0)
-        for gain, name in enumerate(channels, 1):
-            series = getattr(lal, f"Create{kind}TimeSeries")(
-                name, epoch, 0, 1 / rate, "", len(part)
-            )
-            series.data.data = gain * part
+    for number, (start, channels) in enumerate(contents):
+        seconds = max(len(samples) / rate for samples, rate in channels.values())
+        frame = lalframe.FrameNew(lal.LIGOTimeGPS(start), seconds, "test", 0, number, 0)
+        for name, (samples, rate) in channels.items():
+            kind = {"float64": "REAL8", "float32": "REAL4", "int32": "INT4"}[samples.dtype.name]
+            create = getattr(lal, f"Create{kind}TimeSeries")
+            series = create(name, start, 0, 1 / rate, "", len(samples))
+            series.data.data = samples
             getattr(lalframe, f"FrameAdd{kind}TimeSeriesProcData")(frame, series)
         lalframe.FrameUFrameHWrite(file, frame)
     del file  # Deleting the handle closes the file.
     return path
+
+
+def masked_hdf5(path, samples, rate, start, quality, injections, **bit_names):
+    """Write GWOSC's layout with its two masks. `bit_names` adds datasets such as DQShortnames."""
+    with h5py.File(gwosc_hdf5(path, samples, rate, start), "r+") as file:
+        for name, words in ("simple/DQmask", quality), ("injections/Injmask", injections):
+            file[f"quality/{name}"] = np.uint32(words)
+            file[f"quality/{name}"].attrs.update(Xstart=start, Xspacing=1.0)
+        for name, names in bit_names.items():
+            group = "simple" if name == "DQShortnames" else "injections"
+            file[f"quality/{group}/{name}"] = np.array(names, "S")
+    return path
+
+
+def masked_frames(path, samples, rate, start, quality, injections):
+    channels = {
+        "H1:GWOSC-4KHZ_R1_STRAIN": (samples, rate),
+        "H1:GWOSC-4KHZ_R1_DQMASK": (np.int32(quality), 1),
+        "H1:GWOSC-4KHZ_R1_INJMASK": (np.int32(injections), 1),
+    }
+    return write_frames(path, [(start, channels)])
 
 
 FORMS = [gwosc_hdf5, gwpy_hdf5, pycbc_hdf5, gwosc_text, gzipped_text, timed_text, timed_npy, frames]

@@ -1,4 +1,5 @@
 import gzip
+import re
 
 import h5py
 import lal
@@ -11,8 +12,9 @@ from chirpforge import InputError
 from chirpforge.compiler.inputs import load_spec
 from chirpforge.io import curves
 from chirpforge.io.curves import read_curve
-from support import data, small_spec
+from support import data, small_spec, write_strain
 
+FREQUENCY = 2 + np.arange(1000) / 2  # The functions below write curves at these frequencies.
 BAND = (20.0, 900.0)
 PLAIN = "10 4.5e-44\n100.5 1.5e-47\n1000 2.5e-46\n"
 
@@ -122,15 +124,26 @@ def gwpy_curves(path, psds):
             file[f"{name}:STRAIN"].attrs.update(x0=2.0, dx=0.5, xunit="Hz")
 
 
+def npy_curves(path, psds):
+    with path.open("wb") as file:
+        np.save(file, np.column_stack([FREQUENCY, *psds.values()]))
+
+
+def unlabelled_pycbc_curves(path, psds):
+    pycbc_curves(path, {name: values * 2.0**-138 for name, values in psds.items()})
+    with h5py.File(path, "r+") as file:
+        del file.attrs["dynamic_range_factor"]
+
+
 def text_curves(path, psds):
-    columns = np.column_stack([2 + np.arange(1000) / 2, *psds.values()])
+    columns = np.column_stack([FREQUENCY, *psds.values()])
     np.savetxt(path, columns, header="frequency " + " ".join(psds))
 
 
 @pytest.mark.parametrize("write", [ligolw_curves, pycbc_curves, gwpy_curves, text_curves])
 def test_a_detector_is_chosen_from_several(tmp_path, write):
-    path, frequency = tmp_path / "curves", 2 + np.arange(1000) / 2
-    write(path, {"H1": 1e-46 * frequency, "L1": 3e-48 * frequency**2})
+    path = tmp_path / "curves"
+    write(path, {"H1": 1e-46 * FREQUENCY, "L1": 3e-48 * FREQUENCY**2})
     curve = noise_from("psd", path, channel="l1")
     np.testing.assert_allclose(curve.at(np.array([10.0, 100.0])), [3e-46, 3e-44], rtol=1e-6)
     with pytest.raises(InputError, match=r"(?=.*H1.*L1).*detector\.(channel|column)"):
@@ -145,7 +158,7 @@ def test_a_detector_is_chosen_from_several(tmp_path, write):
             noise_from("psd", path, channel="H1")
 
 
-@pytest.mark.parametrize("write", [ligolw_curves, pycbc_curves, text_curves])
+@pytest.mark.parametrize("write", [ligolw_curves, pycbc_curves, text_curves, npy_curves])
 def test_a_curve_over_the_limit_is_refused(tmp_path, monkeypatch, write):
     monkeypatch.setattr(curves, "MAX_POINTS", 999)
     write(tmp_path / "curve", {"H1": np.full(1000, 1e-46)})
@@ -156,3 +169,92 @@ def test_a_curve_over_the_limit_is_refused(tmp_path, monkeypatch, write):
 def test_strain_given_as_a_curve_is_named(small_strain):
     with pytest.raises(InputError, match=r"no spectrum.*detector\.strain"):
         noise_from("psd", small_strain)
+
+
+def at_100_hz(key, path, **keys):
+    return noise_from(key, path, **keys).at(np.array([100.0]))[0] / 1e-46
+
+
+@pytest.mark.parametrize(("key", "power"), [("psd", 1), ("asd", 0.5)])
+@pytest.mark.parametrize(
+    "write", [ligolw_curves, unlabelled_pycbc_curves, gwpy_curves, text_curves, npy_curves]
+)
+def test_pycbcs_scale_factor_is_divided_out_of_every_form(tmp_path, caplog, write, key, power):
+    write(tmp_path / "curve", {"H1": (1e-48 * FREQUENCY * 2.0**138) ** power})
+    assert at_100_hz(key, tmp_path / "curve") == pytest.approx(1, rel=1e-6)
+    assert f"scale factor of 2^{138 * power:g}" in caplog.text
+
+
+@pytest.mark.parametrize(("key", "power"), [("psd", 1), ("asd", 0.5)])
+@pytest.mark.parametrize(("factor", "expected"), [(1e21, 1), (1, 1e42)])
+@pytest.mark.parametrize("write", [ligolw_curves, gwpy_curves, text_curves])
+def test_a_stated_scale_factor_is_believed(tmp_path, caplog, write, factor, expected, key, power):
+    write(path := tmp_path / "curve", {"H1": (1e-6 * FREQUENCY) ** power})
+    if write is gwpy_curves:
+        with h5py.File(path, "r+") as file:
+            file["H1:STRAIN"].attrs["dynamic_range_factor"] = factor
+    elif write is text_curves:
+        path.write_text(f"# dynamic_range_factor = {factor}\n" + path.read_text())
+    else:
+        param = f'<Param Name="dynamic_range_factor:param" Type="real_8">{factor}</Param>'
+        path.write_text(path.read_text().replace("<Array", param + "<Array"))
+    assert at_100_hz(key, path) == pytest.approx(expected)
+    assert not caplog.text
+
+
+@pytest.mark.parametrize("values", [np.full(1000, 2 / 1024), FREQUENCY, 1e-90 * FREQUENCY])
+def test_a_curve_in_other_units_is_kept_with_a_warning(tmp_path, caplog, values):
+    text_curves(tmp_path / "curve", {"psd": values})
+    np.testing.assert_array_equal(noise_from("psd", tmp_path / "curve").psd, values)
+    assert "find nothing unless its strain has the same" in caplog.text
+
+
+def test_a_psd_from_scaled_strain_gets_a_warning(tmp_path, caplog):
+    strain = 2.0**69 * 1e-21 * np.random.default_rng(0).normal(size=4096)
+    noise_from("strain", write_strain(tmp_path / "strain", strain, 1024))
+    assert "scale factor or other units" in caplog.text
+
+
+def test_npy_curves(tmp_path):
+    path, psds = tmp_path / "curve.npy", {"H1": 1e-48 * FREQUENCY, "L1": 3e-48 * FREQUENCY}
+    npy_curves(path, psds)
+    assert at_100_hz("psd", path, column=3) == pytest.approx(3)
+    for column in (None, 4):
+        with pytest.raises(InputError, match=r"3 columns: set detector\.column.*2 or 3"):
+            noise_from("psd", path, column=column)
+    np.save(path, [FREQUENCY, psds["H1"]])
+    assert at_100_hz("psd", path, channel="H1") == pytest.approx(1)
+    for wrong in (psds["H1"], np.ones((9, 2), complex)):
+        np.save(path, wrong)
+        with pytest.raises(InputError, match="two columns of real numbers"):
+            noise_from("psd", path)
+
+
+def test_pycbcs_default_label_suits_any_detector(tmp_path):
+    ligolw_curves(tmp_path / "curve", {"P1": 1e-48 * FREQUENCY})
+    assert at_100_hz("psd", tmp_path / "curve", channel="H1") == pytest.approx(1)
+    ligolw_curves(tmp_path / "curve", {"L1": 1e-48 * FREQUENCY})
+    with pytest.raises(InputError, match="no channel 'H1'"):
+        noise_from("psd", tmp_path / "curve", channel="H1")
+
+
+def test_the_first_frequency_may_be_stated_only_by_the_axis(tmp_path):
+    ligolw_curves(path := tmp_path / "curve", {"H1": 1e-48 * FREQUENCY})
+    text, count = re.subn(r'<Param[^>]*"f0:param".*?</Param>', "", path.read_text(), flags=re.S)
+    path.write_text(text)
+    assert (count, at_100_hz("psd", path)) == (1, pytest.approx(1))
+
+
+def test_a_column_may_not_contradict_the_channel(tmp_path):
+    text_curves(tmp_path / "curve", {"H1": 1e-48 * FREQUENCY, "L1": 3e-48 * FREQUENCY})
+    with pytest.raises(InputError, match="column 2 holds H1, and the channel is L1"):
+        noise_from("psd", tmp_path / "curve", column=2, channel="L1")
+
+
+@pytest.mark.parametrize(("cutoff", "is_warned"), [(30.0, False), (35.0, True)])
+def test_a_band_below_the_files_cutoff_gets_a_warning(tmp_path, caplog, cutoff, is_warned):
+    pycbc_curves(tmp_path / "curve", {"H1": 1e-48 * FREQUENCY})
+    with h5py.File(tmp_path / "curve", "r+") as file:
+        file.attrs["low_frequency_cutoff"] = cutoff
+    noise_from("psd", tmp_path / "curve")
+    assert ("holds only from" in caplog.text) == is_warned

@@ -78,9 +78,14 @@ def test_banks(path, dialect, rows):
 
 
 @quick
-@given(dialects, st.lists(st.floats(-1e-17, 1e-17) | st.just(np.nan)), st.booleans())
+@given(
+    dialects,
+    st.lists(st.floats(-1e-17, 1e-17) | st.just(np.nan), unique=True, max_size=30),
+    st.booleans(),
+)
 @example(Dialect(",", ",", '"', "\n", "utf-8", "", False, False, False), [], True)
 def test_text_strain(path, dialect, values, timed):
+    """The values are distinct and few, so that none of them makes a dropout."""
     values = [*values, 1.5e-21, -2e-21]
     rows = [(START + n / 64, value) if timed else (value,) for n, value in enumerate(values)]
     strain = open_strain(dialect.write(path, ["time", "strain"][not timed :], rows), 64)
@@ -89,9 +94,13 @@ def test_text_strain(path, dialect, values, timed):
 
 
 @settings(quick, max_examples=10)
-@given(st.sets(st.integers(1, 19_999), max_size=3), st.integers(1, 9000), st.sampled_from([1, 3]))
-def test_neither_cuts_nor_blocks_change_a_stream(path, cuts, size, factor):
-    samples, rate = np.random.default_rng(0).normal(size=20_000), 64 * factor
+@given(
+    st.sets(st.integers(1, 19_999), max_size=3),
+    st.integers(1, 9000),
+    st.sampled_from([64, 192, 100]),
+)
+def test_neither_cuts_nor_blocks_change_a_stream(path, cuts, size, rate):
+    samples = np.random.default_rng(0).normal(size=20_000)
     whole = open_strain(gwosc_hdf5(path, samples, rate, START), 64).read()
     pieces = zip([0, *sorted(cuts)], np.split(samples, sorted(cuts)), strict=True)
     paths = [

@@ -1,13 +1,22 @@
 import tracemalloc
 
+import h5py
 import numpy as np
 import pytest
 
 from chirpforge import InputError
 from chirpforge.io.channels import Channel
-from chirpforge.io.decimation import decimated
 from chirpforge.io.strain import open_strain
-from strain_forms import FORMS, frames, gwosc_hdf5, gwosc_text, pycbc_hdf5, timed_npy, timed_text
+from strain_forms import (
+    FORMS,
+    frames,
+    gwosc_hdf5,
+    gwosc_text,
+    pycbc_hdf5,
+    timed_npy,
+    timed_text,
+    write_frames,
+)
 from support import START
 
 SAMPLES = np.random.default_rng(0).normal(size=512) * 1e-21
@@ -29,7 +38,7 @@ def test_every_form_gives_the_same_strain(tmp_path, write):
     ("samples", "rate", "message"),
     [
         (SAMPLES, 32, "32 Hz, which is below"),
-        (SAMPLES, 96, "96 Hz, which is no whole multiple"),
+        (SAMPLES, 16_385, "16385 Hz, which is an unwieldy 16385/64 times"),
         (SAMPLES, 64.01, r"64\.0\d* Hz.*no whole number"),
         (np.zeros(512), 64, "all zeros or NaN"),
         (np.full(512, np.nan), 64, "all zeros or NaN"),
@@ -177,43 +186,81 @@ def test_files_that_do_not_join(tmp_path, rate, offset, detector, message):
         open_strain([first, second], 64)
 
 
-@pytest.mark.parametrize("factor", [2, 3, 16])
-def test_decimation_keeps_the_band_on_time_and_lets_nothing_alias(tmp_path, factor):
-    def tones(rate, *frequencies):
-        return sum(np.cos(2 * np.pi * f * np.arange(10 * rate) / rate + 1) for f in frequencies)
-
-    rate = 1024 * factor
-    path = gwosc_hdf5(tmp_path / "s", tones(rate, 40, 500, 524, 1000), rate, START)
-    strain = open_strain(path, 1024)
-    assert (strain.start, strain.length) == (START, 10240)
-    np.testing.assert_allclose(strain.read()[200:-200], tones(1024, 40, 500)[200:-200], atol=1e-5)
-
-
-def test_decimation_neither_spreads_a_gap_nor_rings_at_its_edges(tmp_path):
-    slow = np.cos(2 * np.pi * 5 * np.arange(40_003) / 4096 + 1)
-    slow[16_001:17_002] = slow[30_001] = np.nan
-    expected = slow[:40_000:4].copy()
-    expected[[4000, 7500]] = np.nan
-    strain = open_strain(gwosc_hdf5(tmp_path / "s", slow, 4096, START), 1024)
-    np.testing.assert_allclose(strain.read(), expected, atol=1e-4)
+@pytest.mark.parametrize("channel", [None, "h1"])
+def test_the_segments_of_a_channel_are_joined(tmp_path, channel):
+    path, later = tmp_path / "s.hdf", START + 5000  # Separate files may not be so far apart.
+    pycbc_hdf5(path, SAMPLES[:128], 64, START, f"H1/{START}")
+    pycbc_hdf5(path, SAMPLES[128:], 64, later, f"H1/{later}")
+    if channel:
+        pycbc_hdf5(path, 2 * SAMPLES, 64, START, f"L1/{START}")
+    strain = open_strain(path, 64, Channel(channel))
+    assert (strain.start, strain.detector) == (START, "H1")
+    expected = np.concatenate([SAMPLES[:128], np.full(4998 * 64, np.nan), SAMPLES[128:]])
+    np.testing.assert_array_equal(strain.read(), expected)
+    alone = open_strain(path, 64, Channel(f"H1/{later}"))
+    assert (alone.start, alone.read().tolist()) == (later, SAMPLES[128:].tolist())
 
 
-@pytest.mark.parametrize("size", [3, 250, 1001])
-def test_live_decimation_waits_only_for_its_look_ahead(size):
-    samples, taken, given = np.random.default_rng(0).normal(size=3001), [0], []
-    samples[2001:2100] = samples[2400] = np.nan
+def test_a_stated_scale_factor_is_divided_out(tmp_path):
+    with h5py.File(pycbc_hdf5(tmp_path / "s", SAMPLES * 2.0**69, 64, START), "r+") as file:
+        file.attrs["dynamic_range_factor"] = 2.0**69
+    np.testing.assert_array_equal(open_strain(tmp_path / "s", 64).read(), SAMPLES)
 
-    def arriving():
-        for first in range(0, len(samples), size):
-            assert taken[0] // 4 - sum(map(len, given)) <= 196
-            taken[0] += size
-            yield samples[first : first + size]
 
-    for block in decimated(arriving(), 4):
-        given.append(block)
-    whole = np.concatenate(list(decimated([samples], 4)))
-    assert np.isfinite(whole).sum() == 750 - 25 - 1  # The two gaps cost 25 samples and one.
-    np.testing.assert_array_equal(np.concatenate(given), whole)
+@pytest.mark.parametrize("channel", [None, "H1", "H1:STRAIN"])
+@pytest.mark.parametrize("frames_per_file", [1, 4])
+@pytest.mark.parametrize("empty", [0, 1, 3])
+def test_a_frame_without_strain_is_a_gap(tmp_path, caplog, empty, frames_per_file, channel):
+    parts, expected = np.split(SAMPLES, 4), SAMPLES.copy()
+    expected[128 * empty :][:128] = np.nan
+    contents = [
+        (
+            START + 2 * n,
+            {"H1:SEISMIC": (2 * part, 64)} | ({} if n == empty else {"H1:STRAIN": (part, 64)}),
+        )
+        for n, part in enumerate(parts)
+    ]
+    paths = [
+        write_frames(tmp_path / f"{n}.gwf", contents[n : n + frames_per_file])
+        for n in range(0, 4, frames_per_file)
+    ]
+    strain = open_strain(paths, 64, Channel(channel))
+    assert strain.start == START
+    np.testing.assert_array_equal(strain.read(), expected)
+    assert "2 s of frames have no strain channel" in caplog.text
+
+
+def test_frames_of_other_channels_do_not_hide_simultaneous_strain(tmp_path):
+    other = frames(tmp_path / "other.gwf", 2 * SAMPLES, 64, START, ["H1:SEISMIC"])
+    strain = open_strain([other, frames(tmp_path / "s.gwf", SAMPLES, 64, START)], 64)
+    np.testing.assert_array_equal(strain.read(), SAMPLES)
+
+
+def test_frame_files_may_name_their_strain_differently(tmp_path):
+    names = "H1:LOSC-STRAIN", "H1:SEISMIC", "H1:GWOSC-STRAIN"
+    paths = [
+        frames(tmp_path / f"{n}", SAMPLES, 64, START + 8 * n, [c]) for n, c in enumerate(names)
+    ]
+    expected = np.concatenate([SAMPLES, np.full(512, np.nan), SAMPLES])
+    np.testing.assert_array_equal(open_strain(paths, 64).read(), expected)
+
+
+@pytest.mark.parametrize(
+    ("given", "assumed"),
+    [
+        ({}, f"starts at {START} and is sampled at 128 Hz"),
+        ({"file_rate": 128}, f"starts at {START}"),
+        ({"start": 5}, "is sampled at 128 Hz"),
+        ({"start": 5, "file_rate": 128}, None),
+        ({"start": START, "file_rate": 128}, None),
+    ],
+)
+def test_a_name_is_warned_of_only_where_it_is_relied_on(tmp_path, caplog, given, assumed):
+    np.save(path := tmp_path / f"L-L1_TEST-{START}-4.npy", SAMPLES)
+    with caplog.at_level("WARNING", "chirpforge"):
+        strain = open_strain(path, 64, timed=True, **given)
+    assert (strain.start, strain.length) == (given.get("start", START), 256)
+    assert caplog.messages == [f"{path}: going by its name, this {assumed}"] * bool(assumed)
 
 
 @pytest.mark.parametrize("write", [gwosc_hdf5, gwosc_text, timed_npy, frames])

@@ -70,11 +70,13 @@ def run(
     raw_type: RawType = "float64",
     threads: int = 1,
     plot: PathLike | None = None,
+    ignore_quality: bool = False,
 ) -> RunResult:
     """Filter one or more consecutive files with the build in `folder`, `block` seconds at a time.
 
     `channel` chooses among several in a file. `sample_rate` and `start` (GPS) are for files that
     do not state their own. The file "-" is standard input, with samples of `raw_type`.
+    `ignore_quality` searches even the seconds that fail a file's quality mask.
 
     `snr` names an HDF5 file to write, and `keep_snr` also returns the array. `templates` limits
     both, and the peak and the plot, to those templates. `triggers` names a .csv, .xml or .xml.gz
@@ -87,11 +89,12 @@ def run(
     detector, threshold = design.detector, design.spec.triggers.threshold
     source = open_source(
         as_paths(strain),
-        detector.sample_rate,
+        detector,
         Channel(channel, usual=design.spec.detector.channel),
         raw_type=raw_type,
         file_rate=sample_rate,
         start=start,
+        ignore_quality=ignore_quality,
     )
     chosen = checked_templates(templates, design.core.templates)
     timeline = Timeline.of(design, source.start)

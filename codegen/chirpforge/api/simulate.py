@@ -76,7 +76,9 @@ def simulate(
         noise_seconds, extra_cases, strain_names = seconds, [], None
     else:
         paths, wanted = as_paths(strain), Channel(channel, design.spec.detector.channel)
-        source = open_strain(paths, design.detector.sample_rate, wanted, file_rate=sample_rate)
+        source = open_strain(
+            paths, design.detector.sample_rate, wanted, file_rate=sample_rate, noise=design.detector
+        )
         noise_seconds, extra_cases = None, [strain_case(core, design.whitener, source, seconds)]
         strain_names = ", ".join(path.name for path in paths)
     hardware = lay_out(core, design.spec.core.clock_mhz)

@@ -13,10 +13,11 @@ from chirpforge.api.arguments import public
 from chirpforge.arrays import Complexes
 from chirpforge.engines.base import Job
 from chirpforge.errors import InputError
+from chirpforge.io.dropouts import DropoutMarker
 from chirpforge.io.strain import start_time
 from chirpforge.io.triggers.records import TriggerRecord
 from chirpforge.paths import PathLike
-from chirpforge.runtime.inputs import StrainOrigin, checked_templates
+from chirpforge.runtime.inputs import StrainOrigin, checked_strain, checked_templates
 from chirpforge.runtime.pipeline import Pipeline
 from chirpforge.store.build_folder import load_build
 
@@ -75,15 +76,16 @@ class Stream:
         )
         origin = StrainOrigin(name="the stream", start=start_time(start), is_live=True)
         self._pipeline = Pipeline(engine, job, origin)
+        self._dropouts = DropoutMarker(origin.name, design.detector.sample_rate, design.detector)
         self._lock = threading.Lock()  # The C runs without Python's global lock.
         self.sample_rate: int = self._pipeline.timeline.sample_rate
         self.t0: float = self._pipeline.timeline.t0
         self.dt: float = self._pipeline.timeline.dt
 
     def push(self, strain: ArrayLike) -> StreamResult:
-        """Filter the next samples, at `sample_rate`. Those that are NaN or masked are invalid."""
+        """Filter the next samples, at `sample_rate`. NaN, masks and dropouts are invalid."""
         with self._lock:
-            block = self._pipeline.push(strain)
+            block = self._pipeline.push(self._dropouts.marked(checked_strain(strain)))
         return StreamResult(snr=block.snr, triggers=list(map(_public_trigger, block.triggers)))
 
     def __reduce__(self) -> NoReturn:

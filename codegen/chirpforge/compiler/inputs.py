@@ -7,6 +7,7 @@ from typing import Any
 from chirpforge.compiler.listed_templates import listed_templates
 from chirpforge.errors import InputError
 from chirpforge.io.channels import Channel
+from chirpforge.io.curve_units import warn_of_odd_units
 from chirpforge.io.curves import read_curve
 from chirpforge.io.spec_file import read_spec_table
 from chirpforge.io.strain import open_strain
@@ -59,6 +60,8 @@ def _noise(section: DetectorSection, key: str, folder: Path) -> NoiseCurve:
     channel = Channel(section.channel)
     strain = open_strain(paths, rate, channel, file_rate=section.strain_sample_rate)
     try:
-        return estimate_curve(strain.chunks(), rate, section.band)
+        curve = estimate_curve(strain.chunks(), rate, section.band)
     except InputError as error:
         raise InputError(f"{strain.name}: {error}") from None
+    warn_of_odd_units(strain.name, curve, section.band)
+    return curve

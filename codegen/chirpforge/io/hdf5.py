@@ -11,6 +11,7 @@ import numpy as np
 
 from chirpforge.errors import InputError
 from chirpforge.io.channels import detector_of
+from chirpforge.io.curve_units import SCALE_NAME, checked_scale
 
 # h5py may raise any of these on a damaged file.
 DAMAGE = OSError, LookupError, ValueError, TypeError, RuntimeError, OverflowError, AttributeError
@@ -27,19 +28,32 @@ def opened(path: Path) -> Iterator[h5py.File]:
 
 
 def datasets(file: h5py.File, wanted: Callable[[h5py.Dataset], bool]) -> dict[str, h5py.Dataset]:
-    """Return the wanted datasets by name.
-
-    The name is the dataset's path, unless only GWpy's `channel` or `name` attribute has a detector.
-    """
+    """Return the wanted datasets by their labels, or by their paths where labels repeat."""
     found: dict[str, h5py.Dataset] = {}
 
     def visit(place: str | bytes, item: Any) -> None:
         if isinstance(item, h5py.Dataset) and wanted(item):
-            names = [as_text(place), *(as_text(item.attrs.get(a)) for a in ("channel", "name"))]
-            found[next((n for n in names if detector_of(n) and n not in found), names[0])] = item
+            name = label(as_text(place), item)
+            found[as_text(place) if name in found else name] = item
 
     file.visititems(visit)
     return found
+
+
+def label(place: str, dataset: h5py.Dataset) -> str:
+    """Return `place`, unless only GWpy's `channel` or `name` attribute names a detector."""
+    names = [place, *(as_text(dataset.attrs.get(key)) for key in ("channel", "name"))]
+    return next(filter(detector_of, names), place)
+
+
+def scale_factor(path: Path, dataset: h5py.Dataset) -> float | None:
+    """Return the factor on strain that the dataset or a group above it states, if any does."""
+    holder = dataset
+    while SCALE_NAME not in holder.attrs:
+        if holder.name == "/":
+            return None
+        holder = holder.parent
+    return checked_scale(path, number_attribute(path, holder, SCALE_NAME))
 
 
 def check_real_vector(path: Path, dataset: h5py.Dataset) -> None:

@@ -5,8 +5,8 @@ Strain is the detector's output: the relative change in the length of its arms.
 
 import math
 import re
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import islice
 from pathlib import Path
@@ -16,11 +16,19 @@ import numpy as np
 from chirpforge.arrays import Reals
 from chirpforge.errors import InputError
 from chirpforge.io.channels import Channel, detector_of
-from chirpforge.io.decimation import decimated, reblocked
-from chirpforge.io.series.base import CHUNK, Series, exact_time, sanitised
-from chirpforge.io.series.joining import common_detector, joined_chunks, place_in_order
+from chirpforge.io.dropouts import DropoutMarker, has_noise
+from chirpforge.io.resampling import MAX_RATIO_TERM, PASSBAND, resampled
+from chirpforge.io.series.base import CHUNK, Series, Span, exact_time, sanitised
+from chirpforge.io.series.joining import (
+    PlacedSeries,
+    common_detector,
+    gap_series,
+    joined_chunks,
+    place_in_order,
+)
 from chirpforge.io.series.raw import NAME, RawType, check_raw, raw_chunks
-from chirpforge.io.series.readers import read_series
+from chirpforge.io.series.readers import read_files
+from chirpforge.physics.noise import Detector
 from chirpforge.progress import log
 
 MAX_DECIMATION = 1024
@@ -40,6 +48,9 @@ class Strain:
     length: int  # 0 for a live stream, whose end is not known
     detector: str | None
     chunks: Callable[[], Iterator[Reals]]  # Each call on files starts again. Chunks vary in size.
+    injections: tuple[Span, ...] = ()  # the times of hardware injections, in order
+    files: tuple[Path, ...] = ()  # every file that is read, including those that a cache lists
+    channel: str | None = None  # a full name such as H1:STRAIN, if the file or the user gives one
 
     def blocks(self, size: int) -> Iterator[Reals]:
         """Yield blocks of at most `size` samples.
@@ -53,7 +64,7 @@ class Strain:
                 for chunk in self.chunks()
                 for at in range(0, len(chunk), size)
             )
-        return reblocked(self.chunks(), min(size, _MAX_BLOCK))
+        return _reblocked(self.chunks(), min(size, _MAX_BLOCK))
 
     def read(self, stop: int | None = None) -> Reals:
         """Return the first `stop` samples, or all of them."""
@@ -69,11 +80,15 @@ def open_strain(
     file_rate: float | None = None,
     start: float | str | None = None,
     timed: bool = False,
+    noise: Detector | None = None,
+    ignore_quality: bool = False,
 ) -> Strain:
     """Check the files, and return them as one stream at `sample_rate`.
 
     `file_rate` and `start` are the files' sample rate and GPS start as the user gave them. Set
-    `timed` if the caller reports times, so that an unknown start gets a warning.
+    `timed` if the caller reports times, so that an unknown start gets a warning. `noise` is the
+    design's, against which injections without noise are told from strain with dropouts. With None,
+    the strain is taken to be noise. `ignore_quality` keeps the seconds that fail a quality mask.
     """
     paths, channel = [paths] if isinstance(paths, Path) else paths, channel or Channel()
     if not paths:
@@ -81,28 +96,49 @@ def open_strain(
     given_rate = _whole_rate(file_rate)
     given_start = None if start is None else start_time(start)
     name = str(paths[0]) + f" and {len(paths) - 1} more" * (len(paths) > 1)
-    found = [series for path in paths for series in read_series(path, channel, file_rate)]
+    files = read_files(paths, channel, given_rate)
+    found = [replace(s, bad_spans=()) if ignore_quality else s for s in files.series]
+    if not found:
+        raise InputError(f"{name} {_EMPTY}")
     detector = common_detector(found) or detector_of(channel.name)
     rate = _common_rate(found, name, given_rate, sample_rate)
-    placed = place_in_order(found, rate)
-    length = placed[-1].stop * sample_rate // rate
-    begins = _choose_start(name, placed[0].series.start, given_start, timed)
+    ratio = _resampling_ratio(name, rate, sample_rate, noise)
+    placed = place_in_order(found + gap_series(found, files.empty_frames, rate), rate)
+    length, first = math.floor(placed[-1].stop * ratio), placed[0].series
+    _warn_of_name(first, uses_start=timed and given_start is None)
+    begins = _choose_start(name, first, given_start, timed)
     _check_times(name, begins, length // sample_rate)
+    _check_content(name, placed)
+    if length == 0:
+        raise InputError(f"{name} is shorter than one sample at {sample_rate} Hz")
+    # Files can be read ahead, so even a dropout at the very start is recognised.
+    is_noisy = noise is None or has_noise(joined_chunks(placed), rate, noise)
 
     def chunks() -> Iterator[Reals]:
         joined = joined_chunks(placed)
-        return joined if rate == sample_rate else decimated(joined, rate // sample_rate)
+        if is_noisy:
+            joined = map(DropoutMarker(name, rate, None).marked, joined)
+        return resampled(joined, ratio)
 
-    if not any(np.nan_to_num(chunk).any() for chunk in joined_chunks(placed)):
-        raise InputError(f"{name} {_EMPTY}")
-    if length == 0:
-        raise InputError(f"{name} is shorter than one sample at {sample_rate} Hz")
-    return Strain(name, begins, sample_rate, length, detector, chunks)
+    injections = tuple(
+        Span(begins + Fraction(samples.start, rate), begins + Fraction(samples.stop, rate))
+        for piece in placed
+        for samples in piece.samples_in(piece.series.injections)
+    )
+    if injections:
+        seconds = sum(span.end - span.start for span in injections)
+        log.warning(
+            "%s has %g s of hardware injections, first at %.15g", name, seconds, injections[0].start
+        )
+    read = _full_name(*(series.channel for series in found), channel.name)
+    return Strain(
+        name, begins, sample_rate, length, detector, chunks, injections, files.paths, read
+    )
 
 
 def live_strain(
     kind: RawType,
-    sample_rate: int,
+    noise: Detector,
     channel: Channel,
     *,
     file_rate: float | None,
@@ -110,22 +146,64 @@ def live_strain(
 ) -> Strain:
     """Return the raw samples on standard input as a stream, which can be read only once."""
     check_raw(kind)
-    rate = _common_rate([], NAME, _whole_rate(file_rate), sample_rate)
+    rate = _common_rate([], NAME, _whole_rate(file_rate), noise.sample_rate)
+    ratio = _resampling_ratio(NAME, rate, noise.sample_rate, noise)
     begins = _choose_start(NAME, None, None if start is None else start_time(start), timed=True)
     _check_times(NAME, begins, 0)
 
     def samples() -> Iterator[Reals]:
-        empty = True
+        empty, dropouts = True, DropoutMarker(NAME, rate, noise)
         for chunk in map(sanitised, raw_chunks(kind)):
             empty = empty and not np.nan_to_num(chunk).any()
-            yield chunk
+            yield dropouts.marked(chunk)
         if empty:
             raise InputError(f"{NAME} {_EMPTY}")
 
     def chunks() -> Iterator[Reals]:
-        return samples() if rate == sample_rate else decimated(samples(), rate // sample_rate)
+        return resampled(samples(), ratio)
 
-    return Strain(NAME, begins, sample_rate, 0, detector_of(channel.name), chunks)
+    detector, full_name = detector_of(channel.name), _full_name(channel.name)
+    return Strain(NAME, begins, noise.sample_rate, 0, detector, chunks, channel=full_name)
+
+
+def _full_name(*names: str | None) -> str | None:
+    """Return the first name that is a whole channel's, and not just a detector or a dataset."""
+    return next((name for name in names if name and ":" in name), None)
+
+
+def _reblocked(chunks: Iterable[Reals], size: int) -> Iterator[Reals]:
+    """Yield the samples in blocks of `size`. Only the last block may be shorter."""
+    held: list[Reals] = []
+    count = 0
+    for chunk in chunks:
+        held.append(chunk)
+        if (count := count + len(chunk)) >= size:
+            joined, whole = np.concatenate(held), count - count % size
+            yield from (joined[first : first + size] for first in range(0, whole, size))
+            held, count = [joined[whole:]], count - whole
+    if count:
+        yield np.concatenate(held)
+
+
+def _check_content(name: str, placed: list[PlacedSeries]) -> None:
+    """Refuse strain with nothing to search, and warn of the seconds that fail a quality mask."""
+    bad = [samples for piece in placed for samples in piece.samples_in(piece.series.bad_spans)]
+    problem = (
+        f"{sum(map(len, bad)) / placed[0].rate:g} s of {name} fail the quality flag DATA or "
+        "CBC_CAT1, and count as invalid. `run --ignore-quality` searches them anyway"
+    )
+    if not any(np.nan_to_num(chunk).any() for chunk in joined_chunks(placed)):
+        raise InputError(f"there is no valid strain: {problem}" if bad else f"{name} {_EMPTY}")
+    if bad:
+        log.warning("%s", problem)
+
+
+def _warn_of_name(series: Series, *, uses_start: bool) -> None:
+    """Warn of whatever matters to the result and is known only from the file's name."""
+    assumed = [f"starts at {series.start}"] * (series.start_from_name and uses_start)
+    assumed += [f"is sampled at {series.sample_rate} Hz"] * series.rate_from_name
+    if assumed:
+        log.warning("%s: going by its name, this %s", series.path, " and ".join(assumed))
 
 
 def _whole_rate(rate: float | None) -> int | None:
@@ -149,7 +227,7 @@ def start_time(given: float | str) -> Fraction:
 
 
 def _common_rate(found: list[Series], name: str, given: int | None, design_rate: int) -> int:
-    """Return the input's one sample rate, which must be a whole multiple of the design's."""
+    """Return the input's one sample rate. It is the design's if nothing states it."""
     stated = {series.sample_rate: series.path for series in found if series.sample_rate}
     rate = given or next(iter(stated), design_rate)
     for other, path in stated.items():
@@ -162,26 +240,41 @@ def _common_rate(found: list[Series], name: str, given: int | None, design_rate:
             "--sample-rate, or detector.strain_sample_rate in a spec",
             *(unstated[0], rate),
         )
-    if rate % design_rate or rate > MAX_DECIMATION * design_rate:
-        relation = "no whole multiple of" if rate % design_rate else f"over {MAX_DECIMATION} times"
-        relation = "below" if rate < design_rate else relation
-        raise InputError(
-            f"{name} is sampled at {rate} Hz, which is {relation} "
-            f"the design's detector.sample_rate of {design_rate} Hz"
-        )
-    if rate > design_rate:
-        log.info("decimating %s from %d Hz to %d Hz", name, rate, design_rate)
     return rate
 
 
-def _choose_start(
-    name: str, stated: Fraction | None, given: Fraction | None, timed: bool
-) -> Fraction:
-    """Return the start that the user gave, or else the one that the file states, or else 0."""
-    if given is not None and stated is not None and given != stated:
+def _resampling_ratio(name: str, rate: int, design_rate: int, noise: Detector | None) -> Fraction:
+    """Return the design's rate over the input's, if the resampler can make that change."""
+    ratio = Fraction(design_rate, rate)
+    for is_refused, relation in [
+        (ratio > 1, "below"),
+        (ratio * MAX_DECIMATION < 1, f"over {MAX_DECIMATION} times"),
+        (ratio.denominator > MAX_RATIO_TERM, f"an unwieldy {1 / ratio} times"),
+    ]:
+        if is_refused:
+            raise InputError(
+                f"{name} is sampled at {rate} Hz, which is {relation} "
+                f"the design's detector.sample_rate of {design_rate} Hz"
+            )
+    if ratio < 1:
+        log.info("resampling %s from %d Hz to %d Hz", name, rate, design_rate)
+        if noise and noise.f_high > PASSBAND * design_rate:
+            log.warning(
+                "resampling keeps %s only up to %g Hz, and the design's f_high is %g Hz",
+                *(name, PASSBAND * design_rate, noise.f_high),
+            )
+    return ratio
+
+
+def _choose_start(name: str, first: Series | None, given: Fraction | None, timed: bool) -> Fraction:
+    """Return the start that the user gave, or else that of the first series, or else 0."""
+    stated = first.start if first else None
+    if given is None:
+        if stated is None and timed:
+            log.warning("%s does not state its start, so times count from 0. Give --start", name)
+        return stated or Fraction(0)
+    if first and stated not in (None, given) and not first.start_from_name:
         log.warning(
             "%s says that it starts at %.15g, and the given start replaces that", name, stated
         )
-    if given is None and stated is None and timed:
-        log.warning("%s does not state its start, so times count from 0. Give --start", name)
-    return given if given is not None else stated or Fraction(0)
+    return given

@@ -1,5 +1,6 @@
 """The pipeline's first step: saying where strain comes from, and checking what is asked for."""
 
+from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -11,8 +12,10 @@ from numpy.typing import ArrayLike
 from chirpforge.arrays import Reals
 from chirpforge.errors import InputError
 from chirpforge.io.channels import Channel
+from chirpforge.io.series.base import Span
 from chirpforge.io.series.raw import RawType
 from chirpforge.io.strain import Strain, live_strain, open_strain
+from chirpforge.physics.noise import Detector
 
 _STANDARD_INPUT = Path("-")
 
@@ -25,26 +28,47 @@ class StrainOrigin:
     start: Fraction  # The GPS time of the first sample.
     detector: str | None = None
     is_live: bool  # Live strain has no known end, and cannot be read again.
+    injections: tuple[Span, ...] = ()  # The times of hardware injections, in order.
 
     @classmethod
     def of(cls, source: Strain) -> "StrainOrigin":
-        is_live = not source.length
-        return cls(name=source.name, start=source.start, detector=source.detector, is_live=is_live)
+        return cls(
+            name=source.name,
+            start=source.start,
+            detector=source.detector,
+            is_live=not source.length,
+            injections=source.injections,
+        )
+
+    def in_injection(self, time: Fraction) -> bool:
+        """Return whether a hardware injection was under way at this GPS time."""
+        begun = bisect_right(self.injections, time, key=lambda span: span.start)
+        return begun > 0 and time < self.injections[begun - 1].end
 
 
 def open_source(
     paths: Sequence[Path],
-    sample_rate: int,
+    noise: Detector,
     channel: Channel,
     *,
     raw_type: RawType,
     file_rate: float | None,
     start: float | str | None,
+    ignore_quality: bool,
 ) -> Strain:
     """Open consecutive strain files, or standard input if the only path is "-"."""
     if list(paths) == [_STANDARD_INPUT]:
-        return live_strain(raw_type, sample_rate, channel, file_rate=file_rate, start=start)
-    return open_strain(paths, sample_rate, channel, file_rate=file_rate, start=start, timed=True)
+        return live_strain(raw_type, noise, channel, file_rate=file_rate, start=start)
+    return open_strain(
+        paths,
+        noise.sample_rate,
+        channel,
+        file_rate=file_rate,
+        start=start,
+        timed=True,
+        noise=noise,
+        ignore_quality=ignore_quality,
+    )
 
 
 def checked_strain(block: ArrayLike) -> Reals:

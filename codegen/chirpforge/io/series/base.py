@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,21 @@ _FINEST_GRID = 2**14  # Hz
 _TIME_TOLERANCE = 1.1e-5
 
 
+class Span(NamedTuple):
+    """A stretch of time in GPS seconds, which includes its start and not its end."""
+
+    start: Fraction
+    end: Fraction
+
+
+@dataclass(frozen=True)
+class EmptyFrame:
+    """A frame that lacks the strain channel, as frames do while a detector is not observing."""
+
+    path: Path
+    span: Span
+
+
 @dataclass(frozen=True)
 class Series:
     """A stretch of evenly spaced samples in one file, which can be read in chunks."""
@@ -28,6 +44,12 @@ class Series:
     length: int
     detector: str | None
     chunks: Callable[[], Iterator[Reals]]
+    bad_spans: tuple[Span, ...] = ()  # the times that fail the file's quality mask, in order
+    injections: tuple[Span, ...] = ()  # the times of hardware injections, in order
+    channel: str | None = None  # the name that the file gives the samples
+    cache: Path | None = None  # the cache that listed the file
+    start_from_name: bool = False  # This and the next mark what only the file's name says.
+    rate_from_name: bool = False
 
 
 def sanitised(samples: Reals) -> Reals:

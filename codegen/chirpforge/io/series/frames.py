@@ -1,7 +1,7 @@
 """Reads strain from frame files (.gwf), the observatories' format, one whole frame at a time."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from functools import partial
 from pathlib import Path
@@ -9,41 +9,121 @@ from typing import Any
 
 import lal
 import lalframe
+import numpy as np
 
 from chirpforge.arrays import Reals
 from chirpforge.errors import InputError
 from chirpforge.io.channels import Channel, detector_of
-from chirpforge.io.series.base import CHUNK, Series, rate_of
+from chirpforge.io.series import quality
+from chirpforge.io.series.base import CHUNK, EmptyFrame, Series, Span, exact_time, rate_of
 
 MAX_FRAME_SAMPLES = 2**28
-_TYPES = {lal.D_TYPE_CODE: "REAL8", lal.S_TYPE_CODE: "REAL4"}
+_STRAIN_TYPES = {lal.D_TYPE_CODE: "REAL8", lal.S_TYPE_CODE: "REAL4"}
+_MASK_TYPES = _STRAIN_TYPES | {
+    **{lal.I2_TYPE_CODE: "INT2", lal.I4_TYPE_CODE: "INT4", lal.I8_TYPE_CODE: "INT8"},
+    **{lal.U2_TYPE_CODE: "UINT2", lal.U4_TYPE_CODE: "UINT4", lal.U8_TYPE_CODE: "UINT8"},
+}
 _CHECKSUM_FLAG = 39  # the byte of the header that says whether the file has checksums
+_NO_SUCH_CHANNEL = "Wrong name"  # LAL's error for a channel that a frame lacks
 
 
-def frame_series(path: Path, channel: Channel) -> list[Series]:
-    """Return one series for each frame in the file."""
+def strain_channels(paths: Sequence[Path], channel: Channel) -> dict[Path, str]:
+    """Return the strain channel to read from each file.
+
+    The choice is made among the channels of all the files, so that a file without strain does not
+    stand in with another channel.
+    """
+    contents = {}
+    for path in paths:
+        _verify_checksum(path)
+        names = _channels(path)
+        contents[path] = [name for name in names if not name.upper().endswith("MASK")] or names
+    if not paths:
+        return {}
+    if not (names := sorted({name for names in contents.values() for name in names})):
+        raise InputError(f"{paths[0]} holds no channels")
+    try:
+        return dict.fromkeys(paths, channel.choose(paths[0], names))
+    except InputError:
+        # The files may name their strain differently. If that is not the cause, this names it.
+        chosen = {path: channel.choose(path, held) for path, held in contents.items() if held}
+    strains = [name for name in chosen.values() if "strain" in name.lower()]
+    strains = strains or list(chosen.values())
+    return {path: chosen[path] if chosen.get(path) in strains else strains[0] for path in paths}
+
+
+def frame_series(path: Path, name: str) -> tuple[list[Series], list[EmptyFrame]]:
+    """Return a series for each frame that has this channel, and then the frames that lack it."""
+    kinds, names = (quality.QUALITY_MASK, quality.INJECTION_MASK), _channels(path)
+    quality_name, injection_name = (quality.find_mask(kind, names, name) for kind in kinds)
+    found, empty = [], []
+    with _opened(path) as file:
+        for frame in range(lalframe.FrFileQueryNFrame(file)):
+            if (code := _type_code(file, name, frame)) is None:
+                start = _seconds(lalframe.FrFileQueryGTime(lal.LIGOTimeGPS(), file, frame))
+                end = start + exact_time(lalframe.FrFileQueryDt(file, frame))
+                empty.append(EmptyFrame(path, Span(start, end)))
+                continue
+            if not (kind := _STRAIN_TYPES.get(code)):
+                raise InputError(f"{path}: {name} is not strain, which is in floating point")
+            length = _checked_length(path, file, name, frame)
+            metadata = getattr(lalframe, f"FrFileRead{kind}TimeSeriesMetadata")(file, name, frame)
+            series = Series(
+                path,
+                _seconds(metadata.epoch),
+                rate_of(path, metadata.deltaT),
+                length,
+                detector_of(name),
+                partial(_chunks, path, name, kind, frame),
+                quality.bad_spans(_mask(path, file, quality_name, frame)),
+                quality.injection_spans(_mask(path, file, injection_name, frame)),
+                channel=name,
+            )
+            found.append(series)
+    return found, empty
+
+
+def _verify_checksum(path: Path) -> None:
     with path.open("rb") as raw:
         has_checksums = any(raw.read(_CHECKSUM_FLAG + 1)[_CHECKSUM_FLAG:])
     with _opened(path) as file:
         if has_checksums and not lalframe.FrFileCksumValid(file):
             raise RuntimeError("its checksum is wrong")
-    with _opened(path) as file:
-        name = channel.choose(path, _channels(path))
-        if not (kind := _TYPES.get(lalframe.FrFileQueryChanType(file, name, 0))):
-            raise InputError(f"{path}: {name} is not strain, which is in floating point")
-        series = []
-        for frame in range(lalframe.FrFileQueryNFrame(file)):
-            length = lalframe.FrFileQueryChanVectorLength(file, name, frame)
-            if length > MAX_FRAME_SAMPLES:
-                raise InputError(
-                    f"{path} has a frame of {length:,} samples, and the limit is "
-                    f"{MAX_FRAME_SAMPLES:,}: split it"
-                )
-            metadata = getattr(lalframe, f"FrFileRead{kind}TimeSeriesMetadata")(file, name, frame)
-            start, rate = Fraction(metadata.epoch.ns(), 10**9), rate_of(path, metadata.deltaT)
-            chunks = partial(_chunks, path, name, kind, frame)
-            series.append(Series(path, start, rate, length, detector_of(name), chunks))
-    return series
+
+
+def _type_code(file: Any, name: str, frame: int) -> int | None:
+    """Return LAL's code for a channel's type, or None if this frame lacks the channel."""
+    try:
+        return int(lalframe.FrFileQueryChanType(file, name, frame))
+    except RuntimeError as error:
+        if _NO_SUCH_CHANNEL not in str(error):
+            raise
+        return None
+
+
+def _checked_length(path: Path, file: Any, name: str, frame: int) -> int:
+    length: int = lalframe.FrFileQueryChanVectorLength(file, name, frame)
+    if length > MAX_FRAME_SAMPLES:
+        raise InputError(
+            f"{path} has a frame of {length:,} samples, and the limit is "
+            f"{MAX_FRAME_SAMPLES:,}: split it"
+        )
+    return length
+
+
+def _mask(path: Path, file: Any, name: str | None, frame: int) -> quality.Mask | None:
+    if name is None or (code := _type_code(file, name, frame)) is None:
+        return None
+    if not (kind := _MASK_TYPES.get(code)):
+        raise InputError(f"{path}: the mask {name} should hold whole numbers")
+    _checked_length(path, file, name, frame)
+    series = getattr(lalframe, f"FrFileRead{kind}TimeSeries")(file, name, frame)
+    words = np.nan_to_num(series.data.data).astype(np.int64)
+    return quality.Mask(words, _seconds(series.epoch), exact_time(series.deltaT))
+
+
+def _seconds(time: Any) -> Fraction:
+    return Fraction(time.ns(), 10**9)
 
 
 @contextlib.contextmanager
@@ -61,17 +141,14 @@ def _opened(path: Path) -> Iterator[Any]:
 
 
 def _channels(path: Path) -> list[str]:
-    """Return the file's channel names, leaving out quality masks unless there is nothing else."""
-    file = lalframe.FrameUFrFileOpen(str(path.absolute()), "r")
-    contents = lalframe.FrameUFrTOCRead(file)
-    names = [
-        getattr(lalframe, f"FrameUFrTOCQuery{kind}Name")(contents, index)
-        for kind in ("Proc", "Adc", "Sim")
-        for index in range(getattr(lalframe, f"FrameUFrTOCQuery{kind}N")(contents))
-    ]
-    if not names:
-        raise InputError(f"{path} holds no channels")
-    return [name for name in names if not name.upper().endswith("MASK")] or names
+    with _opened(path):
+        file = lalframe.FrameUFrFileOpen(str(path.absolute()), "r")
+        contents = lalframe.FrameUFrTOCRead(file)
+        return [
+            getattr(lalframe, f"FrameUFrTOCQuery{kind}Name")(contents, index)
+            for kind in ("Proc", "Adc", "Sim")
+            for index in range(getattr(lalframe, f"FrameUFrTOCQuery{kind}N")(contents))
+        ]
 
 
 def _chunks(path: Path, name: str, kind: str, frame: int) -> Iterator[Reals]:

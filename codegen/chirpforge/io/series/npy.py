@@ -1,6 +1,5 @@
 """Reads strain from .npy: either samples alone, or columns of times and samples as PyCBC saves."""
 
-import tokenize
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -11,6 +10,7 @@ import numpy as np
 from chirpforge.arrays import Reals
 from chirpforge.errors import InputError
 from chirpforge.io.channels import Channel
+from chirpforge.io.npy import mapped_array
 from chirpforge.io.series.base import CHUNK, Series, timing_of
 
 
@@ -25,10 +25,7 @@ def npy_series(path: Path, channel: Channel) -> list[Series]:
 
 def _mapped(path: Path) -> Any:
     """Return the file as a memory-mapped array of shape (rows, columns)."""
-    try:
-        array = np.load(path, mmap_mode="r", allow_pickle=False)
-    except (ValueError, EOFError, SyntaxError, TypeError, tokenize.TokenError) as error:
-        raise InputError(f"{path} is damaged, cut short, or not plain numbers: {error}") from None
+    array = mapped_array(path)
     table = array.reshape(-1, 1) if array.size in array.shape else array
     if array.dtype.kind not in "fiu" or table.shape[1:] not in [(1,), (2,)] or array.size == 0:
         raise InputError(

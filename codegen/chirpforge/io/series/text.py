@@ -27,7 +27,8 @@ def text_series(path: Path, channel: Channel) -> list[Series]:
     name = channel.choose(path, names[:axis] + names[axis + 1 :])
     times = ((rows.lines, rows.values[:, axis]) for rows in table.chunks())
     timing = timing_of(path, times, "line")
-    return [Series(path, *timing, detector_of(name), partial(_column, table, names.index(name)))]
+    chunks = partial(_column, table, names.index(name))
+    return [Series(path, *timing, detector_of(name), chunks, channel=name)]
 
 
 def _single_column(table: TextTable, channel: Channel) -> Series:

@@ -1,0 +1,132 @@
+"""Finds dropouts: runs of zeros, or of one held value, that stand in for missing strain.
+
+An injection without noise has such runs too, so they count only in strain that has shown noise.
+Each sample is judged by itself and those before it, so none is held back.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+from scipy import fft, signal
+
+from chirpforge.arrays import Flags, Reals, true_runs
+from chirpforge.physics.noise import Detector
+from chirpforge.progress import log
+
+MIN_RUN = 8  # Coarsely rounded noise may repeat a value, but not for this many samples.
+# A zero is a jump if it bends the strain this many times more than any of the latest samples did.
+_JUMP_RATIO, _JUMP_HISTORY = 4, 32
+_HISTORY = _JUMP_HISTORY + 2 + MIN_RUN
+# Noise fills this many consecutive segments, each with about this many frequencies in the band.
+_NOISY_SEGMENTS, _SEGMENT_BINS, _MAX_SEGMENT_SECONDS = 8, 64, 4
+_NOISE_FLOOR = 1e-3  # a share of the design's PSD
+_KAISER_BETA = 20  # Sidelobes 155 dB down keep the loudest chirp out of the other frequencies.
+_NOWHERE = np.zeros(0, np.int64)
+
+
+class DropoutMarker:
+    """Replaces the dropouts in a stream with NaN, whatever the sizes of its blocks.
+
+    `detector` has the noise that the stream is expected to hold. With None, the stream is taken to
+    be noisy from its start.
+    """
+
+    def __init__(self, name: str, sample_rate: int, detector: Detector | None) -> None:
+        self._name, self._sample_rate = name, sample_rate
+        self._noise_test = detector and _NoiseTest(sample_rate, detector)  # None once it passes.
+        self._latest = np.full(_HISTORY, np.nan)
+        self._samples = 0
+        self._first_missed: int | None = None  # the first run that came before any noise
+        self._has_warned = False
+
+    def marked(self, block: Reals) -> Reals:
+        """Return the next block with NaN for its dropouts. The given array is left as it is."""
+        samples, first = np.concatenate([self._latest, block]), self._samples
+        self._latest, self._samples = samples[-_HISTORY:].copy(), first + len(block)
+        is_suspect = not block.all() or (block == samples[_HISTORY - 1 : -1]).any()
+        dropped = np.flatnonzero(_dropout_flags(samples)[_HISTORY:]) if is_suspect else _NOWHERE
+        if self._noise_test:
+            noise_from = self._noise_test.first_noisy_sample(block)
+            missed = np.searchsorted(dropped, len(block) if noise_from is None else noise_from)
+            if missed and self._first_missed is None:
+                self._first_missed = first + dropped[0]
+            dropped = dropped[missed:]
+            if noise_from is not None:
+                self._noise_test = None
+                self._warn_of_missed()
+        if not len(dropped):
+            return block
+        self._warn_of_first(first + dropped[0])
+        marked = block.copy()
+        marked[dropped] = np.nan
+        return marked
+
+    def _warn_of_first(self, sample: int) -> None:
+        if not self._has_warned:
+            self._has_warned = True
+            log.warning(
+                "%s drops out to zero or to a held value, first at %.2f s from its start. "
+                "Dropouts count as invalid",
+                *(self._name, sample / self._sample_rate),
+            )
+
+    def _warn_of_missed(self) -> None:
+        if self._first_missed is not None:
+            log.warning(
+                "%s was constant at %.2f s from its start, before it had shown any noise, so that "
+                "stretch was searched. If strain was missing there, send NaN in its place",
+                *(self._name, self._first_missed / self._sample_rate),
+            )
+
+
+def has_noise(chunks: Iterable[Reals], sample_rate: int, detector: Detector) -> bool:
+    """Return whether any part of the stream is noisy. Reading stops as soon as one is."""
+    test = _NoiseTest(sample_rate, detector)
+    return any(test.first_noisy_sample(chunk) is not None for chunk in chunks)
+
+
+def _dropout_flags(samples: Reals) -> Flags:
+    """Flag each run of one value from its `MIN_RUN`th sample, and each jump to zero at once."""
+    flags = np.zeros(len(samples), bool)
+    repeats = true_runs(samples[1:] == samples[:-1])
+    for start, last in repeats[np.diff(repeats)[:, 0] >= MIN_RUN - 1]:
+        flags[start + MIN_RUN - 1 : last + 1] = True
+    zeros = true_runs(samples == 0)
+    zeros = zeros[zeros[:, 0] >= _JUMP_HISTORY + 2]
+    with np.errstate(invalid="ignore", over="ignore"):
+        bends = np.abs(np.diff(samples[zeros[:, :1] + np.arange(-_JUMP_HISTORY - 2, 1)], 2))
+        is_jump = bends[:, -1] > _JUMP_RATIO * bends[:, :-1].max(axis=1)
+    for start, stop in zeros[is_jump]:
+        flags[start:stop] = True
+    return flags
+
+
+class _NoiseTest:
+    """Tells noise, which fills the band all the time, from chirps, which cross it."""
+
+    def __init__(self, sample_rate: int, detector: Detector) -> None:
+        seconds = min(_SEGMENT_BINS / (detector.f_high - detector.f_low), _MAX_SEGMENT_SECONDS)
+        length = fft.next_fast_len(round(seconds * sample_rate), real=True)
+        window = signal.get_window(("kaiser", _KAISER_BETA), length)
+        self._window = window * np.sqrt(2 / (sample_rate * np.sum(window**2)))
+        frequency = np.arange(length // 2 + 1, dtype=np.float64) * sample_rate / length
+        self._in_band = (frequency >= detector.f_low) & (frequency <= detector.f_high)
+        self._floor = np.sqrt(_NOISE_FLOOR * detector.held_psd(frequency[self._in_band]))
+        self._pending = np.zeros(0)
+        self._streak = 0  # the number of noisy segments that end the stream so far
+
+    def first_noisy_sample(self, block: Reals) -> int | None:
+        """Take the next block. Return the place in it from which the noise is certain, or None."""
+        samples, length = np.concatenate([self._pending, block]), len(self._window)
+        held, whole = len(self._pending), len(samples) // length * length
+        self._pending = samples[whole:]
+        if not whole:
+            return None
+        with np.errstate(invalid="ignore", over="ignore"):
+            spectra = np.abs(fft.rfft(samples[:whole].reshape(-1, length) * self._window))
+        shares = np.mean(spectra[:, self._in_band] > self._floor, axis=1)
+        for count, share in enumerate(shares.tolist(), 1):
+            self._streak = self._streak + 1 if share > 1 / 2 else 0
+            if self._streak == _NOISY_SEGMENTS:
+                return count * length - held
+        return None
