@@ -28,6 +28,8 @@ class TemplateMetrics:
     output_rate_loss: Reals
     peak_amplitude: Reals  # This bounds the largest whitened sample at an SNR of 1.
     sigmasq: Reals  # This is the square of the SNR that has arrived by the latency, at 1 Mpc.
+    time_offset: Reals  # Add these seconds to a peak's time, less the latency, for coalescence.
+    phase_offset: Reals  # Add these radians to the SNR's angle, for the signal's phase.
 
 
 def metrics_of(results: Sequence[TemplateResult], fixed_matches: Reals) -> TemplateMetrics:
@@ -39,6 +41,8 @@ def metrics_of(results: Sequence[TemplateResult], fixed_matches: Reals) -> Templ
         output_rate_loss=np.array([score.output_rate_loss for score in scores]),
         peak_amplitude=np.array([result.peak_amplitude for result in results]),
         sigmasq=np.array([score.sigmasq for score in scores]),
+        time_offset=np.array([score.time_offset for score in scores]),
+        phase_offset=np.array([score.phase_offset for score in scores]),
     )
 
 
@@ -55,7 +59,13 @@ class Design:
 
     @property
     def latency_seconds(self) -> float:
+        """The time from coalescence to the SNR's peak, for a template with no time offset."""
         return self.bank.latency / self.detector.sample_rate
+
+    @property
+    def longest_latency_seconds(self) -> float:
+        """The longest time from coalescence to the SNR's peak, for any template."""
+        return self.latency_seconds - float(self.metrics.time_offset.min())
 
     def subset(self, templates: Integers, *, all_chains: bool = False) -> "Design":
         """Return the design of just these templates, with the same words and metrics.

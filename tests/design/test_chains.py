@@ -104,7 +104,7 @@ def test_a_low_latency_share_is_reported_with_what_waiting_would_give(caplog):
 def test_a_broad_atom_stays_within_its_table():
     spec, detector, _ = load_spec(newtonian("aligo", 40))
     target = make_target(
-        spec.bank.template(spec.bank.templates[0]), detector, design_whitener(detector), 81
+        spec.template(spec.bank.templates[0]), detector, design_whitener(detector), 81
     )
     tables = Tables(target, chirp_track(target), RatePlan(4096, 1, 5))
     atoms = Optimiser(tables, 0.04, 0).place(*np.array([[15.0], [300.0], [100.0]]))

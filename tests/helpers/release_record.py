@@ -9,6 +9,7 @@ import dataclasses
 import hashlib
 import inspect
 import json
+import lzma
 import re
 import tarfile
 import tempfile
@@ -47,6 +48,18 @@ SPECS = {
         "filters": {"match": 0.97, "output_rate": 256, "interpolate": True},
         "core": {"input": "strain"},
     },
+}
+# The first template's signal goes on for 91 ms after t = 0, and the second's ends before it.
+LATE_SPEC = {
+    "detector": {"psd": "aLIGOZeroDetHighPower", "sample_rate": 1024, "f_low": 50.0},
+    "bank": {
+        "waveform": "TaylorF2",
+        "templates": [
+            {"mass1": 10.0, "mass2": 1.4, "spin1z": -0.9},
+            {"mass1": 6.0, "mass2": 5.0, "f_lower": 55.0},
+        ],
+    },
+    "filters": {"match": 0.95},
 }
 
 
@@ -128,6 +141,13 @@ def unpack(kind, destination):
     """Unpack one of the release's builds as `destination`/build, beside its strain.npy."""
     with tarfile.open(FIXTURES / f"{kind}.tar.xz") as archive:
         archive.extractall(destination, filter="data")
+
+
+def unpack_design(path, folder):
+    """Make a build folder that holds only this compressed design.h5, and return the folder."""
+    folder.mkdir()
+    (folder / "design.h5").write_bytes(lzma.decompress(path.read_bytes()))
+    return folder
 
 
 def identity(folder):
@@ -214,3 +234,7 @@ if __name__ == "__main__":
     for name in SPECS:
         with tempfile.TemporaryDirectory() as temporary:
             _record_build(name, Path(temporary))
+    with tempfile.TemporaryDirectory() as temporary:
+        chirpforge.build(LATE_SPEC, temporary)
+        stored = (Path(temporary) / "design.h5").read_bytes()
+        (FIXTURES / "late.h5.xz").write_bytes(lzma.compress(stored))

@@ -138,12 +138,15 @@ def advanced_psd(frequency):
     return 1e-49 * (x**-4.14 - 5 * x**-2 + 111 * (1 - x**2 + x**4 / 2) / (1 + x**2 / 2))
 
 
-def lal_waveform(approximant, masses, seconds, band, options=None):
-    """Return the plus polarisation at multiples of 1 / `seconds` Hz."""
-    reference, sign = band[0], 1
+def lal_waveform(approximant, masses, seconds, band, options=None, reference=0):
+    """Return the plus polarisation at multiples of 1 / `seconds` Hz.
+
+    PyCBC's default `reference` frequency is 0.
+    """
+    sign = 1
     if approximant == "newtonian":  # Cut LAL's inspiral down to its leading order.
         approximant, options = "TaylorF2", lal.CreateDict()
-        reference, sign = 0, -1  # The paper's phase is zero at coalescence, where LAL's is pi.
+        sign = -1  # The paper's phase is zero at coalescence, where LAL's is pi.
         lalsimulation.SimInspiralWaveformParamsInsertPNPhaseOrder(options, 0)
     plus, _ = lalsimulation.SimInspiralChooseFDWaveform(
         *(masses["mass1"] * lal.MSUN_SI, masses["mass2"] * lal.MSUN_SI),

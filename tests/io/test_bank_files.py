@@ -27,8 +27,8 @@ OLD_IDS = XML.format(
 )
 
 
-def templates(path):
-    return load_spec(spec_with({"waveform": "IMRPhenomD", "file": str(path)}))[2]
+def templates(path, **keys):
+    return load_spec(spec_with({"waveform": "IMRPhenomD", "file": str(path)} | keys))[2]
 
 
 def saved(folder, contents):
@@ -89,6 +89,10 @@ def test_both_forms_of_a_real_bank_hold_the_same_templates():
         (NEW_IDS.replace('Type="real_4"', ""), "damaged"),
         ("mass1,mass2,m1\n1,1,1\n", "two columns for mass1"),
         ("mass1,mass2,spin1x\n9,9,0.5\n", "spin1x is 0.5"),
+        ("mass1,mass2,s2y\n9,9,0.5\n", "spin2y is 0.5"),
+        ("mass1,mass2,lambda1\n2,2,130\n", "lambda1 is 130.0, and templates cannot have tides"),
+        ("mass1,mass2,f_final\n12,10,25\n", r"f_final \(25 Hz\), which is not above f_low"),
+        ("mass1,mass2,f_final\n12,10,-1\n", "f_final should be greater than or equal to 0"),
         (NEW_IDS[:300], "damaged"),
         (gzip.compress(NEW_IDS.encode(), mtime=0)[:-20], "damaged"),
         (NEW_IDS.replace("sngl_inspiral", "sim_inspiral"), "0 sngl_inspiral tables"),
@@ -121,7 +125,8 @@ def test_every_bad_row_is_named_before_any_work(tmp_path):
     assert result.returncode == 2
     causes = enumerate(rows.values())
     expected = [f"  row {row} (line {row + 2}): {cause}" for row, cause in causes if cause]
-    assert result.stderr.splitlines()[1:] == expected
+    assert result.stderr.splitlines()[1:-1] == expected
+    assert "bank.override_approximant" in result.stderr.splitlines()[-1]
     assert not (tmp_path / "out").exists()
 
 
@@ -129,6 +134,58 @@ def test_an_approximant_that_lal_refuses_is_named_at_once(tmp_path):
     path = saved(tmp_path, "mass1,mass2,spin1z,approximant\n12,10,0,EOBNRv2\n12,10,0.5,EOBNRv2\n")
     with pytest.raises(InputError, match=r"row 1 \(line 3\): LALSimulation cannot make EOBNRv2"):
         templates(path)
+
+
+def hdf5_bank(folder, **columns):
+    with h5py.File(folder / "bank.hdf", "w") as file:
+        for name, value in ({"mass1": 12.0, "mass2": 10.0} | columns).items():
+            file[name] = np.array([value])
+    return folder / "bank.hdf"
+
+
+@pytest.mark.parametrize("name", [b"IMRPhenomD_INTERP", b"PreTaylorF2", b"EOBNRv2"])
+def test_the_specs_waveform_can_replace_one_that_cannot_be_made(tmp_path, name):
+    path = hdf5_bank(tmp_path, approximant=name, spin1z=0.5)
+    with pytest.raises(InputError, match=rf"(?s){name.decode()}.*bank\.override_approximant"):
+        templates(path)
+    assert templates(path, override_approximant=True) == (Template("IMRPhenomD", 12, 10, 0.5),)
+
+
+def test_only_a_file_has_approximants_to_override():
+    bank = {"templates": [{"mass1": 5, "mass2": 5}], "override_approximant": True}
+    with pytest.raises(InputError, match=r"override_approximant: applies only with bank\.file"):
+        load_spec(spec_with(bank))
+
+
+def test_f_final_is_read_from_every_format(tmp_path):
+    assert templates(hdf5_bank(tmp_path, f_final=60.0))[0].f_final == 60
+    assert templates(saved(tmp_path, "mass1,mass2,F final (Hz)\n12,10,60\n"))[0].f_final == 60
+    xml = saved(tmp_path, NEW_IDS.replace("alpha6", "f_final"))
+    assert [template.f_final for template in templates(xml)] == [40, 0]
+
+
+def test_what_is_set_and_not_read_is_named(tmp_path, caplog):
+    named = {"inclination": 1.0, "phase_order": 0, "dquad_mon1": 2.0, "mode_array": b"22 33"}
+    silent = {"f_ref": 0.0, "spin_order": -1, "template_hash": 7, "template_duration": 3.0}
+    path = hdf5_bank(tmp_path, **named, **silent)
+    with h5py.File(path, "r+") as file:
+        file.create_group("compressed_waveforms")
+        file.attrs["approximant"] = "TaylorF2"
+    templates(path)
+    [message] = caplog.messages
+    expected = {*named, "compressed_waveforms", "the attribute approximant"}
+    assert set(message.rpartition(": ")[2].split(", ")) == expected
+    for contents in "mass1,mass2,alpha3\n12,10,1\n", NEW_IDS.replace("alpha6", "alpha3"):
+        templates(saved(tmp_path, contents))
+        assert caplog.messages[-1].endswith("waveform: alpha3")
+    assert len(caplog.messages) == 3
+
+
+def test_ordinary_banks_give_no_warning(small_build, caplog):
+    templates(small_build / "templates.csv")
+    for name in f"{SMALL_BANK}.hdf", f"{SMALL_BANK}.xml.gz", "banks/H1bank.xml":
+        templates(data(name))
+    assert caplog.messages == []
 
 
 def test_a_bank_over_the_limit_is_refused_at_once(tmp_path):

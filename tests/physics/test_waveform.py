@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from chirpforge import InputError
-from chirpforge.physics.waveform import Template, approximants, phasing, spectrum
+from chirpforge.physics.waveform import Template, approximants, end_wait, phasing, spectrum
 from chirpforge.physics.waveform.template import POINTWISE_CUTOFFS
 from support import lal_waveform
 
@@ -70,6 +70,9 @@ def test_long_waveforms_take_another_route_to_the_same_values(monkeypatch):
         (Template("TaylorF2", 30, 2, -0.5), 15, 1000, 128),
         (Template("IMRPhenomD", 1.6, 1.2), 30, 1600, 128),
         (Template("IMRPhenomD", 100, 2), 15, 1000, 64),
+        (Template("newtonian", 5, 5, f_final=90), 30, 200, 32),
+        (Template("TaylorF2", 10, 10, f_final=400), 30, 500, 32),
+        (Template("IMRPhenomC", 20, 10, f_final=100), 20, 400, 32),
         (Template("IMRPhenomC", 20, 10), 20, 400, 32),
         (Template("SEOBNRv4", 30, 30), 20, 300, 16),
     ],
@@ -78,27 +81,66 @@ def test_long_waveforms_take_another_route_to_the_same_values(monkeypatch):
 def test_phasing_is_the_densely_unwrapped_spectrum(template, f_low, f_high, period):
     bins = np.arange(f_low * period, f_high * period + 1)
     dense = spectrum(template, bins, period, f_low)
-    dense_phase = np.unwrap(np.angle(dense))
+    dense_phase = np.unwrap(np.angle(dense)) + 2 * np.pi * bins / period * end_wait(template, f_low)
     for points in 8, 300:
         chosen = np.unique(np.geomspace(bins[0], bins[-1], points).round().astype(int) - bins[0])
         amplitude, phase = phasing(template, bins[chosen] / period, f_low)
         assert np.isfinite(phase).all()
         np.testing.assert_allclose(amplitude, abs(dense[chosen]), rtol=5e-3)
         error = (phase - dense_phase[chosen])[amplitude > 0]
-        np.testing.assert_allclose(error, 2 * np.pi * np.round(error[0] / 2 / np.pi), atol=5e-3)
+        np.testing.assert_allclose(error, error[0], atol=5e-3)
 
 
 @pytest.mark.parametrize(
     ("approximant", "masses", "f_high"),
     [("IMRPhenomD", {"mass1": 100, "mass2": 2}, 500), ("TaylorF2", {"mass1": 30, "mass2": 2}, 137)],
 )
-def test_coalescence_moves_to_a_late_amplitude_peak(approximant, masses, f_high):
+def test_the_filters_wait_for_a_late_amplitude_peak(approximant, masses, f_high):
     bins = np.arange(15 * 64, f_high * 64)
     lal_peak = peak_time(lal_waveform(approximant, masses, 64, (15, f_high))[bins], bins, 64)
-    ours = peak_time(spectrum(Template(approximant, **masses), bins, 64, 15), bins, 64)
     assert lal_peak > 0.005
     # peak_time reads the peak on a grid of 1/4096 s, and this allows two steps.
-    assert ours == pytest.approx(0, abs=5e-4)
+    assert end_wait(Template(approximant, **masses), 15) == pytest.approx(lal_peak, abs=5e-4)
+
+
+def test_a_signal_that_is_cut_short_needs_no_wait():
+    assert end_wait(Template("TaylorF2", 10, 1.4, -0.9), 30) > 0.05
+    assert end_wait(Template("TaylorF2", 10, 1.4, -0.9, f_final=60), 30) == 0
+
+
+@pytest.mark.parametrize(
+    "approximant",
+    ["TaylorF2", "TaylorF2Ecc", "IMRPhenomD", "IMRPhenomPv2", "IMRPhenomXAS", "IMRPhenomXHM"],
+)
+@pytest.mark.parametrize("f_low", [30, 33.3])
+def test_the_spectrum_has_lals_time_and_default_phase(approximant, f_low):
+    binary, bins = {"mass1": 12, "mass2": 2, "spin1z": -0.8}, np.arange(34 * 16, 300 * 16)
+    expected = lal_waveform(approximant, binary, 16, (f_low, 512))[bins]
+    ours = spectrum(Template(approximant, **binary), bins, 16, f_low)
+    np.testing.assert_allclose(ours, expected, rtol=1e-4)
+
+
+@pytest.mark.parametrize("approximant", ["TaylorT4", "SpinTaylorT4", "SEOBNRv4_opt", "IMRPhenomT"])
+@pytest.mark.parametrize("f_low", [25, 30])
+def test_a_time_domain_approximant_has_the_time_and_phase_of_its_series(approximant, f_low):
+    plus, _ = lalsimulation.SimInspiralChooseTDWaveform(
+        *(12 * lal.MSUN_SI, 9 * lal.MSUN_SI, *[0] * 6, 1e6 * lal.PC_SI, *[0] * 5),
+        *(1 / 4096, f_low, 0, None, getattr(lalsimulation, approximant)),
+    )
+    for low, high in (40, 70), (70, 150):
+        bins = np.arange(low * 8, high * 8)
+        expected = np.fft.rfft(plus.data.data, 8 * 4096)[bins]
+        expected *= np.exp(-2j * np.pi * bins / 8 * float(plus.epoch))
+        ours = spectrum(Template(approximant, 12, 9), bins, 8, f_low)
+        assert abs(np.angle(np.vdot(ours, expected))) < 0.05
+
+
+@pytest.mark.parametrize("approximant", ["newtonian", "TaylorF2", "IMRPhenomD", "IMRPhenomC"])
+@pytest.mark.parametrize("f_final", [60, 300])  # The innermost stable orbit is at 220 Hz.
+def test_a_waveform_ends_at_its_f_final(approximant, f_final):
+    bins = np.arange(30 * 8, 400 * 8)
+    values = spectrum(Template(approximant, 10, 10, f_final=f_final), bins, 8, 30)
+    np.testing.assert_array_equal(values != 0, bins <= 8 * f_final)
 
 
 def test_a_time_domain_approximant_peaks_at_zero():

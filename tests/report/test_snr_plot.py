@@ -37,6 +37,15 @@ def test_each_point_is_the_largest_of_its_samples_however_they_come(count, width
     assert axes.texts[0].get_text() == f"SNR {snr.max():.2f} at GPS {T0 + snr.argmax() * DT:.4f}"
 
 
+def test_each_sample_is_drawn_at_its_own_templates_time():
+    plot = SnrPlot("snr.png", 1_187_008_867)
+    plot.add(np.array([1.0, 9.0, 2.0, 3.0]), np.array([0, 4.4, 0, 0]))
+    [axes] = plot.figure(T0, DT, 5.5).axes
+    expected = [(0.25 + DT * sample, snr) for sample, snr in [(0, 1), (2, 2), (3, 3), (5, 9)]]
+    np.testing.assert_allclose(axes.lines[1].get_xydata(), expected)
+    assert axes.texts[0].get_text() == f"SNR 9.00 at GPS {T0 + 5.4 * DT:.4f}"
+
+
 def test_memory_does_not_grow_with_the_stream():
     block = np.ones(10_000)
     tracemalloc.start()

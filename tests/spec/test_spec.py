@@ -25,7 +25,7 @@ def test_defaults():
     spec = parse_spec(table, Path(), "spec")
     assert spec.detector.band == (30, 1638.4)
     assert (spec.output_rate, spec.filters.match, spec.filters.latency_ms) == (2048, 0.99, 20)
-    assert str(spec.bank.template(spec.bank.templates[0])) == "TaylorF2 2 + 1.4"
+    assert str(spec.template(spec.bank.templates[0])) == "TaylorF2 2 + 1.4"
 
 
 def test_every_problem_is_named_at_once():

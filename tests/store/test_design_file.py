@@ -2,6 +2,7 @@
 
 import json
 import pickle
+from dataclasses import replace
 from pathlib import Path
 
 import h5py
@@ -11,8 +12,10 @@ import pytest
 import chirpforge
 from chirpforge.compiler.build_files import project_files
 from chirpforge.hardware.layout import lay_out
-from chirpforge.store.design_file import read_design
-from support import contents
+from chirpforge.report.slots import chains_key
+from chirpforge.spec import Spec
+from chirpforge.store.design_file import design_bytes, read_design
+from support import contents, small_spec
 
 
 def test_a_design_regenerates_its_build(small_build):
@@ -60,3 +63,18 @@ def test_a_pickle_is_never_loaded(build_copy, small_strain, tmp_path):
     with pytest.raises(chirpforge.InputError, match="damaged"):
         chirpforge.run(build_copy, small_strain)
     assert not (tmp_path / "ran").exists()
+
+
+@pytest.mark.parametrize("core", [{}, {"clock_mhz": 50.0}])
+def test_a_design_remembers_whether_its_spec_set_the_clock(design, core, tmp_path):
+    spec = Spec.model_validate(small_spec(core=core))
+    (tmp_path / "design.h5").write_bytes(design_bytes(replace(design, spec=spec)))
+    stored = read_design(tmp_path / "design.h5").spec.core
+    assert (stored.clock_mhz, stored.clock_is_set) == (50, bool(core))
+
+
+def test_a_later_spec_key_changes_the_sweeps_slot_once_it_is_set(design):
+    def key(**core):
+        return chains_key(replace(design, spec=Spec.model_validate(small_spec(core=core))))
+
+    assert key() == key(max_snr=100.0) != key(max_snr=200.0)

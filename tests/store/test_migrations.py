@@ -52,6 +52,14 @@ def test_an_old_file_is_migrated_once_and_left_as_it_is(path, tmp_path, monkeypa
         read_design(newer)
 
 
+def test_format_1_opens_with_a_warning_if_its_approximant_cannot_be_made(path, caplog):
+    with h5py.File(path, "r+") as file:
+        file["templates/waveform"][1] = "EOBNRv2"
+        file["templates/spin1z"][1] = 0.5  # That model has no spins.
+    assert read_design(path).metrics.time_offset.tolist() == [0, 0]
+    assert "times and phases of 1 of its templates cannot be corrected" in caplog.text
+
+
 def test_a_tree_keeps_every_kind_of_value(tmp_path):
     plain = {"absent": None, "count": 3, "widths": (4, 5), "name": Text("ünï"), "empty": {}}
     arrays = {"poles": np.array([1j, 2]), "none": np.zeros((0, 2), np.int64)}

@@ -11,10 +11,12 @@ import numpy as np
 import pytest
 
 import chirpforge
+from chirpforge.report.slots import chains_key
+from chirpforge.spec import Spec
 from chirpforge.store.build_folder import load_build
 from chirpforge.store.design_file import design_bytes
 from release_record import FIXTURES, RATE, SPECS, ran, retuned, streamed, unpack
-from support import contents, template_rows
+from support import contents, lal_waveform, template_rows
 
 
 @dataclass(frozen=True)
@@ -24,10 +26,23 @@ class Released:
     expected: dict
 
 
+def phase_correction(row):
+    """Return the unit factor that turns a phase set at f_low, as the release's was, to PyCBC's."""
+    masses, f_low = {key: float(row[key]) for key in ("mass1", "mass2")}, float(row["f_lower"])
+    at_start, default = (
+        lal_waveform(row["waveform"], masses, 1, (f_low, 100), reference=reference)[64]
+        for reference in (f_low, 0)
+    )
+    return at_start / default
+
+
 @pytest.fixture
 def released(kind, tmp_path):
     unpack(kind, tmp_path)
     expected = json.loads((FIXTURES / f"{kind}.json").read_text())
+    for trigger in expected["run"]["triggers"] + expected["stream"]["triggers"]:
+        row = template_rows(tmp_path / "build")[int(trigger["template"])]
+        trigger["phase"] = np.angle(np.exp(1j * float(trigger["phase"])) * phase_correction(row))
     return Released(tmp_path / "build", tmp_path / "strain.npy", expected)
 
 
@@ -41,11 +56,13 @@ def cases(choices, quick):
 
 
 def assert_same_triggers(found, expected):
-    """New fields may be added. A modulus or a phase may differ by the C library's rounding."""
+    """New fields may be added. A modulus may differ by the C library's rounding."""
     assert len(found) == len(expected) > 1
     for trigger, recorded in zip(found, expected, strict=True):
         for name, value in recorded.items():
-            if name in ("snr", "phase"):
+            if name == "phase":  # LAL's phases are hundreds of radians before they are wrapped.
+                assert float(trigger[name]) == pytest.approx(value, abs=1e-11)
+            elif name == "snr":
                 assert float(trigger[name]) == pytest.approx(float(value), rel=1e-14, abs=0)
             else:
                 assert trigger[name] == value, name
@@ -72,7 +89,16 @@ def stored_items(file):
 @pytest.mark.parametrize("kind", SPECS)
 def test_the_design_is_read_whole(released):
     rewritten = io.BytesIO(design_bytes(load_build(released.folder)))
-    assert stored_items(rewritten) == stored_items(released.folder / "design.h5")
+    new, old = stored_items(rewritten), stored_items(released.folder / "design.h5")
+    specs = [Spec.model_validate_json(items.pop("spec")) for items in (new, old)]
+    assert specs[0] == specs[1]
+    assert {name: new[name] for name in old} == old
+
+
+@pytest.mark.parametrize("kind", SPECS)
+def test_a_sweep_joins_the_old_report(released):
+    key = chains_key(load_build(released.folder))
+    assert f"<!--slot sweep {key}-->" in (released.folder / "report.html").read_text()
 
 
 @pytest.mark.parametrize(

@@ -1,13 +1,12 @@
 """Filtering files of strain, or standard input."""
 
-import cmath
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from chirpforge.api.arguments import public
-from chirpforge.arrays import Complexes
+from chirpforge.arrays import Complexes, Reals
 from chirpforge.engines.base import Job
 from chirpforge.engines.choice import EngineName
 from chirpforge.errors import InputError
@@ -19,6 +18,7 @@ from chirpforge.runtime.driver import filter_source
 from chirpforge.runtime.inputs import StrainOrigin, checked_templates, open_source
 from chirpforge.runtime.pipeline import Pipeline
 from chirpforge.runtime.timeline import Timeline
+from chirpforge.runtime.triggers import signal_phase
 from chirpforge.store.build_folder import load_build
 
 
@@ -39,7 +39,7 @@ class RunResult:
 
     engine: str
     peak: Peak
-    t0: float  # SNR sample m stands for a coalescence at the GPS time t0 + m * dt.
+    t0: float  # SNR sample m stands for a coalescence at the GPS time t0 + m * dt + time_offset.
     dt: float
     samples: int  # The number of SNR samples for each template.
     saturated: bool
@@ -50,6 +50,8 @@ class RunResult:
     overruns: int | None  # The number of input samples that had to wait for the core.
     trigger_delay_ms: float | None  # The longest time from a coalescence to its trigger.
     snr: Complexes | None = field(repr=False, compare=False)  # (templates, samples), if kept.
+    time_offset: Reals = field(repr=False, compare=False)  # Seconds, for each chosen template.
+    phase_offset: Reals = field(repr=False, compare=False)  # Radians to add to its SNR's angle.
 
 
 @public
@@ -99,13 +101,15 @@ def run(
     chosen = checked_templates(templates, design.core.templates)
     timeline = Timeline.of(design, source.start)
     samples = timeline.output_samples(source.length)
+    time_offset = design.metrics.time_offset[list(chosen)]
+    phase_offset = design.metrics.phase_offset[list(chosen)]
 
     kept = sinks.SnrArraySink(len(chosen), samples) if keep_snr else None
     peak = sinks.PeakSink(skip_quieter=plot is None)
     band = detector.f_low, detector.f_high
     outputs = [
-        None if plot is None else sinks.PlotSink(plot, source.start, threshold),
-        None if snr is None else sinks.SnrFileSink(snr, chosen, samples),
+        None if plot is None else sinks.PlotSink(plot, source.start, threshold, time_offset),
+        None if snr is None else sinks.SnrFileSink(snr, chosen, samples, time_offset, phase_offset),
         None if triggers is None else sinks.TriggerSink(triggers, band),
         kept,
         peak,
@@ -130,8 +134,8 @@ def run(
         engine=engine,
         peak=Peak(
             snr=abs(peak.snr),
-            phase=cmath.phase(peak.snr),
-            time=timeline.t0 + peak.sample * timeline.dt,
+            phase=signal_phase(peak.snr, phase_offset[peak.row]),
+            time=timeline.t0 + peak.sample * timeline.dt + float(time_offset[peak.row]),
             template=chosen[peak.row],
             above_threshold=abs(peak.snr) >= threshold,
         ),
@@ -146,4 +150,6 @@ def run(
         overruns=counters.overruns if clock_mhz else None,
         trigger_delay_ms=counters.trigger_delay_ms,
         snr=kept.snr if kept else None,
+        time_offset=time_offset,
+        phase_offset=phase_offset,
     )

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from chirpforge.api.arguments import public
-from chirpforge.arrays import Complexes
+from chirpforge.arrays import Complexes, Reals
 from chirpforge.engines.base import Job
 from chirpforge.errors import InputError
 from chirpforge.io.dropouts import DropoutMarker
@@ -49,8 +49,9 @@ class Stream:
     """Filters blocks of strain with the build in `folder`. Their sizes never change the result.
 
     Triggers are the whole bank's. SNR is given for `templates`, or all if that is None. Its sample
-    m stands for a coalescence at `t0 + m * dt`. `start` is the GPS time of the first strain sample.
-    A stream logs the same warnings as `run` does for standard input.
+    m stands for a coalescence at `t0 + m * dt + time_offset`, with the phase of its angle plus
+    `phase_offset`. Each offset has a value for each row. `start` is the GPS time of the first
+    strain sample. A stream logs the same warnings as `run` does for standard input.
     """
 
     @public
@@ -81,6 +82,8 @@ class Stream:
         self.sample_rate: int = self._pipeline.timeline.sample_rate
         self.t0: float = self._pipeline.timeline.t0
         self.dt: float = self._pipeline.timeline.dt
+        self.time_offset: Reals = design.metrics.time_offset[list(job.templates)]
+        self.phase_offset: Reals = design.metrics.phase_offset[list(job.templates)]
 
     def push(self, strain: ArrayLike) -> StreamResult:
         """Filter the next samples, at `sample_rate`. NaN, masks and dropouts are invalid."""

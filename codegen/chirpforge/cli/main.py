@@ -60,7 +60,8 @@ def _report(result: Any, text: str, as_json: bool) -> int:
     """Print a result as text or JSON, and return the exit status."""
     if as_json:
         members = asdict(result)
-        members.pop("snr", None)  # The command line never keeps the SNR array.
+        for name in ("snr", "time_offset", "phase_offset"):  # These arrays go in the SNR file.
+            members.pop(name, None)
         text = json.dumps(members, default=str)
     click.echo(text)
     return 0 if getattr(result, "passed", True) else 1

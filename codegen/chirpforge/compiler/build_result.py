@@ -86,7 +86,7 @@ def build_result(design: Design, cores: list[tuple[Design, Hardware]]) -> BuildR
         latency_share=float(metrics.latency_share.min()),
         fixed_point_loss=float(np.max(metrics.match_float - metrics.match_fixed, initial=0)),
         output_rate_loss=float(metrics.output_rate_loss.max()),
-        latency_ms=1000 * design.latency_seconds,
+        latency_ms=1000 * design.longest_latency_seconds,
         coverage=_coverage(design),
         mflops=sum(mflops.values()) / 1e6,
         mflops_by_part={name: count / 1e6 for name, count in mflops.items()},

@@ -80,7 +80,7 @@ def bank_templates(
     bank = spec.bank
     if bank.mass_range:
         ranges = bank.mass_range, bank.chirp_mass_range
-        listed = place(bank.source, *ranges, bank.min_match, detector)
+        listed = place(spec.waveform, *ranges, bank.min_match, detector)
     check_bank(len(listed))
     return listed
 

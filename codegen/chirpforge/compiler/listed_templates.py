@@ -15,6 +15,11 @@ from chirpforge.spec import Spec, TemplateEntry, template_problem, unknown_wavef
 
 _MAX_PROBLEMS_SHOWN = 20
 _PYCBC_NAMES = {"spatmplt": "TaylorF2"}  # SPAtmplt is PyCBC's fast version of TaylorF2.
+_OVERRIDE_HINT = "To use bank.waveform for every row, set bank.override_approximant = true"
+
+
+class _UnknownApproximantError(InputError):
+    """A row of a bank file names a waveform that LALSimulation does not have."""
 
 
 def listed_templates(spec: Spec, folder: Path) -> tuple[Template, ...]:
@@ -23,15 +28,15 @@ def listed_templates(spec: Spec, folder: Path) -> tuple[Template, ...]:
     A bank file's path is relative to `folder`.
     """
     bank = spec.bank
-    if isinstance(source := bank.source, CustomWaveform):
-        source.check_portable()
+    if isinstance(waveform := spec.waveform, CustomWaveform):
+        waveform.check_portable()
     if bank.mass_range:
         region = mass_region(bank.mass_range, bank.chirp_mass_range)
         corners = region.light_corner, region.heavy_corner
-        _try_waveforms(spec, [("bank.mass_range", Template(bank.source, *m)) for m in corners])
+        _try_waveforms(spec, [("bank.mass_range", Template(waveform, *m)) for m in corners])
         return ()
     if bank.file is None:
-        named = [(f"bank.templates[{i}]", bank.template(e)) for i, e in enumerate(bank.templates)]
+        named = [(f"bank.templates[{i}]", spec.template(e)) for i, e in enumerate(bank.templates)]
     else:
         named = _file_templates(spec, folder / bank.file)
     _try_waveforms(spec, named)
@@ -40,27 +45,29 @@ def listed_templates(spec: Spec, folder: Path) -> tuple[Template, ...]:
 
 def _file_templates(spec: Spec, path: Path) -> list[tuple[str, Template]]:
     """Return each row's label and template. One error lists the rows that cannot be used."""
-    named, problems = [], []
+    named, problems, hints = [], [], []
     for row in read_bank(path):
         try:
             named.append((f"{path}, {row.place}", _template(spec, row.values)))
         except InputError as error:
             problems.append(f"  {row.place}: {error}")
+            if isinstance(error, _UnknownApproximantError):
+                hints = [_OVERRIDE_HINT]
     if problems:
         count = "a row" if len(problems) == 1 else f"{len(problems)} rows"
         more = [f"  and {len(problems) - _MAX_PROBLEMS_SHOWN} more"] * (
             len(problems) > _MAX_PROBLEMS_SHOWN
         )
         title = f"{path} has {count} that cannot be designed (the first row is row 0):"
-        raise InputError("\n".join([title, *problems[:_MAX_PROBLEMS_SHOWN], *more]))
+        raise InputError("\n".join([title, *problems[:_MAX_PROBLEMS_SHOWN], *more, *hints]))
     return named
 
 
 def _template(spec: Spec, values: dict[str, Any]) -> Template:
     """Make a template from one row of a bank file, which may name its own waveform."""
-    for name in UNSUPPORTED:
+    for name, effect in UNSUPPORTED.items():
         if values.get(name):
-            raise InputError(f"{name} is {values[name]}, and templates have only aligned spins")
+            raise InputError(f"{name} is {values[name]}, and templates cannot have {effect}")
     try:
         entry = TemplateEntry(
             **{k: v for k, v in values.items() if k in TemplateEntry.model_fields}
@@ -71,12 +78,13 @@ def _template(spec: Spec, values: dict[str, Any]) -> Template:
         cause = "is missing" if detail["type"] == "missing" else wrong
         raise InputError(f"{detail['loc'][0]} {cause}") from None
     waveform = None
-    approximant = str(values.get("approximant") or "").strip()
+    given = None if spec.bank.override_approximant else values.get("approximant")
+    approximant = str(given or "").strip()
     if approximant and not (approximant == CUSTOM and callable(spec.bank.waveform)):
         waveform = _PYCBC_NAMES.get(approximant.lower()) or find_waveform_name(approximant)
         if waveform is None:
-            raise InputError(unknown_waveform(approximant))
-    template = spec.bank.template(entry, waveform)
+            raise _UnknownApproximantError(unknown_waveform(approximant))
+    template = spec.template(entry, waveform)
     if problem := template_problem(template, spec):
         raise InputError(f"{template} {problem}")
     return template
@@ -97,12 +105,13 @@ def _try_waveforms(spec: Spec, named: list[tuple[str, Template]]) -> None:
         else:
             shortest[template.waveform, bool(template.spin1z or template.spin2z)] = name, template
     for name, template in [*trials, *shortest.values()]:
-        start = template.start(f_low)
+        start, end = template.start(f_low), min(f_high, template.f_final or f_high)
         try:
             if isinstance(template.waveform, CustomWaveform):
                 seconds = template.duration_bound(f_low)
-                template.waveform.check(template.parameters, (start, f_high), seconds)
+                template.waveform.check(template.parameters, (start, end), seconds)
             else:
-                phasing(template, np.geomspace(start, f_high, 8), f_low)
+                phasing(template, np.geomspace(start, end, 8), f_low)
         except InputError as error:
-            raise InputError(f"{name}: {error}") from None
+            hint = "" if template.waveform == spec.waveform else f". {_OVERRIDE_HINT}"
+            raise InputError(f"{name}: {error}{hint}") from None

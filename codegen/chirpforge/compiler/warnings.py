@@ -1,6 +1,5 @@
 """Warnings about a design that meets its spec, but may not be what the user expects."""
 
-import math
 from collections.abc import Sequence
 
 from chirpforge.design.bank import FilterBank
@@ -36,9 +35,9 @@ def warn_of_latency(context: DesignContext, scores: Sequence[Score]) -> None:
 
 
 def warn_of_missing_merger(templates: Sequence[Template]) -> None:
-    template = min(templates, key=lambda each: each.final_frequency)
-    total = template.mass1 + template.mass2
-    if math.isfinite(template.final_frequency) and total > _HEAVIEST_INSPIRAL:
+    inspirals = [each for each in templates if each.is_taylorf2]
+    template = max(inspirals, key=lambda each: each.total_seconds, default=None)
+    if template and template.mass1 + template.mass2 > _HEAVIEST_INSPIRAL:
         log.warning(
             "%s stops at %.0f Hz, before the merger, so it misses SNR that a real signal has. For "
             "binaries above %d solar masses, use a bank.waveform such as IMRPhenomD",
@@ -64,7 +63,7 @@ def warn_of_timing(context: DesignContext, scores: Sequence[Score]) -> None:
     if abs(offset := scores[index].peak_time) > _PEAK_TOLERANCE:
         log.warning(
             "the SNR of template %d (%s) has a broad peak, whose top lies %+.0f ms from "
-            "coalescence. Peak times will be off by that much, and may show more SNR than the "
-            "match says",
+            "where it is due. Its time_offset allows for that, but its times are imprecise, and it "
+            "may show more SNR than the match says",
             *(index, context.templates[index], 1000 * offset),
         )

@@ -16,7 +16,7 @@ class FilterBank:
     """The filters that turn whitened samples of unit variance into each template's SNR."""
 
     rate_plan: RatePlan
-    latency: int  # The SNR peaks this many input samples after coalescence.
+    latency: int  # The SNR is due this many input samples after a signal's end.
     chains: tuple[Chain, ...]
     mapping: TemplateMapping = field(default_factory=OneToOne)
 

@@ -44,6 +44,9 @@ def _template_rows(design: Design) -> list[dict[str, Any]]:
             "output_rate_loss": metrics.output_rate_loss[index],
             "sigmasq": metrics.sigmasq[index],
             "chisq_dof": chisq_dof[bank.chain_number(index)],
+            "f_final": template.f_final,
+            "time_offset": metrics.time_offset[index],
+            "phase_offset": metrics.phase_offset[index],
         }
         for index, template in enumerate(design.templates)
     ]

@@ -91,6 +91,7 @@ class _ProgramEngine(Engine):
         if cycle and (mhz := self._job.clock_mhz):
             rate, latency = self._core.rate_plan.sample_rate, self._job.design.bank.latency
             delay = cycle[0] / (1e3 * mhz) - 1e3 * (sample - latency) / rate
+            delay -= 1e3 * float(self._job.design.metrics.time_offset[template])
             longest = self._counters.trigger_delay_ms
             self._counters.trigger_delay_ms = delay if longest is None else max(delay, longest)
         return self._from_words(Candidate(sample, template, complex(real, imaginary), chisq))

@@ -18,23 +18,46 @@ from chirpforge.io.bank_formats.ligolw import ligolw_table
 from chirpforge.io.kinds import FileKind, kind_of
 from chirpforge.progress import log
 
-_NUMERIC = "mass1", "mass2", "spin1z", "spin2z", "f_lower"
+_NUMERIC = "mass1", "mass2", "spin1z", "spin2z", "f_lower", "f_final"
 # These would change a waveform, but templates cannot hold them. They are read so that a row which
 # sets one can be refused.
-UNSUPPORTED = "spin1x", "spin1y", "spin2x", "spin2y", "lambda1", "lambda2", "eccentricity"
+UNSUPPORTED = {
+    **dict.fromkeys(("spin1x", "spin1y", "spin2x", "spin2y"), "spin in the plane of the orbit"),
+    **dict.fromkeys(("lambda1", "lambda2"), "tides"),
+    "eccentricity": "eccentric orbits",
+}
 _COLUMNS = (*_NUMERIC, *UNSUPPORTED, "approximant")
 _ALIASES = {
     "alpha6": "f_lower",  # PyCBC keeps f_lower in this spare column of LIGO_LW.
     "waveform": "approximant",  # A build's templates.csv uses this name.
     "flow": "f_lower",
     "fmin": "f_lower",
+    "fmax": "f_final",
+    "fupper": "f_final",
+    "fhigh": "f_final",
     "m1": "mass1",
     "m2": "mass2",
     "s1z": "spin1z",
     "s2z": "spin2z",
+    "s1x": "spin1x",
+    "s1y": "spin1y",
+    "s2x": "spin2x",
+    "s2y": "spin2y",
     "chi1": "spin1z",
     "chi2": "spin2z",
 }
+# These columns cannot change a waveform's shape. Any other that is set, and not read, is named.
+_HARMLESS = re.compile(
+    # They follow from the masses and the noise,
+    r"mchirp|chirpmass|mtotal|totalmass|eta|q|massratio|(tau|gamma|psi)\d|ttotal|.*duration|sigmasq"
+    # or they label a row,
+    r"|.*(id|hash)|template|index|name|label|notes?|comments?|ifo|search|channel"
+    # or they describe a trigger,
+    r"|snr|.*chisq(dof)?|(end|impulse)?time(ns|gmst)?|sample|phase|amplitude|(eff)?distance"
+    # or they are the rest of a build's templates.csv.
+    r"|chain|filters|match(float|fixed)|latencyshare|outputrateloss|(time|phase)offset"
+    r"|core|templateincore"
+)
 _READERS = {FileKind.HDF5: hdf5_table, FileKind.XML: ligolw_table, FileKind.TEXT: csv_table}
 
 
@@ -51,15 +74,26 @@ def read_bank(path: Path) -> list[BankRow]:
     table = _READERS[kind](path, _standard_name)
 
     known: dict[str, Sequence[Any]] = {}
+    unread = list(table.other_items)
     for given, cells in table.columns:
         if (name := _standard_name(given)) in known:
             raise InputError(f"{path} has two columns for {name}")
         if name:
             known[name] = cells
+        elif not _would_matter(given, cells):
+            continue
         elif given.strip().lower().startswith("spin"):
             log.warning("%s: the column %s is not read, unlike spin1z and spin2z", path, given)
         elif kind is FileKind.TEXT and (near := get_close_matches(given.lower(), _COLUMNS, 1, 0.8)):
             log.warning("%s: the column %s is not read. Did you mean %s?", path, given, near[0])
+        else:
+            unread.append(given)
+    if unread:
+        log.warning(
+            "%s has values that are not read, so the templates lack any effect that they have on "
+            "the waveform: %s",
+            *(path, ", ".join(unread)),
+        )
     if missing := [name for name in ("mass1", "mass2") if name not in known]:
         raise InputError(f"{path} has no column {' or '.join(missing)}")
     if len(lengths := {len(cells) for cells in known.values()}) > 1:
@@ -76,14 +110,19 @@ def read_bank(path: Path) -> list[BankRow]:
     ]
 
 
+def _would_matter(given: str, cells: Sequence[Any]) -> bool:
+    """Return whether a column that is not read might change some row's waveform."""
+    name = _normalised(given)
+    unset = (None, "", -1 if name.endswith("order") else 0)  # LAL's default orders are -1.
+    return not _HARMLESS.fullmatch(name) and any(cell not in unset for cell in cells)
+
+
 def _standard_name(given: str) -> str | None:
-    """Return a column's standard name, or None if the column is not one that is read.
+    """Return a column's standard name, or None if the column is not one that is read."""
+    names = {_normalised(name): name for name in _COLUMNS} | _ALIASES
+    return names.get(_normalised(given))
 
-    Letter case, punctuation and any unit in brackets are ignored.
-    """
 
-    def normalised(name: str) -> str:
-        return re.sub(r"[(\[].*|[\W_]", "", name.lower())
-
-    names = {normalised(name): name for name in _COLUMNS} | _ALIASES
-    return names.get(normalised(given))
+def _normalised(name: str) -> str:
+    """Return a name in lower case, without punctuation or any unit in brackets."""
+    return re.sub(r"[(\[].*|[\W_]", "", name.lower())

@@ -7,7 +7,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from chirpforge.arrays import Complexes
+from chirpforge.arrays import Complexes, Reals
 from chirpforge.errors import InputError
 from chirpforge.io.atomic import replacing
 
@@ -37,11 +37,18 @@ class SnrWriter:
 
 @contextlib.contextmanager
 def snr_file(
-    path: Path, templates: Sequence[int], chunk: int, t0: float, dt: float
+    path: Path,
+    templates: Sequence[int],
+    chunk: int,
+    t0: float,
+    dt: float,
+    time_offset: Reals,
+    phase_offset: Reals,
 ) -> Iterator[SnrWriter]:
     """Open an SNR file, which takes its name only once it is complete.
 
-    `chunk` is the length of HDF5's chunks. Sample m stands for a coalescence at `t0 + m * dt`.
+    `chunk` is the length of HDF5's chunks. Sample m stands for a coalescence at
+    `t0 + m * dt + time_offset`. Each offset has a value for each of `templates`.
     """
     _check_replaceable(path)
     rows = len(templates)
@@ -50,6 +57,7 @@ def snr_file(
         file = h5py.File(temporary, "w", rdcc_nbytes=0)
         try:
             file["templates"] = templates
+            file["time_offset"], file["phase_offset"] = time_offset, phase_offset
             shapes = {"maxshape": (rows, None), "chunks": (min(rows, _CHUNK_TEMPLATES), chunk)}
             dataset = file.create_dataset("snr", (rows, 0), np.complex128, **shapes)
             for holder in (file, dataset):
@@ -68,6 +76,6 @@ def _check_replaceable(path: Path) -> None:
     if not path.is_file() or path.stat().st_size == 0:
         return
     with contextlib.suppress(OSError), h5py.File(path) as file:
-        if "snr" in file and set(file) <= {"snr", "templates"}:
+        if "snr" in file and set(file) <= {"snr", "templates", "time_offset", "phase_offset"}:
             return
     raise InputError(f"{path} exists and is not an SNR file: write the SNR to another file")

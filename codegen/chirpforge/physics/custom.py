@@ -14,7 +14,7 @@ from chirpforge.errors import InputError
 CUSTOM = "custom"
 _PROBES = 64
 _FAINT = 1e-3  # Amplitudes below this fraction of the largest have no reliable phase.
-_LATEST_SECONDS = 0.5  # A signal may come at most this long after coalescence.
+LATEST_SECONDS = 0.5  # A signal may come at most this long after coalescence.
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,7 @@ class CustomWaveform:
     """
 
     function: Callable[..., Any]
+    f_high: float  # The function need not be defined above this many Hz.
 
     def __str__(self) -> str:
         return CUSTOM
@@ -55,7 +56,7 @@ class CustomWaveform:
         time = -np.angle(beside * values.conj())[strong] / (2 * np.pi * nudge)
         # The median ignores the phase jumps that occur where several modes beat.
         earliest, middle = np.median(time[:3]), np.median(time)
-        if max(earliest, middle) > min(_LATEST_SECONDS, seconds / 10):
+        if max(earliest, middle) > min(LATEST_SECONDS, seconds / 10):
             raise InputError(
                 f"bank.waveform's signal comes {max(earliest, middle):.3g} s after t = 0, which "
                 "should be coalescence. Transforms follow numpy: is this the complex conjugate?"

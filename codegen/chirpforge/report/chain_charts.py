@@ -72,6 +72,11 @@ def _last_cycles(signal: Target, hertz: float) -> tuple[Reals, Complexes]:
     return np.arange(after - count, after) / rate, resampled.whitened_signal(count, after)
 
 
+def _origin(signal: Target) -> str:
+    """Name a target's time zero."""
+    return "the signal's end" if signal.wait else "coalescence"
+
+
 def _close_up(response: Response) -> Chart:
     chain, detector = response.chain, response.chain.detector
     frequency = np.geomspace(detector.f_low, detector.f_high, _BINS)
@@ -87,7 +92,7 @@ def _close_up(response: Response) -> Chart:
     due = 1000 * chain.latency_seconds
     return Chart(
         "The last cycles",
-        Axis("time from coalescence (ms)", time[0], time[-1]),
+        Axis(f"time from {_origin(chain)} (ms)", time[0], time[-1]),
         Axis("amplitude relative to the peak", -1.1, 1.1),
         [replace(curve, y=curve.y / top) for curve in series],
         ("too late for the core", due, time[-1]) if due < time[-1] else None,
@@ -97,7 +102,7 @@ def _close_up(response: Response) -> Chart:
 def _whole_chirp(response: Response) -> Chart:
     chain, detector = response.chain, response.chain.detector
     due = min(chain.latency_seconds, _LATEST_ORIGIN)
-    end = "the SNR is due" if due == chain.latency_seconds else f"{due:g} s after coalescence"
+    end = "the SNR is due" if due == chain.latency_seconds else f"{due:g} s after {_origin(chain)}"
     longest = max(0.1, 1.1 * chain.template.duration_bound(detector.f_low) + due)
     edges = np.geomspace(longest, min(longest / 100, max(0.004, 16 / detector.sample_rate)), _BINS)
     middles = np.sqrt(edges[1:] * edges[:-1])

@@ -11,11 +11,24 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic_core import to_json
 
 from chirpforge.design_record import Design
 from chirpforge.emit.render import render
+from chirpforge.spec import Spec
 
 _SLOT = re.compile(r"(<!--slot ([a-z-]+) ([\w/]+)-->).*?(<!--end-->)", re.DOTALL)
+# These are the spec's keys in design format 1, by table. Pages of that time hold a digest of them.
+_FIRST_KEYS = {
+    "": "name detector bank filters fixed core triggers",
+    "detector": "psd asd strain strain_sample_rate sample_rate f_low f_high channel column",
+    "bank": "waveform file templates mass_range chirp_mass_range min_match",
+    "templates": "mass1 mass2 spin1z spin2z f_lower",
+    "filters": "match method interpolate latency_ms output_rate",
+    "fixed": "max_loss coefficient_bits state_bits input_bits",
+    "core": "input strain_scale gate device clock_mhz split",
+    "triggers": "threshold window_ms",
+}
 
 
 def design_key(design_file: bytes) -> str:
@@ -27,7 +40,7 @@ def chains_key(design: Design) -> str:
     """Return the key of the sweep's slots, which ignores the word lengths that a sweep varies."""
     spec, bank = design.spec, design.bank
     fixed = spec.fixed.model_copy(update={"coefficient_bits": None, "state_bits": None})
-    digest = hashlib.sha256(spec.model_copy(update={"fixed": fixed}).model_dump_json().encode())
+    digest = hashlib.sha256(_spec_bytes(spec.model_copy(update={"fixed": fixed})))
     arrays: list[NDArray[Any]] = [design.detector.noise.psd, design.metrics.match_float]
     arrays += [column for chain in bank.chains for column in vars(chain).values()]
     for terms in bank.mapping.terms:
@@ -35,6 +48,24 @@ def chains_key(design: Design) -> str:
     for array in arrays:
         digest.update(np.ascontiguousarray(array).tobytes())
     return digest.hexdigest()[:16]
+
+
+def _spec_bytes(spec: Spec) -> bytes:
+    """Return the spec as JSON. A later key is left out while it has its default.
+
+    A new key therefore does not change the digest of a design that was made before it.
+    """
+
+    def kept(table: str, whole: Any, changed: Any) -> Any:
+        if table not in _FIRST_KEYS:
+            return whole
+        if isinstance(whole, list):
+            return [kept(table, *pair) for pair in zip(whole, changed, strict=True)]
+        keys = {*_FIRST_KEYS[table].split(), *changed}
+        return {k: kept(k, value, changed.get(k, {})) for k, value in whole.items() if k in keys}
+
+    whole, changed = (spec.model_dump(mode="json", exclude_defaults=flag) for flag in (False, True))
+    return to_json(kept("", whole, changed))
 
 
 def result_parts(job: str, **values: object) -> dict[str, str]:

@@ -88,10 +88,11 @@ class Pipeline:
             SearchedSegment(
                 strain_start=self.timeline.input_time(stretch.start - self._settle),
                 strain_end=self.timeline.input_time(stretch.stop),
-                start=self.timeline.coalescence_time(stretch.start),
-                end=self.timeline.coalescence_time(stretch.stop),
+                start=start,
+                end=end,
             )
             for stretch in self.monitor.live_time.stretches
+            for start, end in [self.timeline.searched_times(stretch)]
         ]
 
     def _feed(self, blocks: Iterable[ArrayLike]) -> Iterator[Reals]:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from chirpforge.arrays import Reals
 from chirpforge.errors import InputError
 from chirpforge.io.atomic import check_file, replacing
 from chirpforge.io.snr_file import snr_file
@@ -58,15 +59,25 @@ class TriggerSink(Sink):
 class SnrFileSink(Sink):
     """Writes the chosen templates' SNR as HDF5. `samples` is 0 if the length is not known."""
 
-    def __init__(self, path: PathLike, templates: Sequence[int], samples: int) -> None:
+    def __init__(
+        self,
+        path: PathLike,
+        templates: Sequence[int],
+        samples: int,
+        time_offset: Reals,
+        phase_offset: Reals,
+    ) -> None:
         self._path, self._templates, self._samples = Path(path), templates, samples
+        self._offsets = time_offset, phase_offset
         check_disk(_SNR_BYTES * len(templates) * samples, self._path)
 
     @contextlib.contextmanager
     def opened(self, pipeline: Pipeline) -> Iterator[Receiver]:
         timeline, block_samples = pipeline.timeline, pipeline.engine.block_samples
         chunk = min(block_samples, self._samples or block_samples)
-        with snr_file(self._path, self._templates, chunk, timeline.t0, timeline.dt) as writer:
+        with snr_file(
+            self._path, self._templates, chunk, timeline.t0, timeline.dt, *self._offsets
+        ) as writer:
             yield lambda block: writer.add(block.snr)
 
 
@@ -91,15 +102,20 @@ class SnrArraySink(Sink):
 class PlotSink(Sink):
     """Draws each sample's loudest SNR against time."""
 
-    def __init__(self, path: PathLike, start: Fraction, threshold: float) -> None:
+    def __init__(
+        self, path: PathLike, start: Fraction, threshold: float, time_offset: Reals
+    ) -> None:
         self._plot, self._threshold = SnrPlot(path, math.floor(start)), threshold
+        self._time_offset = time_offset
         check_file(self._plot.path)
 
     @contextlib.contextmanager
     def opened(self, pipeline: Pipeline) -> Iterator[Receiver]:
-        yield lambda block: self._plot.add(np.abs(block.peaks.snr))
+        earliest, dt = float(self._time_offset.min()), pipeline.timeline.dt
+        shifts = (self._time_offset - earliest) / dt
+        yield lambda block: self._plot.add(np.abs(block.peaks.snr), shifts[block.peaks.template])
         with replacing(self._plot.path) as partial:
-            self._plot.write(pipeline.timeline.t0, pipeline.timeline.dt, self._threshold, partial)
+            self._plot.write(pipeline.timeline.t0 + earliest, dt, self._threshold, partial)
 
 
 class PeakSink(Sink):

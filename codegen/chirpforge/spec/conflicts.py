@@ -96,6 +96,8 @@ def _bank_conflicts(spec: Spec, failed: set[Key], folder: Path) -> Iterator[Prob
         yield ("bank",), f"needs exactly one of templates, mass_range and file, and has {found}"
     if bank.file is not None and not (folder / bank.file).is_file():
         yield ("bank", "file"), f"{bank.file!r} names no file"
+    if bank.override_approximant and "file" not in given:
+        yield ("bank", "override_approximant"), "applies only with bank.file"
     if "mass_range" in given:
         yield from _range_conflicts(spec, failed)
     else:
@@ -107,7 +109,7 @@ def _bank_conflicts(spec: Spec, failed: set[Key], folder: Path) -> Iterator[Prob
         key = ("bank", "templates", index)
         if not {"mass1", "mass2"} <= entry.model_fields_set or ("detector", "f_low") in failed:
             continue
-        if problem := template_problem(bank.template(entry), spec):
+        if problem := template_problem(spec.template(entry), spec):
             yield key, problem
 
 
@@ -130,7 +132,7 @@ def _range_conflicts(spec: Spec, failed: set[Key]) -> Iterator[Problem]:
     if ("detector", "f_low") in failed:
         return
     for which, masses in [("lightest", region.light_corner), ("heaviest", region.heavy_corner)]:
-        if problem := template_problem(Template(bank.source, *masses), spec):
+        if problem := template_problem(Template(spec.waveform, *masses), spec):
             binary = f"{masses[0]:.4g} + {masses[1]:.4g}"
             yield ("bank", "mass_range"), f"its {which} binary, {binary}, {problem}"
 
@@ -155,6 +157,8 @@ def template_problem(template: Template, spec: Spec) -> str | None:
         return "has spins, which the Newtonian waveform cannot hold"
     if template.f_lower >= f_high:
         return f"starts at {begins}, above f_high ({f_high:g} Hz)"
+    if 0 < template.f_final <= start:
+        return f"ends at its f_final ({template.f_final:g} Hz), which is not above {begins}"
     if end <= start and template.waveform != NEWTONIAN:
         return f"ends at {end:.3g} Hz, below {begins}"
     if f_low < f_high and (top := min(f_high, template.cutoff_frequency)) < start + _MIN_BAND_HZ:

@@ -72,6 +72,7 @@ class TemplateEntry(Section):
     spin1z: Annotated[float, Field(ge=-1, le=1)] = 0.0
     spin2z: Annotated[float, Field(ge=-1, le=1)] = 0.0
     f_lower: Annotated[float, Field(ge=0)] = 0.0
+    f_final: Annotated[float, Field(ge=0)] = 0.0
 
 
 def _name_or_function(waveform: Any) -> Any:
@@ -87,6 +88,7 @@ class BankSection(Section):
     mass_range: list[_Mass] | None = None
     chirp_mass_range: list[Annotated[float, Field(gt=0)]] | None = None
     min_match: Annotated[float, Field(gt=0, lt=1)] = 0.97
+    override_approximant: bool = False
 
     @model_serializer(mode="wrap")
     def _keys_in_use(self, serialise: SerializerFunctionWrapHandler) -> dict[str, Any]:
@@ -97,17 +99,6 @@ class BankSection(Section):
     @field_serializer("waveform")
     def _waveform_name(self, waveform: Any) -> str:
         return CUSTOM if callable(waveform) else str(waveform)
-
-    @property
-    def source(self) -> Waveform:
-        """The user's waveform function, or else the waveform's name in its usual letter case."""
-        if callable(self.waveform):
-            return CustomWaveform(self.waveform)
-        return find_waveform_name(self.waveform) or str(self.waveform)
-
-    def template(self, entry: TemplateEntry, waveform: str | None = None) -> Template:
-        """Return an entry's template, with the bank's waveform unless another is named."""
-        return Template(waveform or self.source, **dict(entry))
 
 
 class FiltersSection(Section):
@@ -134,6 +125,12 @@ class CoreSection(Section):
     device: _DeviceName = DEFAULT_DEVICE
     clock_mhz: Annotated[float, Field(gt=0, le=2000)] = 50.0
     split: bool = False
+    max_snr: Annotated[float, Field(ge=10, le=1e4)] = 100.0
+
+    @property
+    def clock_is_set(self) -> bool:
+        """Whether the spec gave clock_mhz itself, and did not leave it to the default."""
+        return "clock_mhz" in self.model_fields_set
 
 
 class TriggersSection(Section):
@@ -162,6 +159,17 @@ class Spec(Section):
     @property
     def output_rate(self) -> int:
         return self.filters.output_rate or min(2048, self.detector.sample_rate)
+
+    @property
+    def waveform(self) -> Waveform:
+        """The user's waveform function, or else the waveform's name in its usual letter case."""
+        if callable(given := self.bank.waveform):
+            return CustomWaveform(given, self.detector.band[1])
+        return find_waveform_name(given) or str(given)
+
+    def template(self, entry: TemplateEntry, waveform: str | None = None) -> Template:
+        """Return an entry's template, with the bank's waveform unless another is named."""
+        return Template(waveform or self.waveform, **dict(entry))
 
 
 def section_type(model: type[Section], name: str) -> type[Section] | None:

@@ -44,6 +44,8 @@ _TEMPLATE_COLUMNS = {
     "spin1z": "spin1z",
     "spin2z": "spin2z",
     "f_lower": "f_lower",
+    "f_final": "f_final",
+    "rotation": "rotation",
 }
 
 
@@ -70,11 +72,14 @@ def _absent_if(default: Any, codec: Codec) -> Codec:
     )
 
 
+def _write_spec(spec: Spec) -> Text:
+    """Store the spec as JSON, under the keys that users write. A default clock stays unset."""
+    unset = None if spec.core.clock_is_set else {"core": {"clock_mhz"}}
+    return Text(spec.model_dump_json(exclude=unset))
+
+
 _TEMPLATES = Codec(_read_templates, _write_templates)
-# The spec is stored as JSON, under the keys that users write.
-_SPEC = Codec(
-    lambda text: Spec.model_validate_json(text.value), lambda spec: Text(spec.model_dump_json())
-)
+_SPEC = Codec(lambda text: Spec.model_validate_json(text.value), _write_spec)
 
 # These records hold the design in floating point.
 _NOISE_CURVE = record(
@@ -216,6 +221,8 @@ _METRICS = record(
     output_rate_loss=("output_rate_loss", ARRAY),
     peak_amplitude=("peak_amplitude", ARRAY),
     sigmasq=("sigmasq", ARRAY),
+    time_offset=("time_offset", ARRAY),
+    phase_offset=("phase_offset", ARRAY),
 )
 _COVERAGE = record(
     Coverage,

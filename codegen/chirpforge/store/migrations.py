@@ -1,16 +1,60 @@
 """The versions of design.h5, and the steps that bring an older one up to date.
 
-A migration works on the stored tree alone, so it stays valid however the classes change. To add a
-version, append the step from the last one, change `layout.py` to match, and add a fixture.
+A migration works on the stored tree, so it stays valid however the design's classes change. To add
+a version, append the step from the last one, change `layout.py` to match, and add a fixture.
 """
 
 from collections.abc import Callable
 
+import numpy as np
+
+from chirpforge.arrays import Reals
+from chirpforge.errors import InputError
+from chirpforge.physics.custom import CUSTOM
+from chirpforge.physics.waveform import Template, default_phase, end_wait
+from chirpforge.progress import log
 from chirpforge.store.tree import Tree
 
 FIRST_VERSION = 1
+
+
+def _from_1_to_2(tree: Tree) -> Tree:
+    """Add each template's final frequency, and the offsets that correct its time and phase."""
+    templates = tree["templates"]
+    waits, phases = _format_1_conventions(templates, float(tree["detector"]["f_low"]))
+    templates |= {"f_final": np.zeros(len(waits)), "rotation": 0.0 - phases}
+    tree["figures"] |= {"time_offset": 0.0 - waits, "phase_offset": 0.0 - phases}
+    return tree
+
+
+def _format_1_conventions(templates: Tree, f_low: float) -> tuple[Reals, Reals]:
+    """Return each template's `end_wait` and `default_phase`, which format 1 did not store.
+
+    Its filters waited for the end of LAL's waveforms, and had their phase set at the start. They
+    took a user's function as it was.
+    """
+    columns = (templates[name] for name in ("mass1", "mass2", "spin1z", "spin2z", "f_lower"))
+    binaries = list(zip(templates["waveform"].value, *map(list, columns), strict=True))
+    (waits, phases), failures = np.zeros((2, len(binaries))), []
+    for index, (waveform, *numbers) in enumerate(binaries):
+        if waveform == CUSTOM:
+            continue
+        template = Template(waveform, *map(float, numbers))
+        try:
+            waits[index], phases[index] = end_wait(template, f_low), default_phase(template, f_low)
+        except InputError as error:  # The filters still work without an approximant's data files.
+            failures.append(error)
+    if failures:
+        log.warning(
+            "this design is of format 1, and the times and phases of %d of its templates cannot be "
+            "corrected, so their triggers may be late. %s",
+            *(len(failures), failures[0]),
+        )
+    return waits, phases
+
+
 # The first entry turns version 1 into version 2, and so on.
-MIGRATIONS: tuple[Callable[[Tree], Tree], ...] = ()
+MIGRATIONS: tuple[Callable[[Tree], Tree], ...] = (_from_1_to_2,)
 
 
 def current_version() -> int:

@@ -6,6 +6,7 @@ negative frequencies, and the chain's response to those, the mirror response, ma
 on the signal's phase. The match is taken at the worst arrival sample and phase.
 """
 
+import cmath
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -23,6 +24,9 @@ from chirpforge.design.response.target import Target
 _PEAK_WINDOW = 0.005  # The peak is sought within this many seconds of when it is due.
 _PEAK_OVERSAMPLING = 8
 _PHASES = 32
+# A peak that is off by more seconds than this has its reported time corrected. With half an output
+# sample at the default rate, the error then stays under 1 ms.
+_PEAK_TOLERANCE = 0.0007
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,8 @@ class Score:
     - `noise` is the output's mean squared magnitude in noise.
     - `latency_share` is the fraction of the optimal SNR that has arrived when the output is due.
     - `sigmasq` is the squared SNR of the part that has arrived, for a source at 1 Mpc.
+    - `time_offset` is the seconds to add to a peak's time, less the latency, to get coalescence.
+    - `phase_offset` is the radians to add to a normalised peak's angle, to get the signal's phase.
     """
 
     peak: complex
@@ -47,6 +53,8 @@ class Score:
     noise: float
     latency_share: float
     sigmasq: float
+    time_offset: float
+    phase_offset: float
 
     def match(self, added_noise: float = 0.0) -> float:
         """Return the worst-case SNR as a fraction of the SNR that has arrived.
@@ -107,12 +115,18 @@ def score(
     # Images and the mirror response ripple in time, so each case peaks at a different sample.
     phase_factors = np.exp(2j * np.pi * np.arange(_PHASES) / _PHASES)[:, None, None]
     worst = float(np.abs(direct + phase_factors * mirrored.conj()).max(axis=2).min())
-    wide_search = np.abs(band.integrate(np.asarray(mean), rate, -rate, 2 * rate + 1))
-    peak_time = int(np.argmax(wide_search)) / rate - 1
+    wide_search = band.integrate(np.asarray(mean), rate, -rate, 2 * rate + 1)
+    top = int(np.argmax(np.abs(wide_search)))
+    peak_time = top / rate - 1
+    time_offset, phase_offset = 0.0 - target.wait, target.template.rotation
+    if abs(peak_time) > _PEAK_TOLERANCE:
+        time_offset -= peak_time
+        phase_offset -= cmath.phase(wide_search[top] / peak)
     mirror = complex(mirrored[:, mirrored.shape[1] // 2].mean().conjugate()) / abs(peak)
     noise = network.noise(responses, [piece.noise for piece in target.pieces])
     sigmasq = target.sigmasq * latency_share**2
-    return Score(peak, worst, mirror, sampled, peak_time, noise, latency_share, sigmasq)
+    offsets = time_offset, phase_offset
+    return Score(peak, worst, mirror, sampled, peak_time, noise, latency_share, sigmasq, *offsets)
 
 
 def _find_peak(network: Network, spectrum: Complexes) -> tuple[float, complex, float]:

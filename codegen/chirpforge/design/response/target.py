@@ -3,9 +3,10 @@
 A target holds the template's spectrum and the noise spectrum on a frequency grid, with one piece
 for each band of the grid. From them follows the ideal matched filter, which a chain approximates.
 
-Time zero is coalescence, when the two stars merge. The SNR is due `latency` samples later, and no
-causal filter can use signal that arrives after that. The latency share is the fraction of the
-optimal SNR that has arrived by then.
+Time zero is coalescence, when the two stars merge. A signal that goes on past coalescence is first
+moved earlier by its `wait`, so "coalescence" in the design of filters means the signal's end. The
+SNR is due `latency` samples later, and no causal filter can use signal that arrives after that. The
+latency share is the fraction of the optimal SNR that has arrived by then.
 """
 
 import math
@@ -20,7 +21,7 @@ from chirpforge.design.response.grid import Band, bands_for
 from chirpforge.design.whitening.whitener import Whitener, assumed_psd, ideal_phase
 from chirpforge.errors import InputError
 from chirpforge.physics.noise import Detector
-from chirpforge.physics.waveform import Template, spectrum
+from chirpforge.physics.waveform import Template, end_wait, spectrum
 
 _MIN_BINS = 4
 
@@ -57,6 +58,7 @@ class Target:
     latency: int  # input samples
     pieces: tuple[Piece, ...]
     sigmasq: float  # This is the optimal SNR squared, overhead and face-on at 1 Mpc.
+    wait: float  # Time zero comes this many seconds after the waveform's own t = 0.
 
     @cached_property
     def ideal(self) -> Arrival:
@@ -167,6 +169,8 @@ class Targets:
     def __call__(self, template: Template) -> Target:
         f_low = self._detector.f_low
         values = spectrum(template, self._bins, self.bands[0].period, f_low)
+        if wait := end_wait(template, f_low):
+            values *= np.exp(2j * np.pi * (self._bins / self.bands[0].period) * wait)
         strains = [np.zeros(len(inside), np.complex128) for inside in self._inside]
         power = 0.0
         for index, (band, strain) in enumerate(zip(self.bands, strains, strict=True)):
@@ -182,7 +186,7 @@ class Targets:
             whitened, ideal = strain * self._responses[index], self._ideal_responses[index]
             pieces.append(Piece(band, strain, whitened, self.noises[index], ideal))
         sigmasq = float(power) * template.scale_at_one_mpc**2
-        return Target(template, self._detector, self._latency, tuple(pieces), sigmasq)
+        return Target(template, self._detector, self._latency, tuple(pieces), sigmasq, wait)
 
 
 def make_target(template: Template, detector: Detector, whitener: Whitener, latency: int) -> Target:

@@ -14,8 +14,11 @@ ColumnNamer = Callable[[str], str | None]
 
 @dataclass(frozen=True)
 class BankTable:
+    """A file's columns, even those that are not read, so that they can be named in a warning."""
+
     columns: list[tuple[str, Sequence[Any]]]  # each column's name in the file, and its cells
     line_numbers: Sequence[int] = ()  # one for each row, if the file is text
+    other_items: Sequence[str] = ()  # the names of anything else that could define a waveform
 
 
 def check_template_count(path: Path, count: int) -> None:

@@ -13,7 +13,6 @@ _COMMENT = re.compile(rf'^\s*{COMMENT_MARK}.*|\s{COMMENT_MARK}[^"]*$')
 
 
 def csv_table(path: Path, standard_name: ColumnNamer) -> BankTable:
-    """Return every column, even those that are not read, so that a misspelt name can be noticed."""
     lines = read_text(path, strict=False).rstrip("\x1a").split("\n")
     header_line, delimiter, names = _find_header(path, lines, standard_name)
     check_template_count(path, sum(line[:1] not in ("", "#") for line in lines[header_line:]))

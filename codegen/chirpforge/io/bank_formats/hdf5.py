@@ -12,16 +12,23 @@ from chirpforge.io.hdf5 import opened
 
 def hdf5_table(path: Path, standard_name: ColumnNamer) -> BankTable:
     with opened(path) as file:
-        wanted = {name: file[name] for name in file if standard_name(str(name))}
-        for name, data in wanted.items():
-            if not _is_column(data):
-                raise InputError(f"{path}: {name} should hold one value for each row")
-            check_template_count(path, len(data))
-        columns = [
-            (name, (data.asstr() if h5py.check_string_dtype(data.dtype) else data)[()].tolist())
-            for name, data in wanted.items()
-        ]
-    return BankTable(columns)
+        items = {str(name): file.get(name) for name in file}
+        for name, data in items.items():
+            if standard_name(name):
+                if not _is_column(data):
+                    raise InputError(f"{path}: {name} should hold one value for each row")
+                check_template_count(path, len(data))
+        rows = {len(data) for name, data in items.items() if standard_name(name)}
+        columns = {name: _cells(d) for name, d in items.items() if _is_column(d) and len(d) in rows}
+        others = [name for name in items if name not in columns]
+        others += [f"the attribute {name}" for name in file.attrs if standard_name(str(name))]
+    return BankTable(list(columns.items()), other_items=others)
+
+
+def _cells(data: h5py.Dataset) -> list[Any]:
+    is_text = h5py.check_string_dtype(data.dtype)
+    cells: list[Any] = (data.asstr(errors="replace") if is_text else data)[()].tolist()
+    return cells
 
 
 def _is_column(data: Any) -> bool:

@@ -31,9 +31,9 @@ def ligolw_table(path: Path, standard_name: ColumnNamer) -> BankTable:
         raise InputError(f"{path}: a row of its sngl_inspiral table is short of values")
     columns: list[tuple[str, Sequence[Any]]] = []
     for name, kind in zip(tables[0].columnnames, tables[0].columntypes, strict=True):
-        if standard_name(name):
-            cells = [getattr(row, name) for row in tables[0]]
-            if kind == "real_4":  # The text is a float32, written with just enough digits.
-                cells = [cell and float(np.float32(cell)) for cell in cells]
-            columns.append((name, cells))
+        cells = [getattr(row, name) for row in tables[0]]
+        # The text of a real_4 is a float32, written with just enough digits.
+        if kind == "real_4" and standard_name(name):
+            cells = [cell and float(np.float32(cell)) for cell in cells]
+        columns.append((name, cells))
     return BankTable(columns)

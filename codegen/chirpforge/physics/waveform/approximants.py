@@ -3,18 +3,18 @@
 There are two routes. Every approximant can be made on a uniform frequency grid. Some can also be
 evaluated pointwise, at chosen frequencies, which is far cheaper for a long chirp. A user's function
 is always evaluated pointwise.
+
+Spectra here have their phase set at `f_low`, and LAL's own t = 0. `conventions` adjusts both.
 """
 
 import contextlib
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import lru_cache
 
 import lal
 import lalsimulation
 import numpy as np
-from scipy import fft
 
 from chirpforge.arrays import Complexes, Reals
 from chirpforge.errors import InputError
@@ -22,6 +22,7 @@ from chirpforge.physics.custom import CustomWaveform
 from chirpforge.physics.waveform.template import DISTANCE, NEWTONIAN, POINTWISE_CUTOFFS, Template
 
 _MAX_UNIFORM_BINS = 2**23  # Longer waveforms are evaluated only at the frequencies in use.
+_RINGDOWN = 0.16  # No ringdown is higher, as frequency times total mass in seconds.
 
 
 @lru_cache(maxsize=1)
@@ -58,7 +59,7 @@ def lal_errors(template: Template, f_low: float) -> Iterator[None]:
 
 def is_pointwise(template: Template, uniform_bins: float) -> bool:
     """Return whether to evaluate at chosen frequencies, and not on a grid of `uniform_bins`."""
-    too_long = uniform_bins > _MAX_UNIFORM_BINS and _in_frequency_domain(template)
+    too_long = uniform_bins > _MAX_UNIFORM_BINS and in_frequency_domain(template)
     return too_long or template.waveform in POINTWISE_CUTOFFS
 
 
@@ -90,10 +91,10 @@ def pointwise_spectrum(template: Template, frequency: Reals, f_low: float) -> Co
 def uniform_spectrum(template: Template, period: float, f_low: float, f_high: float) -> Complexes:
     """Return the waveform at multiples of 1 / `period` Hz, starting from 0 Hz."""
     generate = lalsimulation.SimInspiralChooseFDWaveform
-    if not _in_frequency_domain(template):
+    if not in_frequency_domain(template):
         # The sample rate follows from f_high, and must resolve the ringdown.
         generate = lalsimulation.SimInspiralFD
-        f_high = 2.0 ** math.ceil(math.log2(max(f_high, 0.16 / template.total_seconds)))
+        f_high = 2.0 ** math.ceil(math.log2(max(f_high, _RINGDOWN / template.total_seconds)))
         if f_high * period > 4 * _MAX_UNIFORM_BINS:
             raise InputError(
                 f"{template} from {f_low:g} Hz is too long to make in the time domain: "
@@ -111,25 +112,45 @@ def uniform_spectrum(template: Template, period: float, f_low: float, f_high: fl
     return _finite(template, values)
 
 
-@lru_cache(maxsize=2**16)
-def late_peak(template: Template) -> float:
-    """Return the seconds by which the amplitude peaks after the approximant's t = 0, or zero."""
-    if "Taylor" in str(template.waveform) and not _in_frequency_domain(template):
-        return 0.0  # These waveforms stop at t = 0.
-    template = replace(template, f_lower=0.0)
-    f_low = min(0.008 / template.total_seconds, template.final_frequency / 4)
-    f_high = min(0.3 / template.total_seconds, template.final_frequency)
-    period = 2.0 ** math.ceil(math.log2(4 * template.duration_bound(f_low)))
-    values = uniform_spectrum(template, period, f_low, f_high)
-    fade_in = np.clip(np.arange(len(values)) / period / f_low - 1, 0, 1)
-    length = fft.next_fast_len(3 * len(values))
-    amplitude = np.abs(fft.ifft(values * np.sin(np.pi / 2 * fade_in) ** 2, length))
-    top = int(np.argmax(amplitude))
-    if top > length // 2:
-        return 0.0
-    before, at, after = amplitude[[top - 1, top, top + 1]]
-    vertex = top + (after - before) / (2 * (2 * at - before - after))
-    return max(0.0, float(vertex * period / length))
+def spectrum_in_band(template: Template, period: float, band: tuple[float, float]) -> Complexes:
+    """Return `uniform_spectrum` for an approximant, or the same for a user's function."""
+    if not isinstance(template.waveform, CustomWaveform):
+        return uniform_spectrum(template, period, *band)
+    bins = np.arange(math.ceil(band[0] * period), math.floor(band[1] * period) + 1)
+    values = np.zeros(math.floor(band[1] * period) + 1, np.complex128)
+    if len(bins):
+        values[bins] = template.waveform(bins / period, template.parameters)
+    return values
+
+
+def first_bin(template: Template, f_low: float, f_reference: float) -> complex:
+    """Return a TaylorF2 model's value at `f_low`, with its phase set at `f_reference`."""
+    plus, _ = lalsimulation.SimInspiralChooseFDWaveform(
+        *_masses_and_spins(template),
+        *(DISTANCE, 0, 0, 0, 0, 0),
+        *(f_low, f_low, 2 * f_low, f_reference),
+        None,
+        _approximant(template),
+    )
+    return complex(plus.data.data[1])
+
+
+def time_series(template: Template, f_low: float) -> tuple[Reals, Reals]:
+    """Return the times and samples of a time-domain approximant, as PyCBC makes it."""
+    rate = 2.0 ** math.ceil(math.log2(max(8 * f_low, 2 * _RINGDOWN / template.total_seconds)))
+    plus, _ = lalsimulation.SimInspiralChooseTDWaveform(
+        *_masses_and_spins(template),
+        *(DISTANCE, 0, 0, 0, 0, 0),
+        *(1 / rate, f_low, 0),
+        None,
+        _approximant(template),
+    )
+    return float(plus.epoch) + np.arange(plus.data.length) / rate, np.array(plus.data.data)
+
+
+def in_frequency_domain(template: Template) -> bool:
+    """Return whether LAL makes the approximant as a spectrum, and not as a time series."""
+    return bool(lalsimulation.SimInspiralImplementedFDApproximants(_approximant(template)))
 
 
 @contextlib.contextmanager
@@ -145,10 +166,6 @@ def _quiet_lal() -> Iterator[None]:
 
 def _approximant(template: Template) -> int:
     return int(lalsimulation.GetApproximantFromString(template.waveform))
-
-
-def _in_frequency_domain(template: Template) -> bool:
-    return bool(lalsimulation.SimInspiralImplementedFDApproximants(_approximant(template)))
 
 
 def _masses_and_spins(template: Template) -> tuple[float, ...]:

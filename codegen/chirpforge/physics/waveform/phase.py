@@ -15,16 +15,17 @@ from chirpforge.physics.custom import CustomWaveform
 from chirpforge.physics.waveform.approximants import (
     is_pointwise,
     lal_errors,
-    late_peak,
     pointwise_spectrum,
     uniform_spectrum,
 )
+from chirpforge.physics.waveform.conventions import end_wait
 from chirpforge.physics.waveform.template import NEWTONIAN, Template
 
 
 def phasing(template: Template, frequency: Reals, f_low: float) -> tuple[Reals, Reals]:
-    """Return the amplitude and unwrapped phase of `spectrum`, at rising frequencies from `f_low`.
+    """Return the amplitude and unwrapped phase of a template, at rising frequencies from `f_low`.
 
+    The phase is that of `spectrum` moved earlier by `end_wait`, as in a target, plus a constant.
     Past the waveform's end, the amplitude is zero and the phase continues in a straight line. Below
     the template's `f_lower`, the amplitude is zero and the phase is extended at leading order.
     """
@@ -36,18 +37,20 @@ def phasing(template: Template, frequency: Reals, f_low: float) -> tuple[Reals, 
         earlier = template.newtonian_phase(frequency) - template.newtonian_phase(clipped)
         return amplitude[place] * (frequency == clipped), phase[place] + earlier
     if template.waveform == NEWTONIAN:
-        return frequency ** (-7 / 6), template.newtonian_phase(frequency)
+        inside = frequency <= template.final_frequency
+        return frequency ** (-7 / 6) * inside, template.newtonian_phase(frequency)
     if template.cutoff_frequency <= f_low:
         raise InputError(f"{template} ends below f_low ({f_low:g} Hz)")
     # The period is so long that the phase turns by well under half a cycle from bin to bin.
     period = 2 ** math.ceil(math.log2(3 * template.duration_bound(f_low) + 2))
     if isinstance(template.waveform, CustomWaveform):
-        return _pointwise_phasing(template, frequency, period, f_low)
-    with lal_errors(template, f_low):
-        pointwise = is_pointwise(template, frequency[-1] * period)
-        route = _pointwise_phasing if pointwise else _uniform_phasing
-        amplitude, phase = route(template, frequency, period, f_low)
-        return amplitude, phase + 2 * np.pi * frequency * late_peak(template)
+        amplitude, phase = _pointwise_phasing(template, frequency, period, f_low)
+    else:
+        with lal_errors(template, f_low):
+            pointwise = is_pointwise(template, frequency[-1] * period)
+            route = _pointwise_phasing if pointwise else _uniform_phasing
+            amplitude, phase = route(template, frequency, period, f_low)
+    return amplitude, phase + 2 * np.pi * frequency * end_wait(template, f_low)
 
 
 def _pointwise_phasing(
@@ -60,7 +63,7 @@ def _pointwise_phasing(
     nudge = 1 / period
     end = template.cutoff_frequency
     if isinstance(template.waveform, CustomWaveform):
-        end = frequency[-1]  # The user's function may be a table that stops at f_high.
+        end = min(end, frequency[-1])  # The user's function may be a table that stops at f_high.
     inside = frequency <= end
     points = frequency[inside] if inside.any() else np.array([f_low])
     # The trapezoid rule's error grows as the phase times the cube of the relative step.

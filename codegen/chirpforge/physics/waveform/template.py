@@ -42,6 +42,9 @@ class Template:
     spin1z: float = 0.0
     spin2z: float = 0.0
     f_lower: float = 0.0  # The waveform starts here, in Hz, or at f_low if that is higher.
+    f_final: float = 0.0  # The waveform ends here, in Hz. Zero leaves the end to the model.
+    # The filters match the waveform times exp(i rotation). Only designs of format 1 have one.
+    rotation: float = 0.0
 
     def __str__(self) -> str:
         return f"{self.waveform} {self.mass1:g} + {self.mass2:g}"
@@ -66,12 +69,19 @@ class Template:
         return float(self.total_seconds * symmetric_ratio**0.6)
 
     @property
-    def final_frequency(self) -> float:
-        """The frequency at the innermost stable orbit for TaylorF2 models, or else infinity.
+    def is_taylorf2(self) -> bool:
+        """Whether the model is TaylorF2 or one of its variants, which cover only the inspiral."""
+        return "TaylorF2" in str(self.waveform)
 
-        Those models cover only the inspiral, and are cut off there, as in LAL and PyCBC.
+    @property
+    def final_frequency(self) -> float:
+        """The frequency at which the waveform is cut off, or else infinity.
+
+        Without `f_final`, TaylorF2 models stop at the innermost stable orbit, as in LAL and PyCBC.
         """
-        if "TaylorF2" in str(self.waveform):
+        if self.f_final:
+            return self.f_final
+        if self.is_taylorf2:
             return 1 / (6**1.5 * math.pi * self.total_seconds)
         return math.inf
 
