@@ -67,6 +67,11 @@ class Design:
         """The longest time from coalescence to the SNR's peak, for any template."""
         return self.latency_seconds - float(self.metrics.time_offset.min())
 
+    @property
+    def loudest_ungated_snr(self) -> float:
+        """The SNR up to which every template passes the gate. It is infinite with no gate."""
+        return self.whitener.gate.loudest_sample / float(self.metrics.peak_amplitude.max())
+
     def subset(self, templates: Integers, *, all_chains: bool = False) -> "Design":
         """Return the design of just these templates, with the same words and metrics.
 

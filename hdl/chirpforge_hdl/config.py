@@ -53,6 +53,9 @@ class ConditionerConfig(NamedTuple):
     gate_level: int
     predicted: int  # samples that the predictor replaces after a glitch
     blanked: int  # quiet samples needed to reopen the gate
+    alert: int  # samples after a loud one for which the next two levels apply
+    alert_level: int  # shuts an open gate
+    quiet_level: int  # keeps a shut gate shut
     settle: int  # samples that are zeroed after reset or invalid input
 
     @property

@@ -64,6 +64,7 @@ def _segment(segment: "Segment") -> str:
 
 
 def _conditioner(conditioner: "ConditionerConfig") -> str:
+    alert = conditioner.alert, conditioner.alert_level, conditioner.quiet_level
     return _entries(
         "Conditioner",
         ("guard_bits", conditioner.guard_bits),
@@ -81,6 +82,7 @@ def _conditioner(conditioner: "ConditionerConfig") -> str:
         ("predicted", conditioner.predicted),
         ("blanked", conditioner.blanked),
         ("settle", conditioner.settle),
+        *([("alert", alert)] if conditioner.alert else []),
     )
 
 

@@ -19,7 +19,7 @@ ANY = dict.fromkeys(("state", "pole", "weight"), range(8, 25))
 
 
 def allocator(bank, slots):
-    return Allocator(bank, Scales(Chain.joined(bank.chains), len(slots), 16, 15, 1), slots)
+    return Allocator(bank, Scales(Chain.joined(bank.chains), len(slots), 16, 15, 1, 100), slots)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import chirpforge
 from chirpforge.design.bank import FilterBank
 from chirpforge.design.chain import Chain
 from chirpforge.design.rates import RatePlan
-from chirpforge.design.whitening.whitener import Gate
+from chirpforge.design.whitening.gate import Gate
 from chirpforge.fixed.conditioning import design_conditioning
 from chirpforge.fixed.quantise import quantise
 from chirpforge.fixed.triggering import Triggering
@@ -107,6 +107,7 @@ def with_conditioner(design, core, random):
     settings = design.spec.core.model_copy(update={"strain_scale": scale})
     words = design_conditioning(design.detector, design.spec.model_copy(update={"core": settings}))
     gate = Gate(4.0, *random.integers(1, 9, 2).tolist())
+    gate = replace(gate, alert=5 * gate.predicted, alert_level=2.0, quiet_level=1.25)
     taps = words.taps[: random.choice([2, 33, 128])]
     return replace(core, conditioning=replace(words, taps=taps, gate=gate, settle=9))
 

@@ -6,7 +6,7 @@ import pytest
 from scipy import signal
 
 from chirpforge.design.rates import HALF_BAND, RatePlan
-from chirpforge.design.whitening.whitener import Gate
+from chirpforge.design.whitening.gate import Gate
 from chirpforge.fixed.core import Core
 from chirpforge.fixed.level import Rate
 from chirpforge.fixed.mapping import FixedOneToOne

@@ -11,7 +11,7 @@ from igwn_ligolw import lsctables
 from igwn_ligolw.utils import load_filename
 
 import chirpforge
-from chirpforge.design.whitening.whitener import Gate
+from chirpforge.design.whitening.gate import Gate
 from chirpforge.model.conditioner import FloatConditioner
 from chirpforge.runtime.live_time import LiveTime
 from chirpforge.runtime.noise_meter import NoiseMeter

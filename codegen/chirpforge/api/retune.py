@@ -12,7 +12,6 @@ from chirpforge.compiler.inputs import load_detector
 from chirpforge.compiler.retune import retune_design
 from chirpforge.design_record import Design
 from chirpforge.errors import InputError
-from chirpforge.fixed.scales import LOUDEST_SNR
 from chirpforge.hardware.layout import lay_out
 from chirpforge.paths import PathLike, as_paths
 from chirpforge.physics.custom import CUSTOM
@@ -26,7 +25,7 @@ class RetuneResult:
     match: Match
     match_before: float  # This is the worst template's match in the new noise, with the old tables.
     latency_share: float
-    snr_limit: float  # The filters' states are sure to hold a signal this loud.
+    snr_limit: float  # A signal this loud fits the words and passes the gate, up to max_snr.
     reload: Path  # This file has the register writes that load the new tables.
 
 
@@ -62,8 +61,8 @@ def retune(
     built, loudest = write_build(retuned.design, destination), retuned.snr_limit
     if retuned.below_goal:
         log.warning("the match is below filters.match, which only a new build would restore")
-    if loudest < LOUDEST_SNR:
-        log.warning("with these weights, a signal above an SNR of %.0f may saturate", loudest // 1)
+    if loudest < spec.core.max_snr:
+        log.warning("a signal above an SNR of %.0f may now saturate or be gated", loudest // 1)
     return RetuneResult(
         match=built.match,
         match_before=float(retuned.matches_before.min()),

@@ -35,6 +35,7 @@ class Trigger:
     chisq: float
     chisq_dof: int
     sample: int  # The last input sample that the core took before the peak.
+    gated: bool = False  # The gate was shut during the signal, or just after its peak.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -121,4 +122,5 @@ def _public_trigger(record: TriggerRecord) -> Trigger:
         chisq=record.chisq,
         chisq_dof=record.chisq_dof,
         sample=record.sample,
+        gated=record.gated,
     )

@@ -27,7 +27,7 @@ class Retuned:
 
     design: Design
     matches_before: Reals  # These are the templates' matches in the new noise, with the old tables.
-    snr_limit: float  # The filters' states are sure to hold a signal this loud.
+    snr_limit: float  # A signal this loud fits the words and passes the gate, up to max_snr.
     below_goal: bool  # This is true if a template no longer reaches filters.match.
 
 
@@ -53,10 +53,15 @@ def retune_design(
         coverage = old.coverage and context.coverage()
         core = with_projections(core, context, metrics.match_float, workers)
         before = fixed_matches(stale, old.bank, old.core, shares, workers)
+    max_snr = spec.core.max_snr
+    if not core.conditioning:  # The host's gate can follow the signals. A core's level is built in.
+        gate = whitener.gate.passing(max_snr * float(metrics.peak_amplitude.max()))
+        whitener = replace(whitener, gate=gate)
+    design = Design(spec, detector, whitener, old.templates, bank, core, metrics, coverage)
     return Retuned(
-        design=Design(spec, detector, whitener, old.templates, bank, core, metrics, coverage),
+        design=design,
         matches_before=before,
-        snr_limit=loudest_snr(core),
+        snr_limit=min(max_snr, loudest_snr(core), design.loudest_ungated_snr),
         below_goal=bool(metrics.match_fixed.min() < context.least_match),
     )
 

@@ -5,10 +5,9 @@ from dataclasses import replace
 from chirpforge.arrays import Reals
 from chirpforge.design.chisq_bank import bank_projections
 from chirpforge.design.context import DesignContext
-from chirpforge.design.whitening.whitener import gate_for
+from chirpforge.design.whitening.gate import gate_for
 from chirpforge.design_record import Design
 from chirpforge.fixed.core import Core
-from chirpforge.fixed.scales import LOUDEST_SNR
 from chirpforge.fixed.triggering import PROJECTION_FRAC_BITS, threshold_word
 from chirpforge.fixed.words import to_words
 from chirpforge.parallel import Workers
@@ -17,8 +16,8 @@ from chirpforge.parallel import Workers
 def with_triggers(design: Design, context: DesignContext, workers: Workers) -> Design:
     """Return the design with its gate, threshold, clustering window and chi-squared test set."""
     spec, core = design.spec, design.core
-    loudest = LOUDEST_SNR * float(design.metrics.peak_amplitude.max())
-    gate = gate_for(loudest if spec.core.gate else None, core.rate_plan.sample_rate)
+    loudest = spec.core.max_snr * float(design.metrics.peak_amplitude.max())
+    gate = gate_for(loudest, design.detector, enabled=spec.core.gate)
     core = with_projections(core, context, design.metrics.match_float, workers)
     threshold = threshold_word(spec.triggers.threshold, core.widths.snr_bits, core.snr_frac_bits)
     window = max(1, int(spec.triggers.window_ms * core.rate_plan.output_rate / 1000))

@@ -29,6 +29,8 @@ class CoreSummary:
     decimation: int  # This many input samples give one output sample.
     latency: int  # The unit is the input sample.
     latency_ms: float
+    memory: int  # An input sample affects the SNR for up to this many samples.
+    max_snr: float
     strain_scale: float | None  # It is None for a core that takes whitened samples.
     threshold: float
     window_ms: float
@@ -52,6 +54,8 @@ def summary_of(design: Design) -> CoreSummary:
         decimation=1 << rate_plan.output_level,
         latency=design.bank.latency,
         latency_ms=1000 * design.latency_seconds,
+        memory=core.longest_memory,
+        max_snr=design.spec.core.max_snr,
         strain_scale=core.conditioning.strain_scale if core.conditioning else None,
         threshold=core.triggering.threshold * 2.0**-core.snr_frac_bits,
         window_ms=1000 * core.triggering.window / rate_plan.output_rate,

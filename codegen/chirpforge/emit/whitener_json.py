@@ -18,6 +18,10 @@ def whitener_json(whitener: Whitener, input_bits: int, input_frac_bits: int) -> 
             "after those, if gate_level is not 0, a sample of that size or more shuts the gate: "
             "for predicted_samples, replace the FIR filter's input by what makes its output zero; "
             "then give zeros until blanked_samples in a row are below gate_level",
+            "the gate is on alert for alert_samples after each sample that reaches gate_level, "
+            "not counting invalid or settling samples: those blanked_samples must then also be "
+            "below quiet_level, and a sample that reaches alert_level shuts an open gate, "
+            "though predicted_samples begin only with the first that reaches gate_level",
             "multiply by input_scale, add 0.5, round down, and clip to signed input_bits",
         ],
         "sample_rate": whitener.sample_rate,
@@ -25,6 +29,9 @@ def whitener_json(whitener: Whitener, input_bits: int, input_frac_bits: int) -> 
         "gate_level": whitener.gate.level,
         "predicted_samples": whitener.gate.predicted,
         "blanked_samples": whitener.gate.blanked,
+        "alert_samples": whitener.gate.alert,
+        "alert_level": whitener.gate.alert_level,
+        "quiet_level": whitener.gate.quiet_level,
         "input_scale": 2.0**input_frac_bits,
         "input_bits": input_bits,
         "highpass_sos": whitener.highpass.tolist(),

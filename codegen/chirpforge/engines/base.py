@@ -1,6 +1,7 @@
 """What every engine is asked for, and what it gives."""
 
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Generator, Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,6 +11,7 @@ import numpy as np
 
 from chirpforge.arrays import Complexes, Integers, Reals
 from chirpforge.design_record import Design
+from chirpforge.engines.gate_marks import GateMarker
 from chirpforge.fixed.conditioning import STRAIN_BITS
 from chirpforge.fixed.triggering import chisq_frac_bits
 from chirpforge.model.clustering import Candidate
@@ -43,6 +45,9 @@ class EngineOutput(NamedTuple):
     snr: Complexes  # Its shape is (the job's templates, samples).
     peaks: Peaks | None
     triggers: Sequence[Candidate]  # Their SNR and chi-squared are values, not words.
+    # These are stretches of input samples, in order. A stretch may go on in the next output.
+    gated: Sequence[range] = ()
+    saturated: Sequence[range] = ()  # A word saturated somewhere in each.
 
 
 @dataclass
@@ -68,6 +73,12 @@ class Engine(ABC):
         self._templates = np.array(job.templates, np.int64)
         self._host_whitener = FloatConditioner(job.design.whitener)
         self._counters = StreamCounters()
+        self._marker = GateMarker(self._core)
+        # Stretches wait here for the next output. Some engines read their strain in another thread.
+        self._gated: deque[range] = deque()
+        self._saturated: deque[range] = deque()
+        self._block = range(0)  # These are the input samples of the latest block.
+        self._output_samples = 0
         self.peak_floor = 0.0  # Peaks below this SNR may be given as zero.
 
     @abstractmethod
@@ -107,11 +118,24 @@ class Engine(ABC):
         most_groups = max(map(core.groups, range(core.rate_plan.levels)))
         return max(core.templates, core.chains * most_groups)
 
+    def _begin_block(self, strain: Reals) -> None:
+        self._block = range(self._block.stop, self._block.stop + len(strain))
+
+    def _note_saturation(self, samples: range) -> None:
+        self._counters.saturated = True
+        self._saturated.append(samples)
+
+    def _whitened_on_host(self, strain: Reals) -> Reals:
+        whitened = self._host_whitener.process(strain)
+        self._gated += self._host_whitener.gate_log.take()
+        return whitened
+
     def _input_words(self, strain: Reals) -> Integers:
         """Return the core's input words, whitened here if the core has no conditioner."""
         if not self._core.conditioning:
-            words, clipped = input_words(self._host_whitener.process(strain), self._core)
-            self._counters.saturated |= clipped > 0
+            words, clipped = input_words(self._whitened_on_host(strain), self._core)
+            if clipped:
+                self._note_saturation(self._block)
             return words
         words, beyond_range = strain_words(strain, self._core)
         self._counters.beyond_range += beyond_range
@@ -126,7 +150,17 @@ class Engine(ABC):
     def _output(self, bank_snr: Complexes, triggers: Sequence[Candidate]) -> EngineOutput:
         """Return what the job wants, given the SNR of every template."""
         peaks = loudest(bank_snr) if self._job.wants_peaks else None
-        return EngineOutput(bank_snr[self._templates], peaks, triggers)
+        return self._with_stretches(bank_snr[self._templates], peaks, triggers)
+
+    def _with_stretches(
+        self, snr: Complexes, peaks: Peaks | None, triggers: Sequence[Candidate]
+    ) -> EngineOutput:
+        """Return the output, with the waiting stretches and with the gate's marks on triggers."""
+        gated, saturated = _take_all(self._gated), _take_all(self._saturated)
+        self._marker.add(gated)
+        self._output_samples += snr.shape[1]
+        now = self._output_samples << self._core.rate_plan.output_level
+        return EngineOutput(snr, peaks, self._marker.marked(triggers, now), gated, saturated)
 
 
 class PushEngine(Engine):
@@ -134,14 +168,23 @@ class PushEngine(Engine):
 
     _BLOCKS_AT_ONCE = 8
 
+    def push(self, strain: Reals) -> EngineOutput:
+        self._begin_block(strain)
+        return self._filter(strain)
+
     @abstractmethod
-    def push(self, strain: Reals) -> EngineOutput: ...
+    def _filter(self, strain: Reals) -> EngineOutput: ...
 
     def outputs(self, strain: Iterable[Reals]) -> Generator[EngineOutput, None, None]:
         size = self._BLOCKS_AT_ONCE * self.block_samples
         for block in strain:
             for start in range(0, len(block), size):
                 yield self.push(block[start : start + size])
+
+
+def _take_all(stretches: deque[range]) -> Sequence[range]:
+    """Remove and return the stretches that are there now, while another thread may add more."""
+    return [stretches.popleft() for _ in range(len(stretches))] if stretches else ()
 
 
 def loudest(snr: Complexes) -> Peaks:

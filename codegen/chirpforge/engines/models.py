@@ -24,8 +24,8 @@ class FloatEngine(PushEngine):
         search = Search(self._clusterer, to_complex(words.projections, PROJECTION_FRAC_BITS))
         self._model = FloatModel(job.design.bank, search=search if job.wants_triggers else None)
 
-    def push(self, strain: Reals) -> EngineOutput:
-        snr = self._model.process(self._host_whitener.process(strain))
+    def _filter(self, strain: Reals) -> EngineOutput:
+        snr = self._model.process(self._whitened_on_host(strain))
         return self._output(snr, _drain(self._clusterer.triggers))
 
 
@@ -35,15 +35,19 @@ class FixedEngine(PushEngine):
         self._model = IntegerModel(self._core)
         self._conditioner = IntegerConditioner(self._core) if self._core.conditioning else None
 
-    def push(self, strain: Reals) -> EngineOutput:
-        words = self._input_words(strain)
+    def _filter(self, strain: Reals) -> EngineOutput:
+        words, overflows_before = self._input_words(strain), self._overflows()
         if conditioner := self._conditioner:
             words = conditioner.process(words)
-            self._counters.saturated |= conditioner.overflows > 0
+            self._gated += conditioner.gate_log.take()
             self._counters.gated = conditioner.gated_samples
         snr = to_complex(self._model.process(words), self._core.snr_frac_bits).T
-        self._counters.saturated |= self._model.overflows > 0
+        if self._overflows() > overflows_before:
+            self._note_saturation(self._block)
         return self._output(snr, list(map(self._from_words, _drain(self._model.triggers))))
+
+    def _overflows(self) -> int:
+        return self._model.overflows + (self._conditioner.overflows if self._conditioner else 0)
 
 
 def _drain(triggers: list[Candidate]) -> list[Candidate]:

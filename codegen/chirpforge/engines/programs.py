@@ -20,6 +20,7 @@ from chirpforge.engines.compiling import compile_plain, compile_verilog
 from chirpforge.errors import CheckError
 from chirpforge.fixed.words import to_complex
 from chirpforge.model.clustering import Candidate
+from chirpforge.model.integer_conditioner import IntegerConditioner
 from chirpforge.processes import started, tail
 
 
@@ -54,15 +55,26 @@ class _ProgramEngine(Engine):
             report = messages.read()
         if status:
             raise CheckError(f"{self._DESCRIPTION} failed with status {status}:\n{tail(report)}")
-        self._counters.saturated |= b"saturated" in report
         for name, count in re.findall(r"(?m)^(gated|dropped|overruns) (\d+)$", tail(report)):
             setattr(self._counters, name, int(count))
+        if b"saturated" in report and not self._counters.saturated:  # The program cannot say when.
+            self._note_saturation(range(self._block.stop))
+            yield self._output(np.zeros((self._core.templates, 0), np.complex128), [])
 
     def _feed(self, strain: Iterable[Reals], pipe: IO[bytes], fed: Future[None]) -> None:
+        # A program only counts gated samples. Its bit-exact model tells which they are.
+        has_gate = self._core.conditioning and self._core.gate.level
+        model = IntegerConditioner(self._core) if has_gate else None
         try:
             with contextlib.suppress(BrokenPipeError), pipe:  # The exit status tells why.
                 for block in strain:
-                    pipe.write(self._input_words(block).astype("<i4").tobytes())
+                    self._begin_block(block)
+                    words = self._input_words(block)
+                    if model:
+                        model.process(words)
+                        self._gated += model.gate_log.take()
+                        self._counters.gated = model.gated_samples
+                    pipe.write(words.astype("<i4").tobytes())
                     pipe.flush()
             fed.set_result(None)
         except Exception as error:

@@ -16,6 +16,7 @@ from chirpforge.engines.base import EngineOutput, Job, Peaks, PushEngine, Stream
 from chirpforge.engines.compiling import compile_vector
 from chirpforge.errors import CheckError
 from chirpforge.model.clustering import Candidate
+from chirpforge.model.conditioner import FloatConditioner
 
 _PEAK = np.dtype([("snr", "c16"), ("chisq", "f8"), ("sample", "u8"), ("template", "u4")], True)
 
@@ -65,6 +66,7 @@ class VectorEngine(PushEngine):
         open_stream.argtypes, open_stream.restype = [POINTER(_Options)], c_void_p
         self._process.argtypes = [c_void_p, c_void_p, c_size_t, c_void_p]
         self._process.restype = None
+        self._bind_reporting(library)
         close_stream.argtypes, close_stream.restype = [c_void_p], None
         threshold = job.design.spec.triggers.threshold
         if not self._IN_FLOATS:
@@ -75,6 +77,24 @@ class VectorEngine(PushEngine):
             raise CheckError("there is not enough memory for the C engine")
         weakref.finalize(self, close_stream, self._handle)
 
+    def _bind_reporting(self, library: ctypes.CDLL) -> None:
+        """Use the functions that tell when the gate shut and words saturated, if the C has them.
+
+        The C in folders of format 1 lacks them. A float model of its gate then runs beside it,
+        which can differ from it where a sample is within rounding of the gate's level.
+        """
+        design, self._gate_model = self._job.design, None
+        prefix = f"{design.spec.name}_vector"
+        self._reports = hasattr(library, f"{prefix}_process_flagged")
+        if self._reports:
+            self._process = library[f"{prefix}_process_flagged"]
+            self._process.argtypes = [c_void_p, c_void_p, c_size_t, c_void_p, c_void_p]
+            self._clear_saturated = library[f"{prefix}_clear_saturated"]
+            self._clear_saturated.argtypes = [c_void_p]
+            self._process.restype = self._clear_saturated.restype = None
+        elif self._core.conditioning and design.whitener.gate.level:
+            self._gate_model = FloatConditioner(design.whitener)
+
     def _allocate(self, input_samples: int) -> None:
         """Make buffers to reuse, since taking an array's address is slow beside a short block."""
         samples, results = -(-input_samples >> self._core.rate_plan.output_level), self._results
@@ -83,17 +103,32 @@ class VectorEngine(PushEngine):
         self._snr = np.zeros(samples * len(self._chosen), np.complex128)
         results.triggers, results.snr = self._triggers.ctypes.data, self._snr.ctypes.data
         results.loudest = self._peaks.ctypes.data if self._job.wants_peaks else None
-        self._addresses = self._input.ctypes.data, ctypes.addressof(results)
+        self._gate_flags = np.zeros(input_samples, np.bool_)
+        self._input_address = self._input.ctypes.data
+        self._output_addresses = [ctypes.addressof(results)]
+        if self._reports:
+            self._output_addresses.append(self._gate_flags.ctypes.data)
 
-    def push(self, strain: Reals) -> EngineOutput:
+    def _filter(self, strain: Reals) -> EngineOutput:
         count, results = len(strain), self._results
         if count > self._capacity:
             self._allocate(count)
         if not self._core.conditioning:
-            strain = self._host_whitener.process(strain)
+            strain = self._whitened_on_host(strain)
         self._input[:count] = strain
         results.floor = self.peak_floor
-        self._process(self._handle, self._addresses[0], count, self._addresses[1])
+        gated_before = results.gated
+        self._process(self._handle, self._input_address, count, *self._output_addresses)
+        if self._gate_model:
+            self._gate_model.process(np.where(np.abs(strain) < self.strain_limit, strain, np.nan))
+            self._gated += self._gate_model.gate_log.take()
+        elif results.gated > gated_before:
+            self._gated += self._flagged_stretches()
+        if results.saturated and self._reports:
+            self._note_saturation(self._block)
+            self._clear_saturated(self._handle)
+        elif results.saturated and not self._counters.saturated:  # This flag stays set for good.
+            self._note_saturation(self._block)
         samples, chosen, peaks = results.rows, len(self._chosen), None
         snr = np.empty((0, samples), np.complex128)
         if chosen:
@@ -101,7 +136,12 @@ class VectorEngine(PushEngine):
         if self._job.wants_peaks:
             written = self._peaks[:samples]
             peaks = Peaks(written["snr"].copy(), written["template"].astype(int))
-        return EngineOutput(snr, peaks, self._candidates() if results.found else ())
+        return self._with_stretches(snr, peaks, self._candidates() if results.found else ())
+
+    def _flagged_stretches(self) -> list[range]:
+        flags = self._gate_flags[: len(self._block)]
+        edges = self._block.start + np.flatnonzero(np.diff(flags, prepend=False, append=False))
+        return [range(start, stop) for start, stop in edges.reshape(-1, 2).tolist()]
 
     def _candidates(self) -> list[Candidate]:
         found = self._triggers[: self._results.found].tolist()
@@ -110,7 +150,7 @@ class VectorEngine(PushEngine):
     def _core_counters(self) -> StreamCounters:
         results = self._results
         return StreamCounters(
-            results.saturated, results.invalid, results.beyond_range, results.gated
+            self._counters.saturated, results.invalid, results.beyond_range, results.gated
         )
 
     def _values_per_sample(self) -> int:

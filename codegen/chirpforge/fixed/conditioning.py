@@ -13,10 +13,11 @@ import numpy as np
 from scipy import signal
 
 from chirpforge.arrays import Integers, Reals
+from chirpforge.design.whitening.gate import Gate
 from chirpforge.design.whitening.predictor import predictor, shortest_predictor
-from chirpforge.design.whitening.whitener import Gate, Highpassed, Whitener, butterworth
+from chirpforge.design.whitening.whitener import Highpassed, Whitener, butterworth
 from chirpforge.errors import CheckError, InputError
-from chirpforge.fixed.scales import HEADROOM
+from chirpforge.fixed.scales import NOISE_PEAKS
 from chirpforge.fixed.words import frac_bits_for
 from chirpforge.physics.noise import Detector
 from chirpforge.spec import Spec
@@ -73,9 +74,19 @@ class Conditioning:
         taps *= math.ldexp(self.gain, -self.gain_frac_bits) / self.passed_scale
         return Whitener(sample_rate, sections, taps, self.settle, self.gate)
 
-    def gate_word(self, input_bits: int, input_frac_bits: int) -> int:
-        """Return the gate's level as a whitened word. Saturated words always reach it."""
-        return min(math.ceil(self.gate.level * 2.0**input_frac_bits), 2 ** (input_bits - 1) - 1)
+    def gate_words(self, input_bits: int, input_frac_bits: int) -> Gate:
+        """Return the gate with its levels as whitened words. Saturated words reach them all."""
+
+        def word(level: float) -> int:
+            return min(math.ceil(level * 2.0**input_frac_bits), (1 << input_bits - 1) - 1)
+
+        gate = self.gate
+        return replace(
+            gate,
+            level=word(gate.level),
+            alert_level=max(1, word(gate.alert_level)),
+            quiet_level=max(1, word(gate.quiet_level)),
+        )
 
 
 def design_conditioning(detector: Detector, spec: Spec) -> Conditioning:
@@ -96,7 +107,8 @@ def design_conditioning(detector: Detector, spec: Spec) -> Conditioning:
     fine = quietest * min(math.sqrt(spec.fixed.max_loss) / 3, 1 / 256)
     raw_peak = _RAW_PEAKS * math.sqrt(noise.raw.mean())
     scale = _strain_scale(spec.core.strain_scale, fine, raw_peak)
-    passed_peak = max(raw_peak, 4 * HEADROOM * math.sqrt(noise.psd.mean()))
+    headroom = spec.core.max_snr + NOISE_PEAKS
+    passed_peak = max(raw_peak, 4 * headroom * math.sqrt(noise.psd.mean()))
     step = max(fine, passed_peak / 2 ** (STRAIN_BITS - 2))
     passed_shift = max(1, guard + math.floor(math.log2(step / scale)))
     passed_scale = math.ldexp(scale, passed_shift - guard)

@@ -12,6 +12,7 @@ from chirpforge.arrays import Integers
 from chirpforge.design.bank import FilterBank
 from chirpforge.design.chain import Chain
 from chirpforge.design.rates import RatePlan
+from chirpforge.design.whitening.gate import Gate
 from chirpforge.fixed.conditioning import Conditioning
 from chirpforge.fixed.level import Rate
 from chirpforge.fixed.mapping import FixedMapping
@@ -20,6 +21,7 @@ from chirpforge.fixed.widths import Widths
 from chirpforge.fixed.words import to_complex
 
 INVALID = -(2**31)  # This input word stands for a sample whose invalid flag is set.
+_MEMORY_TIME_CONSTANTS = 3  # A filter's response has 0.25% of its energy left after this many.
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,29 @@ class Core:
         """Return how many values of each sum are kept for terms and chi-squared."""
         longest = self.mapping.rounded.longest_shifts(level, self.chains)
         return longest.ravel() + self.rate_plan.lags(level)
+
+    @cached_property
+    def chain_memories(self) -> Integers:
+        """For each chain, the input samples for which a sample goes on affecting the SNR."""
+        plan, memories = self.rate_plan, np.zeros(self.chains)
+        for level, rate in enumerate(self.rates):
+            radius = np.hypot(*rate.pole.T) * 2.0**-self.pole_frac_bits
+            decay = _MEMORY_TIME_CONSTANTS / np.maximum(1 - radius, 2.0**-self.pole_frac_bits)
+            shift = self.mapping.rounded.longest_shifts(level, self.chains).ravel()[rate.group]
+            hidden = plan.hidden_delay(level) * plan.sample_rate
+            lengths = (rate.delay + shift + decay) * 2**level + hidden
+            np.maximum.at(memories, rate.group // max(1, self.groups(level)), lengths)
+        return np.ceil(memories).astype(np.int64)
+
+    @cached_property
+    def longest_memory(self) -> int:
+        return int(self.chain_memories.max())
+
+    @property
+    def gate(self) -> Gate:
+        """The conditioner's gate, with its levels as whitened words."""
+        assert self.conditioning
+        return self.conditioning.gate_words(self.widths.input_bits, self.input_frac_bits)
 
     def chain_number(self, template: int) -> int:
         return int(self.template_chains[template])

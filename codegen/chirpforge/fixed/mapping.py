@@ -11,7 +11,7 @@ from chirpforge.arrays import Integers, Reals
 from chirpforge.design.bank import FilterBank
 from chirpforge.design.mapping import OneToOne, Recombination, TemplateMapping, Terms
 from chirpforge.design.rates import HALF_BAND_FRAC_BITS
-from chirpforge.fixed.scales import HEADROOM, SNR_WHOLE_BITS, group_gains
+from chirpforge.fixed.scales import NOISE_PEAKS, SNR_WHOLE_BITS, group_gains
 from chirpforge.fixed.widths import MIN_SNR_BITS, Widths
 from chirpforge.fixed.words import complex_product, fewest_bits, frac_bits_for, to_complex, to_words
 
@@ -43,7 +43,7 @@ class FixedMapping(ABC):
     @classmethod
     @abstractmethod
     def snr_whole_bits(cls, bank: FilterBank) -> int:
-        """Return the bits of an SNR word above its binary point, including the sign."""
+        """Return the bits of an SNR word above its point, with the sign, at the usual max_snr."""
 
     @classmethod
     @abstractmethod
@@ -62,7 +62,9 @@ class FixedMapping(ABC):
 
     @classmethod
     @abstractmethod
-    def quantise(cls, bank: FilterBank, widths: Widths, snr_frac_bits: int) -> "FixedMapping":
+    def quantise(
+        cls, bank: FilterBank, widths: Widths, snr_frac_bits: int, max_snr: float
+    ) -> "FixedMapping":
         """Choose the formats of a bank's mapping, and round it to them."""
 
     @abstractmethod
@@ -144,7 +146,9 @@ class FixedOneToOne(FixedMapping):
         return 0
 
     @classmethod
-    def quantise(cls, bank: FilterBank, widths: Widths, snr_frac_bits: int) -> "FixedOneToOne":
+    def quantise(
+        cls, bank: FilterBank, widths: Widths, snr_frac_bits: int, max_snr: float
+    ) -> "FixedOneToOne":
         return cls()
 
     def in_same_formats(self, mapping: TemplateMapping) -> "FixedOneToOne":
@@ -229,9 +233,11 @@ class Recombiner(FixedMapping):
         )
 
     @classmethod
-    def quantise(cls, bank: FilterBank, widths: Widths, snr_frac_bits: int) -> "Recombiner":
+    def quantise(
+        cls, bank: FilterBank, widths: Widths, snr_frac_bits: int, max_snr: float
+    ) -> "Recombiner":
         gain = max(group_gains(bank, k).max(initial=0) for k in range(bank.rate_plan.levels))
-        finest = frac_bits_for(HEADROOM * gain, widths.snr_bits)
+        finest = frac_bits_for((max_snr + NOISE_PEAKS) * gain, widths.snr_bits)
         group_frac_bits = min(max(finest, snr_frac_bits), snr_frac_bits + _MAX_EXTRA_FRAC_BITS)
         # The second limit ensures that terms are only ever shifted left.
         weight_frac_bits = min(

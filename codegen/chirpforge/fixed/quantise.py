@@ -14,7 +14,7 @@ from chirpforge.fixed.core import Core
 from chirpforge.fixed.level import Rate
 from chirpforge.fixed.mapping import fixed_form
 from chirpforge.fixed.rounding import with_rounded_poles, with_rounded_weights
-from chirpforge.fixed.scales import Scales
+from chirpforge.fixed.scales import USUAL_MAX_SNR, Scales, extra_whole_bits
 from chirpforge.fixed.storage import segments
 from chirpforge.fixed.triggering import Triggering
 from chirpforge.fixed.widths import Widths
@@ -24,8 +24,10 @@ from chirpforge.spec import COEFFICIENT_BITS
 _WIDEST_WORD = 62  # The C and the integer model work in 64 bits.
 
 
-def quantise(bank: FilterBank, widths: Widths, peak_amplitude: float) -> Core:
-    """Round a bank to these word lengths.
+def quantise(
+    bank: FilterBank, widths: Widths, peak_amplitude: float, max_snr: float = USUAL_MAX_SNR
+) -> Core:
+    """Round a bank to these word lengths, scaled to hold a signal with an SNR of `max_snr`.
 
     `peak_amplitude` is the largest whitened sample of any template at an SNR of 1. The core has no
     conditioner yet, and a threshold that nothing reaches.
@@ -33,9 +35,9 @@ def quantise(bank: FilterBank, widths: Widths, peak_amplitude: float) -> Core:
     levels, widths = range(bank.rate_plan.levels), widths.for_levels(bank.rate_plan.levels)
     chains = [with_rounded_poles(chain, np.array(widths.pole_bits) - 1) for chain in bank.chains]
     mapping = fixed_form(bank.mapping)
-    snr_frac_bits = widths.snr_bits - mapping.snr_whole_bits(bank)
+    snr_frac_bits = widths.snr_bits - mapping.snr_whole_bits(bank) - extra_whole_bits(max_snr)
     scales = Scales(
-        Chain.joined(chains), len(levels), widths.input_bits, snr_frac_bits, peak_amplitude
+        Chain.joined(chains), len(levels), widths.input_bits, snr_frac_bits, peak_amplitude, max_snr
     )
     units = scales.weight_units(widths.state_bits)
     weight_frac_bits, zeros = _weight_scales(
@@ -70,7 +72,9 @@ def quantise(bank: FilterBank, widths: Widths, peak_amplitude: float) -> Core:
         weight_frac_bits=weight_frac_bits,
         snr_frac_bits=snr_frac_bits,
         rates=rates,
-        mapping=mapping.quantise(replace(bank, chains=tuple(chains)), widths, snr_frac_bits),
+        mapping=mapping.quantise(
+            replace(bank, chains=tuple(chains)), widths, snr_frac_bits, max_snr
+        ),
         triggering=Triggering(2**widths.snr_bits - 1, 1, projections),
     )
     widest = max(core.update_bits, core.combine_bits)

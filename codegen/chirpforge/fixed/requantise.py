@@ -9,7 +9,7 @@ from chirpforge.design.bank import FilterBank
 from chirpforge.design.chain import Chain
 from chirpforge.fixed.core import Core
 from chirpforge.fixed.rounding import with_rounded_weights
-from chirpforge.fixed.scales import HEADROOM, LOUDEST_SNR, state_gains
+from chirpforge.fixed.scales import NOISE_PEAKS, state_gains
 from chirpforge.fixed.words import to_words
 
 
@@ -34,11 +34,11 @@ def requantised(core: Core, bank: FilterBank) -> Core:
 
 
 def loudest_snr(core: Core) -> float:
-    """Return the loudest SNR, up to LOUDEST_SNR, that every state is sure to hold in noise."""
+    """Return the loudest SNR that every state is sure to hold in noise."""
     filters = Chain.joined(core.rounded.chains)
     whole_bits = np.subtract(core.widths.state_bits, [rate.state_frac_bits for rate in core.rates])
     reach = 1 / np.max(state_gains(filters) / 2.0 ** (whole_bits - 1)[filters.level])
-    return float(min(LOUDEST_SNR, reach - (HEADROOM - LOUDEST_SNR)))
+    return float(reach - NOISE_PEAKS)
 
 
 def _weight_steps(core: Core) -> Reals:

@@ -12,13 +12,17 @@ from chirpforge.design.chain import Chain, inner_products
 from chirpforge.design.rates import HALF_BAND_FRAC_BITS
 from chirpforge.fixed.words import frac_bits_for
 
-LOUDEST_SNR = 100
-_NOISE_PEAKS = 8  # Words hold this many standard deviations of noise on top of that signal.
-HEADROOM = LOUDEST_SNR + _NOISE_PEAKS
-# With its sign, an SNR word holds 256. That is over twice the loudest SNR, because the levels'
-# parts may partly cancel.
+USUAL_MAX_SNR = 100.0  # Each doubling of core.max_snr beyond this needs one more whole bit.
+NOISE_PEAKS = 8  # Words hold this many standard deviations of noise on top of the loudest signal.
+# At the usual max_snr, a signed SNR word holds 256. That is over twice the loudest SNR, because the
+# levels' parts may partly cancel.
 SNR_WHOLE_BITS = 9
 _AMPLE_FRAC_BITS = 8  # With this many bits below the noise, rounding a sample costs under 1e-6.
+
+
+def extra_whole_bits(max_snr: float) -> int:
+    """Return how many more whole bits than usual a word needs. This can be negative."""
+    return math.ceil(math.log2((max_snr + NOISE_PEAKS) / (USUAL_MAX_SNR + NOISE_PEAKS)))
 
 
 class Scales:
@@ -31,15 +35,17 @@ class Scales:
         input_bits: int,
         snr_frac_bits: int,
         peak_amplitude: float,
+        max_snr: float,
     ) -> None:
         """`peak_amplitude` is the largest whitened sample of any template at an SNR of 1."""
-        level, weight, reach = filters.level, filters.weight, HEADROOM * state_gains(filters)
+        level, weight = filters.level, filters.weight
+        reach = (max_snr + NOISE_PEAKS) * state_gains(filters)
         parts = np.maximum(np.abs(weight.real), np.abs(weight.imag))
         self._reach = [reach[level == k].max(initial=0) for k in range(levels)]
         self._largest = np.array([parts[level == k].max(initial=0) for k in range(levels)])
         # This limit ensures that sums are only ever shifted left.
         self._finest_state = snr_frac_bits + HALF_BAND_FRAC_BITS - 1
-        self.rate_frac_bits = _sample_frac_bits(input_bits, levels, peak_amplitude)
+        self.rate_frac_bits = _sample_frac_bits(input_bits, levels, peak_amplitude, max_snr)
 
     def state_frac_bits(self, level: int, bits: int) -> int:
         return min(frac_bits_for(self._reach[level], bits), self._finest_state)
@@ -76,7 +82,7 @@ def group_gains(bank: FilterBank, level: int) -> Reals:
     return gains
 
 
-def _sample_frac_bits(bits: int, levels: int, peak_amplitude: float) -> list[int]:
+def _sample_frac_bits(bits: int, levels: int, peak_amplitude: float, max_snr: float) -> list[int]:
     """Return each level's fractional bits for its samples.
 
     The words hold any signal of the loudest SNR. Short words hold only the bank's own templates.
@@ -84,8 +90,8 @@ def _sample_frac_bits(bits: int, levels: int, peak_amplitude: float) -> list[int
     fractions: list[int] = []
     for level in range(levels):
         noise = 2 ** (-level / 2)
-        any_signal = frac_bits_for(HEADROOM * noise, bits)
-        templates = frac_bits_for(1.1 * LOUDEST_SNR * peak_amplitude + _NOISE_PEAKS * noise, bits)
+        any_signal = frac_bits_for((max_snr + NOISE_PEAKS) * noise, bits)
+        templates = frac_bits_for(1.1 * max_snr * peak_amplitude + NOISE_PEAKS * noise, bits)
         fraction = max(any_signal, min(templates, _AMPLE_FRAC_BITS + level // 2))
         fractions.append(min(fraction, fractions[-1] + 1) if fractions else fraction)
     return fractions

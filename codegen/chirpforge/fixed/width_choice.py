@@ -6,7 +6,7 @@ from chirpforge.design.bank import FilterBank
 from chirpforge.design.chain import Chain
 from chirpforge.fixed.allocate import Allocator
 from chirpforge.fixed.mapping import fixed_form
-from chirpforge.fixed.scales import Scales
+from chirpforge.fixed.scales import Scales, extra_whole_bits
 from chirpforge.fixed.widths import Widths
 from chirpforge.fixed.words import fewest_bits
 from chirpforge.spec import COEFFICIENT_BITS, INPUT_BITS, STATE_BITS, FixedSection
@@ -19,6 +19,7 @@ def choose_widths(
     bank: FilterBank,
     wanted: FixedSection,
     peak_amplitude: float,
+    max_snr: float,
     allowed_loss: float,
     snr_loss: float,
     slots: Sequence[int],
@@ -28,13 +29,14 @@ def choose_widths(
     SNR words take their share of `snr_loss` instead. `slots` is the number of words that
     each level has in one lane's memories.
     """
+    extra = extra_whole_bits(max_snr)
     # The input's step also sets that of the decimators, whose rounding adds a few times as much.
     input_bits = wanted.input_bits or fewest_bits(
-        range(_USUAL_INPUT_BITS, INPUT_BITS.stop),
-        lambda bits: 4.0 ** (8 - bits) / 24 <= 0.05 * wanted.max_loss,
+        range(_USUAL_INPUT_BITS + max(0, extra), INPUT_BITS.stop),
+        lambda bits: 4.0 ** (8 + extra - bits) / 24 <= 0.05 * wanted.max_loss,
     )
     mapping, levels = fixed_form(bank.mapping), bank.rate_plan.levels
-    whole, snr_share = mapping.snr_whole_bits(bank), mapping.snr_share
+    whole, snr_share = mapping.snr_whole_bits(bank) + extra, mapping.snr_share
     roundings = levels - bank.rate_plan.output_level + mapping.sum_roundings(bank)
     snr_bits = fewest_bits(
         _SNR_BITS, lambda bits: roundings * 4.0 ** (whole - bits) / 24 <= snr_share * snr_loss
@@ -46,7 +48,7 @@ def choose_widths(
     choices = {"state": states, "pole": coefficients, "weight": coefficients}
     free_share = sum(len(choice) > 1 for choice in choices.values()) / len(choices)
     filters, filter_share = Chain.joined(bank.chains), mapping.filter_share * free_share
-    scales = Scales(filters, levels, input_bits, snr_bits - whole, peak_amplitude)
+    scales = Scales(filters, levels, input_bits, snr_bits - whole, peak_amplitude, max_snr)
     lengths = Allocator(bank, scales, slots).shortest(choices, filter_share * allowed_loss)
     term_bits = min(mapping.choose_term_bits(bank, 0.1 * allowed_loss), coefficients[-1])
     return Widths(

@@ -35,15 +35,16 @@ def search_widths(
     `slots` is the number of words that each level has in one lane's memories.
     """
     wanted, allowed = context.spec.fixed, context.rounding_allowance
+    max_snr = context.spec.core.max_snr
     peak = max(result.peak_amplitude for result in results)
     floats = np.array([result.score.match() for result in results])
     shares = np.array([result.score.latency_share for result in results])
     tried: dict[Widths, tuple[float, Core, Reals]] = {}
     aim = snr_aim = allowed
     for _ in range(_ATTEMPTS):
-        widths = choose_widths(bank, wanted, peak, aim, snr_aim, slots)
+        widths = choose_widths(bank, wanted, peak, max_snr, aim, snr_aim, slots)
         if widths not in tried:
-            core = replace(quantise(bank, widths, peak), conditioning=conditioning)
+            core = replace(quantise(bank, widths, peak, max_snr), conditioning=conditioning)
             fixed = fixed_matches(context, bank, core, shares, workers)
             # Rounding can also gain a little match by luck. Words that short are no better.
             tried[widths] = float(np.max(np.abs(floats - fixed))), core, fixed

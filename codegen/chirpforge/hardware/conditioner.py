@@ -14,7 +14,7 @@ def conditioner_config(core: Core, lane_taps: int) -> ConditionerConfig | None:
     """Return the conditioner's sizes and constants, or None if the input is already whitened."""
     if not (words := core.conditioning):
         return None
-    lanes = -(-len(words.taps) // lane_taps)
+    lanes, gate = -(-len(words.taps) // lane_taps), core.gate
     dampings = words.dampings << words.guard_bits
     coefficients = np.column_stack([dampings, words.frequencies, words.frequencies])
     return ConditionerConfig(
@@ -29,9 +29,12 @@ def conditioner_config(core: Core, lane_taps: int) -> ConditionerConfig | None:
         tap_bits=words.tap_bits,
         tap_frac_bits=words.tap_frac_bits,
         gain_shift=words.gain_frac_bits - core.input_frac_bits,
-        gate_level=words.gate_word(core.widths.input_bits, core.input_frac_bits),
-        predicted=words.gate.predicted,
-        blanked=words.gate.blanked,
+        gate_level=int(gate.level),
+        predicted=gate.predicted,
+        blanked=gate.blanked,
+        alert=gate.alert,
+        alert_level=int(gate.alert_level),
+        quiet_level=int(gate.quiet_level),
         settle=words.settle,
     )
 

@@ -19,6 +19,7 @@ class Candidate:
     template: int
     snr: complex
     chisq: float
+    gated: bool = False  # The gate touched it. An engine sets this.
 
 
 class Clusterer:

@@ -7,10 +7,10 @@ from chirpforge.arrays import Integers, Reals
 from chirpforge.design.whitening.whitener import Whitener
 from chirpforge.fixed.conditioning import STRAIN_BITS
 from chirpforge.fixed.core import INVALID, Core
+from chirpforge.model.gate import Action, GateLog, GateState
 from chirpforge.model.long_fir import LongFir
 
-# A sample over this many standard deviations, once scaled by the first tap, would ring for longer
-# than the gate stays shut.
+# A sample of this many standard deviations, once scaled by the first tap, is taken as an overload.
 LARGEST_SAMPLE = 1e8
 
 
@@ -26,6 +26,7 @@ class FloatConditioner:
         self._changes = np.zeros(len(whitener.taps))
         self.limit: float = LARGEST_SAMPLE / abs(whitener.taps[0])
         self.invalid_samples = self.overloaded_samples = self.gated_samples = 0
+        self._gate, self.gate_log, self._samples = GateState(), GateLog(), 0
         self._restart()
 
     def process(self, strain: Reals) -> Reals:
@@ -40,10 +41,12 @@ class FloatConditioner:
     def _restart(self) -> None:
         self._first_sample: float | None = None
         self._sections = np.zeros((len(self._whitener.highpass), 2))
-        self._settling, self._predicting, self._blanking = self._whitener.settle, 0, 0
+        self._settling = self._whitener.settle
+        self._gate.interrupt()
 
     def _skip(self, count: int) -> Reals:
         self.invalid_samples += count
+        self._samples += count
         self._restart()
         self._fir.process(np.zeros(count))
         self._changes = np.pad(self._changes, (0, count))[count:]
@@ -59,29 +62,37 @@ class FloatConditioner:
         changes = np.pad(self._changes, (0, len(strain)))
         whitened = self._gated(self._fir.process(passed), changes)
         self._changes = changes[len(strain) :]
+        self._samples += len(strain)
         return whitened
 
     def _gated(self, plain: Reals, changes: Reals) -> Reals:
         gate, taps, output = self._whitener.gate, self._whitener.taps, np.zeros(len(plain))
-        level, now = gate.level or np.inf, min(self._settling, len(plain))
+        now = min(self._settling, len(plain))
         self._settling -= now
         while now < len(plain):
-            if not self._blanking:
+            if not self._gate.blanking:
                 rest = plain[now:] + changes[now : len(plain)]
-                quiet = int(np.argmax(np.append(np.abs(rest), np.inf) >= level))
-                output[now : now + quiet] = rest[:quiet]
-                if (now := now + quiet) == len(plain):
+                passing = self._pass_while_open(np.abs(rest))
+                output[now : now + passing] = rest[:passing]
+                if (now := now + passing) == len(plain):
                     break
-                self._predicting, self._blanking = gate.predicted, gate.blanked
             value = plain[now] + changes[now]
-            if self._predicting:
+            if self._gate.step(gate, abs(value)) is Action.PREDICT:
                 changes[now : now + len(taps)] -= value / taps[0] * taps
-                self._predicting -= 1
-            else:
-                self._blanking = gate.blanked if abs(value) >= level else self._blanking - 1
             self.gated_samples += 1
+            self.gate_log.add(self._samples + now)
             now += 1
         return output
+
+    def _pass_while_open(self, magnitudes: Reals) -> int:
+        """Return how many samples come before one shuts the gate, and run its alert on by them."""
+        gate, alert = self._whitener.gate, self._gate.alert
+        shuts = np.append(magnitudes >= (gate.level or np.inf), True)
+        if alert:
+            shuts[:-1][:alert] |= magnitudes[:alert] >= gate.alert_level
+        passing = int(np.argmax(shuts))
+        self._gate.alert = max(0, alert - passing)
+        return passing
 
 
 def input_words(whitened: Reals, core: Core) -> tuple[Integers, int]:

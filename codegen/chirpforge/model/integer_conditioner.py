@@ -1,12 +1,13 @@
 """The integer model of the conditioner: strain words in, whitened words out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from chirpforge.arrays import Integers
 from chirpforge.fixed.conditioning import DAMPING_FRAC_BITS, STRAIN_BITS
 from chirpforge.fixed.core import Core
+from chirpforge.model.gate import Action, GateLog, GateState
 
 _RAIL = 2 ** (STRAIN_BITS - 1) - 1
 
@@ -18,8 +19,7 @@ class ConditionerState:
     past: Integers  # These are the predictor's samples, newest first.
     settling: int
     restart: bool = True
-    predicting: int = 0
-    blanking: int = 0
+    gate: GateState = field(default_factory=GateState)
 
 
 class IntegerConditioner:
@@ -31,7 +31,7 @@ class IntegerConditioner:
         self._sections = list(zip(words.frequencies.tolist(), words.dampings.tolist(), strict=True))
         self._gain_shift = words.gain_frac_bits - core.input_frac_bits
         self._white_bits = core.widths.input_bits
-        self.gate_level = words.gate_word(core.widths.input_bits, core.input_frac_bits)
+        self.gate, self.gate_log, self._samples = core.gate, GateLog(), 0
         zeros = [0] * len(self._sections)
         self.state = ConditionerState(zeros, zeros[:], np.zeros_like(words.taps), words.settle)
         self.overflows = self.invalid_samples = self.gated_samples = 0
@@ -43,6 +43,7 @@ class IntegerConditioner:
             total = int(self._words.taps @ line[now : now + length])
             line[now - 1], white = self._step(word, total)
             whitened.append(white)
+            self._samples += 1
         self.state.past = line[:length]
         return np.array(whitened, np.int64)
 
@@ -51,7 +52,7 @@ class IntegerConditioner:
         words, state = self._words, self.state
         if abs(word) >= _RAIL:
             state.restart, state.settling = True, words.settle
-            state.predicting = state.blanking = 0
+            state.gate.interrupt()
             self.invalid_samples += 1
             return 0, 0
         passed, passed_over = _round_saturate(
@@ -60,20 +61,19 @@ class IntegerConditioner:
         forecast, forecast_over = _round_saturate(total, words.tap_frac_bits, words.passed_bits)
         error = passed - forecast
         white, white_over = _round_saturate(error * words.gain, self._gain_shift, self._white_bits)
-        loud = 0 < self.gate_level <= abs(white)
         self.overflows += forecast_over
-        if not state.settling and (state.predicting or (loud and not state.blanking)):
-            state.predicting = (state.predicting or words.gate.predicted) - 1
-            state.blanking = words.gate.blanked
-            self.gated_samples += 1
-            return forecast, 0
-        self.overflows += passed_over
         if state.settling:
             state.settling -= 1
+            self.overflows += passed_over
             return passed, 0
-        if state.blanking:
-            state.blanking = words.gate.blanked if loud else state.blanking - 1
+        action = state.gate.step(self.gate, abs(white))
+        if action is not Action.PASS:
             self.gated_samples += 1
+            self.gate_log.add(self._samples)
+        if action is Action.PREDICT:
+            return forecast, 0
+        self.overflows += passed_over
+        if action is Action.BLANK:
             return passed, 0
         self.overflows += white_over
         return passed, white

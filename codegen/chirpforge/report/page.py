@@ -11,13 +11,14 @@ from chirpforge.devices import DEVICES
 from chirpforge.emit.render import render
 from chirpforge.emit.summary import summary_of
 from chirpforge.fixed.conditioning import STRAIN_BITS
+from chirpforge.fixed.scales import NOISE_PEAKS
 from chirpforge.hardware.layout import Hardware
 from chirpforge.hardware.resources import Resources, excess, resources
 from chirpforge.report.bank_charts import coverage_charts, match_charts
 from chirpforge.report.budget import budget_of
 from chirpforge.report.chain_charts import chain_charts
 from chirpforge.report.noise_charts import noise_charts
-from chirpforge.report.rates import NOISE_PEAKS, full_scale, loudest_input_snr, rate_rows
+from chirpforge.report.rates import full_scale, loudest_input_snr, rate_rows
 from chirpforge.report.response import response_of
 from chirpforge.report.slots import chains_key
 

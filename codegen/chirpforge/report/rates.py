@@ -7,9 +7,7 @@ import numpy as np
 from chirpforge.arrays import Reals
 from chirpforge.design.chain import Chain
 from chirpforge.fixed.core import Core
-from chirpforge.fixed.scales import HEADROOM, LOUDEST_SNR, state_gains
-
-NOISE_PEAKS = HEADROOM - LOUDEST_SNR  # standard deviations on top of any signal
+from chirpforge.fixed.scales import NOISE_PEAKS, state_gains
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from chirpforge.arrays import Reals
-from chirpforge.design.whitening.whitener import Gate, Whitener
+from chirpforge.design.whitening.gate import Gate
+from chirpforge.design.whitening.whitener import Whitener
 from chirpforge.model.conditioner import FloatConditioner
 from chirpforge.physics.noise import Detector
 from chirpforge.physics.welch import MedianWelch

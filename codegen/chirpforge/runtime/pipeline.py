@@ -106,7 +106,7 @@ class Pipeline:
         return strain
 
     def _after_engine(self, output: EngineOutput) -> OutputBlock:
-        snr, peaks, candidates = output
+        snr, peaks, candidates = output.snr, output.peaks, output.triggers
         triggers = list(map(self._trigger_maker.record, candidates)) if candidates else []
         first_sample = self.output_samples
         self.output_samples += snr.shape[1]

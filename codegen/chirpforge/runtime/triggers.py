@@ -34,4 +34,5 @@ class TriggerMaker:
             phase=signal_phase(candidate.snr, self._phase_offset[template]),
             chisq=candidate.chisq,
             chisq_dof=int(self._chisq_dof_by_chain[self._core.chain_number(template)]),
+            gated=candidate.gated,
         )

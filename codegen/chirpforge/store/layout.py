@@ -12,7 +12,8 @@ from chirpforge.design.bank import FilterBank
 from chirpforge.design.chain import Chain
 from chirpforge.design.mapping import OneToOne, Recombination, Terms
 from chirpforge.design.rates import RatePlan
-from chirpforge.design.whitening.whitener import Gate, Whitener
+from chirpforge.design.whitening.gate import Gate
+from chirpforge.design.whitening.whitener import Whitener
 from chirpforge.design_record import Design, TemplateMetrics
 from chirpforge.fixed.conditioning import Conditioning
 from chirpforge.fixed.core import Core
@@ -100,6 +101,9 @@ _GATE = record(
     level=("level", REAL),
     predicted=("predicted", INTEGER),
     blanked=("blanked", INTEGER),
+    alert=("alert", INTEGER),
+    alert_level=("alert_level", REAL),
+    quiet_level=("quiet_level", REAL),
 )
 _WHITENER = record(
     Whitener,

@@ -24,6 +24,9 @@ def _from_1_to_2(tree: Tree) -> Tree:
     waits, phases = _format_1_conventions(templates, float(tree["detector"]["f_low"]))
     templates |= {"f_final": np.zeros(len(waits)), "rotation": 0.0 - phases}
     tree["figures"] |= {"time_offset": 0.0 - waits, "phase_offset": 0.0 - phases}
+    # Format 1 had no alert, and its cores must keep their words.
+    for owner in filter(None, (tree["whitener"], tree["core"]["conditioning"])):
+        owner["gate"] |= {"alert": 0, "alert_level": 0.0, "quiet_level": 0.0}
     return tree
 
 

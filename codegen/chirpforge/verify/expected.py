@@ -86,7 +86,7 @@ class ModelRunner:
         whitened, invalid = case.words, int(np.count_nonzero(case.words == INVALID))
         if conditioner:
             conditioner.overflows = conditioner.invalid_samples = conditioner.gated_samples = 0
-            conditioner.gate_level *= case.gating
+            conditioner.gate = replace(conditioner.gate, level=conditioner.gate.level * case.gating)
             whitened, invalid = conditioner.process(case.words), conditioner.invalid_samples
         words = model.process(whitened)
         reference = models.reference.process(self._values(whitened))

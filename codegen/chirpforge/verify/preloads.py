@@ -25,9 +25,11 @@ def conditioner_preloads(config: CoreConfig, state: ConditionerState) -> list[Pr
         "highpass.lows": state.lows,
         "gate.invalid": state.restart,
         "gate.settling": state.settling,
-        "gate.predicting": state.predicting,
-        "gate.blanking": state.blanking,
+        "gate.predicting": state.gate.predicting,
+        "gate.blanking": state.gate.blanking,
     }
+    if config.conditioning.alert:  # Older Verilog has neither an alert nor these registers.
+        words |= {"gate.alert": state.gate.alert, "gate.shut_early": state.gate.shut_early}
     preloads = [Preload([path], np.array(value, np.int64)) for path, value in words.items()]
     for lane, past in enumerate(in_lanes(state.past, config)):
         preloads.append(Preload([hierarchy.predictor_path(lane)], np.roll(past[::-1], 2)))

@@ -11,7 +11,6 @@ from chirpforge.arrays import Integers, Reals
 from chirpforge.design.whitening.whitener import assumed_psd
 from chirpforge.design_record import Design
 from chirpforge.fixed.core import INVALID, Core
-from chirpforge.fixed.scales import LOUDEST_SNR
 from chirpforge.model.conditioner import input_words, strain_words
 
 _SEED = 170817
@@ -78,7 +77,7 @@ def noise_past(core: Core, generator: np.random.Generator) -> list[Integers]:
 def loud_injection(design: Design, template: int, count: int) -> Reals:
     """Return `count` whitened samples of the loudest signal allowed, ending just past its peak."""
     after = _past_the_peak(design, count)
-    return LOUDEST_SNR * design.target(template).whitened_signal(count, after).real
+    return design.spec.core.max_snr * design.target(template).whitened_signal(count, after).real
 
 
 def referenced_templates(core: Core) -> Integers:
@@ -138,6 +137,10 @@ def standard_cases(
     if core.conditioning:
         glitchy = source.with_glitch(noise[: min(recovery_length, gate_length + count)])
         yield Case("glitch", glitchy, steady, noisy=False, threshold=_LOW_THRESHOLD)
+        if (gate := core.conditioning.gate).level and gate.alert:
+            lead = aligned(filling + gate.predicted + gate.alert)
+            before, words = np.split(source.glitch_burst(lead), [lead])
+            yield Case("glitch burst", words[: 4 * max_length], Start(past, before), noisy=False)
         overload = _overload(core, count, field_bits - 1)
         yield replace(overload, start=replace(overload.start, lead_in=lead_in), gating=False)
     else:
@@ -193,7 +196,7 @@ class _Source:
         if template is not None:
             target = self._design.target(template)
             form = target.strain_signal if self._core.conditioning else target.whitened_signal
-            signal = LOUDEST_SNR * form(count, after).real
+            signal = self._design.spec.core.max_snr * form(count, after).real
         if not self._core.conditioning:
             return input_words(noise + signal, self._core)[0]
         detector = self._design.detector
@@ -206,6 +209,38 @@ class _Source:
         unit = 1 / (self._design.whitener.taps[0] * self._core.conditioning.strain_scale)
         spike = _GLITCH * unit * np.exp(-(((np.arange(len(words)) - 12) / 2) ** 2))
         return np.asarray(np.clip(words + spike, -(2**30), 2**30), np.int64)
+
+    def glitch_burst(self, lead: int) -> Integers:
+        """Return noise with glitches that take the gate through all its states after `lead`.
+
+        One in the lead-in puts the gate on alert. A weak one then shuts it, and outlasts the alert.
+        The third is loud and has a long tail, and the last rises slowly.
+        """
+        conditioning, rate = self._core.conditioning, self._core.rate_plan.sample_rate
+        assert conditioning
+        gate, whitener = conditioning.gate, conditioning.whitener(rate)
+        wait, weak, loud = gate.blanked, 1.1 * gate.alert_level, 2 * gate.level
+        third = lead + 3 * wait
+        last = third + gate.predicted + 4 * wait
+        words = self.words(last + wait).astype(np.float64)
+        times = np.arange(len(words))
+
+        def envelope(start: int, *corners: tuple[float, float]) -> Reals:
+            after, levels = np.transpose([(0, 0), *corners])
+            return np.interp(times, start + after, levels, left=0, right=0)
+
+        # The whitener's largest gain is at this frequency, so a tone's edges are not amplified.
+        gains = np.abs(fft.rfft(whitener.taps, 2 * rate))
+        tone = np.cos(np.pi * np.argmax(gains) * times / rate) / gains.max()
+        tone /= conditioning.strain_scale
+        first = lead + wait // 2 - gate.alert - gate.predicted
+        levels = (
+            envelope(first, (1, loud), (gate.predicted + 1, loud))
+            + envelope(lead, (1, weak), (2 * wait, weak))
+            + envelope(third, (1, loud), (wait / 2 + 1, weak), (gate.predicted + wait, weak))
+            + envelope(last, (wait, loud))
+        )
+        return np.asarray(np.clip(words + levels * tone, -(2**30), 2**30), np.int64)
 
 
 def _window_samples(core: Core) -> int:

@@ -79,7 +79,8 @@ class _Trial:
     def measure(self, coefficient_bits: int, state_bits: int) -> SweepPoint:
         design = self._design
         widths = design.core.widths.with_lengths(coefficient_bits, state_bits)
-        core = quantise(design.bank, widths, float(design.metrics.peak_amplitude.max()))
+        peak = float(design.metrics.peak_amplitude.max())
+        core = quantise(design.bank, widths, peak, design.spec.core.max_snr)
         core = replace(core, conditioning=design.core.conditioning)
         snr, overflows = self._run(core)
         # In noise, the correlation of two filters' outputs is the match between the filters.

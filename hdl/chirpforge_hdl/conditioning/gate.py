@@ -74,6 +74,9 @@ def gate(
     A loud error shuts the gate. For a while the predictor then stores its own forecasts in place of
     the data, so that the glitch does not ring in it. The gate reopens once the error stays quiet.
 
+    For some seconds after a loud error, the gate is on alert. Lower levels then keep it shut for
+    the glitch's tail, and shut it early for the next glitch. Only a loud error starts forecasts.
+
     Invalid samples give zeros, and so do the samples after them until the filters have settled.
     """
     conditioner = config.conditioning
@@ -97,6 +100,9 @@ def gate(
     scaled = signed(len(error) + GAIN_BITS)  # the exact product of error and gain
     white, magnitude = signed(config.input_bits), unsigned(config.input_bits)  # input format
     loud = flag()  # the magnitude has reached gate_level
+    suspect = flag()  # on alert, the magnitude has reached lower_level
+    lower_level = unsigned(config.input_bits)  # input format
+    alert_level, quiet_level = conditioner.alert_level, conditioner.quiet_level
     forecast_overflow, white_overflow = flag(), flag()
 
     # These timers count samples down to zero. The output is zero while any of them runs.
@@ -106,6 +112,11 @@ def gate(
     settling = unsigned(index_bits(settle_samples + 1))  # after reset or invalid input
     predicting = unsigned(index_bits(conditioner.predicted))  # while forecasts replace the data
     blanking = unsigned(index_bits(blank_samples + 1))  # until the error has stayed quiet
+
+    # This timer counts down the samples of the alert, during which the gate may be open.
+    alert_samples = conditioner.alert
+    alert = unsigned(index_bits(alert_samples + 1))
+    shut_early = flag()  # the gate shut below gate_level, and forecasts have not yet begun
 
     @always_comb
     def fold() -> None:
@@ -129,6 +140,11 @@ def gate(
         else:
             magnitude.next = white
         loud.next = gate_level != 0 and magnitude >= gate_level
+        if blanking != 0:
+            lower_level.next = quiet_level
+        else:
+            lower_level.next = alert_level
+        suspect.next = gate_level != 0 and alert != 0 and magnitude >= lower_level
 
     @always_seq(clk.posedge, rst)
     def control() -> None:
@@ -167,6 +183,11 @@ def gate(
             white_tvalid.next = True
             white_tdata.next = 0
             saturated_out.next = not invalid and (forecast_overflow or passed_overflow)
+            if not invalid and settling == 0:
+                if loud:
+                    alert.next = alert_samples
+                elif alert != 0:
+                    alert.next = alert - 1
             if invalid:
                 sample_invalid.next = True
                 settling.next = settle_samples
@@ -174,8 +195,9 @@ def gate(
                 blanking.next = 0
             elif settling != 0:
                 settling.next = settling - 1
-            elif predicting != 0 or (loud and blanking == 0):
+            elif predicting != 0 or (loud and (shut_early or blanking == 0)):
                 sample_gated.next = True
+                shut_early.next = False
                 past_out.next = forecast
                 saturated_out.next = forecast_overflow
                 blanking.next = blank_samples
@@ -183,12 +205,14 @@ def gate(
                     predicting.next = predicting - 1
                 else:
                     predicting.next = last_predicted
+            elif loud or suspect:
+                sample_gated.next = True
+                blanking.next = blank_samples
+                if blanking == 0:
+                    shut_early.next = True
             elif blanking != 0:
                 sample_gated.next = True
-                if loud:
-                    blanking.next = blank_samples
-                else:
-                    blanking.next = blanking - 1
+                blanking.next = blanking - 1
             else:
                 white_tdata.next = white
                 saturated_out.next = forecast_overflow or passed_overflow or white_overflow

@@ -14,6 +14,7 @@ from scipy import fft, signal
 
 from chirpforge.arrays import Complexes, Reals
 from chirpforge.design.response.grid import Band
+from chirpforge.design.whitening.gate import Gate
 from chirpforge.physics.noise import Detector
 
 _HIGHPASS_ORDER = 8
@@ -27,33 +28,6 @@ _MAX_OUT_OF_BAND = 1e8
 # good, and the second just after it has settled.
 _STEADY_ERROR = 2e-4
 _SETTLING_ERROR = 0.05
-_MIN_GATE_LEVEL = 10  # standard deviations
-_GATE_MARGIN = 6  # standard deviations above the loudest signal
-_PREDICTED_SECONDS, _BLANKED_SECONDS = 0.2, 0.01
-
-
-@dataclass(frozen=True)
-class Gate:
-    """The settings of the gate, which zeroes the output once a whitened sample reaches `level`.
-
-    For `predicted` samples the FIR filter is fed its own predictions, so that the glitch does not
-    ring in it. It then takes real samples again, and the gate opens after `blanked` samples in a
-    row are below the level.
-    """
-
-    level: float = 0.0  # in standard deviations; zero turns gating off
-    predicted: int = 1  # samples
-    blanked: int = 1  # samples
-
-
-def gate_for(loudest_sample: float | None, sample_rate: int) -> Gate:
-    """Return a gate that passes signals whose whitened samples reach `loudest_sample`.
-
-    That is in standard deviations of the noise. None gives a gate that never closes.
-    """
-    level = 0 if loudest_sample is None else max(_MIN_GATE_LEVEL, loudest_sample + _GATE_MARGIN)
-    lengths = (math.ceil(s * sample_rate) for s in (_PREDICTED_SECONDS, _BLANKED_SECONDS))
-    return Gate(float(level), *lengths)
 
 
 @dataclass(frozen=True)

@@ -45,7 +45,7 @@ def footprint(core: Core) -> Footprint:
     if words := core.conditioning:
         taps = len(words.taps)
         tables += _CONDITIONER_BYTES + 4 * taps
-        state += [("u8", 1 + 2 * len(words.dampings) + -(-(5 + taps) // 2))]
+        state += [("u8", 1 + 2 * len(words.dampings) + -(-(7 + taps) // 2))]
     slow_words = (levels - 1 - core.rate_plan.output_level) * INTERPOLATOR_RING * templates
     state += [
         ("u4", levels),

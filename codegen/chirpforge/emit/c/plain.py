@@ -85,8 +85,7 @@ def c_files(summary: CoreSummary, core: Core, bank: FilterBank) -> dict[str, str
         "shape": trigger_config(core),
         "phase_taps": c_phase_taps(core),
         "queued": QUEUED_TRIGGERS,
-        "gate_level": core.conditioning
-        and core.conditioning.gate_word(core.widths.input_bits, core.input_frac_bits),
+        "gate_level": core.conditioning and core.gate.level,
         "sources": c_sources(summary.name, core)[1:],
         "vector_sources": vector_sources(summary.name, core),
     }

@@ -22,6 +22,7 @@ class TriggerRecord:
     phase: float  # In radians.
     chisq: float
     chisq_dof: int
+    gated: bool = False  # The gate was shut during the signal, or just after its peak.
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,0 +1,71 @@
+"""Chooses the settings of the gate, which replaces glitches (loud bursts of noise) with zeros."""
+
+import math
+from dataclasses import dataclass, replace
+
+from chirpforge.physics.noise import Detector
+
+# These levels are in standard deviations of the whitened noise.
+_MIN_LEVEL = 10
+_MARGIN = 6  # The level is this far above the loudest signal.
+_NOISE_PEAK = 4  # Noise seldom adds more than this in the few samples where a signal peaks.
+_QUIET_LEVEL = 3.5  # Noise stays below this for 80 ms at 4096 Hz, five times in six.
+_ALERT_SHARE = 0.45  # This gives at least 4.5, which noise reaches twice a minute at 4096 Hz.
+_PREDICTED_SECONDS = 0.2
+_MIN_BLANKED_SECONDS = 0.08
+_ALERT_SECONDS = 4
+
+
+@dataclass(frozen=True)
+class Gate:
+    """The gate's settings. Levels are in standard deviations, and times are in samples.
+
+    A whitened sample is loud if it reaches `level`. The first one shuts the gate. For `predicted`
+    samples the FIR filter is then fed its own predictions, so that the glitch does not ring in it.
+    After that it takes real samples, and the gate opens once `blanked` in a row are quiet.
+
+    The gate is on alert for `alert` samples after each loud one. On alert, only samples below
+    `quiet_level` are quiet, so that the glitch's tail is gated too. A sample of `alert_level` also
+    shuts the gate, so that less of the next glitch's leading edge gets through. Such a sample
+    starts no predictions, whose errors could otherwise shut the gate again and again.
+
+    Off alert, every sample that is not loud is quiet. Designs of format 1 are never on alert.
+    """
+
+    level: float = 0.0  # Zero turns gating off.
+    predicted: int = 1
+    blanked: int = 1
+    alert: int = 0
+    alert_level: float = 0.0
+    quiet_level: float = 0.0
+
+    def passing(self, loudest_sample: float) -> "Gate":
+        """Return the gate, with its level raised if it would stop a signal of this amplitude."""
+        return replace(self, level=self.level and max(self.level, _level_for(loudest_sample)))
+
+    @property
+    def loudest_sample(self) -> float:
+        """The largest amplitude of a signal that is nearly sure to pass in noise, off alert."""
+        return self.level - _NOISE_PEAK if self.level else math.inf
+
+
+def gate_for(loudest_sample: float, detector: Detector, *, enabled: bool = True) -> Gate:
+    """Return a gate that passes signals whose whitened samples reach `loudest_sample`.
+
+    A gate that is not enabled has the other settings too, since a core's user can set its level.
+    """
+    level, rate = _level_for(loudest_sample), detector.sample_rate
+    # The high-pass rings at 0.6 f_low. A wait of under half that period could fit between peaks.
+    blanked_seconds = max(_MIN_BLANKED_SECONDS, 1 / detector.f_low)
+    return Gate(
+        level=level if enabled else 0.0,
+        predicted=math.ceil(_PREDICTED_SECONDS * rate),
+        blanked=math.ceil(blanked_seconds * rate),
+        alert=_ALERT_SECONDS * rate,
+        alert_level=_ALERT_SHARE * level,
+        quiet_level=_QUIET_LEVEL,
+    )
+
+
+def _level_for(loudest_sample: float) -> float:
+    return float(max(_MIN_LEVEL, loudest_sample + _MARGIN))
