@@ -56,6 +56,7 @@ class Design:
     core: Core
     metrics: TemplateMetrics
     coverage: Coverage | None  # Only a bank that was placed over a mass range has this.
+    core_number: int | None = None  # Only a core of a split build has this.
 
     @property
     def latency_seconds(self) -> float:

@@ -21,7 +21,7 @@ from chirpforge.compiler.designer import compile_design
 from chirpforge.compiler.inputs import load_spec
 from chirpforge.devices import DEVICES
 from chirpforge.store.build_folder import CHECKPOINT_FOLDER, load_build
-from support import EXECUTABLE, command, contents, spec_with, template_rows, write_spec
+from support import EXECUTABLE, command, contents, spec_with, template_rows, with_core, write_spec
 
 COUNT = 16
 BINARIES = [{"mass1": 10 + n / 2, "mass2": 5.0} for n in range(COUNT)]
@@ -158,12 +158,6 @@ def test_a_bank_beyond_the_machines_memory_is_refused_at_once(tmp_path, monkeypa
         chirpforge.build(SPEC, tmp_path)
 
 
-def with_core(design, **settings):
-    """Return the design with these settings changed in its spec's [core]."""
-    core = design.spec.core.model_copy(update=settings)
-    return replace(design, spec=design.spec.model_copy(update={"core": core}))
-
-
 @pytest.mark.parametrize(
     ("kind", "simulated"),
     [("memory", False), ("clock", False), pytest.param("clock", True, marks=pytest.mark.long)],
@@ -187,7 +181,7 @@ def test_split_cores_fit_and_give_the_whole_banks_snr(
     assert "block RAMs" not in caplog.text
     assert built.cores == len(list(tmp_path.glob("core*"))) > 1
     assert built.min_clock_mhz <= design.spec.core.clock_mhz
-    assert (built.templates, built.match) == (unsplit.templates, unsplit.match)
+    assert (built.templates, built.match, built.fits) == (unsplit.templates, unsplit.match, True)
 
     def snr(folder):  # The plain C compiles in a fraction of the vector C's time.
         return chirpforge.run(folder, small_strain, engine="c-plain", keep_snr=True).snr

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-import chirpforge
 from chirpforge.design.bank import FilterBank
 from chirpforge.design.chain import Chain
 from chirpforge.design.rates import RatePlan
@@ -120,10 +119,7 @@ def random_design(design, seed):
         core = with_conditioner(design, core, random)
     clock = lay_out(core, 50).min_clock_mhz
     for _ in range(lanes - 1):
-        try:
-            clock = lay_out(core, clock * 0.9999).min_clock_mhz
-        except chirpforge.CheckError:
-            break
+        clock = min(clock, lay_out(core, clock * 0.9999).min_clock_mhz)
     settings = design.spec.core.model_copy(update={"clock_mhz": clock})
     templates = core.templates
     metrics = {name: np.resize(value, templates) for name, value in vars(design.metrics).items()}

@@ -61,6 +61,10 @@ LATE_SPEC = {
     },
     "filters": {"match": 0.95},
 }
+SPLIT_SPEC = SPECS["interpolated"] | {
+    "bank": {"waveform": "TaylorF2", "mass_range": [5.0, 6.0]},
+    "core": {"split": True, "clock_mhz": 0.09},
+}
 
 
 def surface():
@@ -229,11 +233,25 @@ def _record_build(kind, scratch):
     (FIXTURES / f"{kind}.json").write_text(json.dumps(expected, indent=1) + "\n")
 
 
+def _record_split(scratch):
+    """Keep a split build's designs and words. Its manifest still names every file."""
+
+    def needed(entry):
+        kept = ".h5", ".hex", ".csv", ".bin", "registers.h", "manifest.json"
+        return _anonymous(entry) if entry.isdir() or entry.name.endswith(kept) else None
+
+    chirpforge.build(SPLIT_SPEC, scratch)
+    with tarfile.open(FIXTURES / "split.tar.xz", "w:xz") as archive:
+        archive.add(scratch, "build", filter=needed)
+
+
 if __name__ == "__main__":
     (FIXTURES / "surface.txt").write_text("".join(f"{fact}\n" for fact in sorted(surface())))
     for name in SPECS:
         with tempfile.TemporaryDirectory() as temporary:
             _record_build(name, Path(temporary))
+    with tempfile.TemporaryDirectory() as temporary:
+        _record_split(Path(temporary))
     with tempfile.TemporaryDirectory() as temporary:
         chirpforge.build(LATE_SPEC, temporary)
         stored = (Path(temporary) / "design.h5").read_bytes()

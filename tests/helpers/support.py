@@ -9,6 +9,7 @@ import os
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import h5py
@@ -80,6 +81,12 @@ def interpolated_spec(**sections):
 def spec_with(bank, **sections):
     """Return the small spec with its whole [bank] section replaced."""
     return small_spec(**sections) | {"bank": bank}
+
+
+def with_core(design, **settings):
+    """Return the design with these settings changed in its spec's [core]."""
+    core = design.spec.core.model_copy(update=settings)
+    return replace(design, spec=design.spec.model_copy(update={"core": core}))
 
 
 def write_spec(path, spec):

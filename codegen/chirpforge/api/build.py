@@ -1,13 +1,14 @@
-"""Turns a spec into a build folder."""
+"""Turns a spec, or a stored design, into a build folder."""
 
 from pathlib import Path
 
 from chirpforge.api.arguments import public
 from chirpforge.compiler.build_files import write_build
 from chirpforge.compiler.build_result import BankCoverage, BuildResult, Match
-from chirpforge.compiler.checkpoint import resumable
+from chirpforge.compiler.checkpoint import keeping, resumable
 from chirpforge.compiler.designer import compile_design
 from chirpforge.compiler.inputs import SpecSource, load_spec
+from chirpforge.compiler.regenerate import regenerate, stored_source
 from chirpforge.parallel import workers_at
 from chirpforge.paths import PathLike
 from chirpforge.progress import log
@@ -23,11 +24,17 @@ def build(spec: SpecSource, output: PathLike, *, scheduler: str | None = None) -
     `spec` is a TOML file, or a mapping with the same keys whose paths are relative to the working
     folder. `scheduler` is the address of a Dask cluster to design on. If anything fails, an earlier
     build in `output` stays whole, and the next build reuses the chains that were finished.
+
+    `spec` may also be an earlier build's design.h5, or its folder. That design's files are then
+    generated afresh, with the same words, and nothing is designed.
     """
-    checked, detector, listed = load_spec(spec)
     folder = Path(output)
-    check_destination(folder)
+    if source := stored_source(spec):
+        return regenerate(source, folder)
+    checked, detector, listed = load_spec(spec)
+    check_destination(folder, checked)
     with workers_at(scheduler) as workers, resumable(workers, folder) as chain_workers:
         log.info("designing %s", checked.name)
         design = compile_design(checked, detector, listed, workers, chain_workers)
-        return write_build(design, folder)
+        with keeping(design, folder):
+            return write_build(design, folder)

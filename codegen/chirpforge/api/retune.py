@@ -56,7 +56,7 @@ def retune(
         raise InputError(f"{folder} does not hold its waveform function: build again")
     if output is not None:
         _check_same_logic(old, destination)
-    check_destination(destination)
+    check_destination(destination, spec, old.core_number)
     retuned = retune_design(old, load_detector(spec.detector, Path()), spec)
     built, loudest = write_build(retuned.design, destination), retuned.snr_limit
     if retuned.below_goal:

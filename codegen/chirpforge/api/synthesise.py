@@ -8,8 +8,10 @@ from chirpforge.devices import DEVICES, ECP5
 from chirpforge.eda.implementation import implement, verdict
 from chirpforge.emit.verilog.modules import top_module
 from chirpforge.hardware.layout import lay_out
+from chirpforge.hardware.partition import misfit
 from chirpforge.hardware.resources import resources
 from chirpforge.paths import PathLike
+from chirpforge.progress import log
 from chirpforge.report.results import BuildReport
 from chirpforge.store.build_folder import RTL_FOLDER, SYNTH_LOGS_FOLDER, load_build
 
@@ -52,6 +54,8 @@ def synthesise(folder: PathLike) -> SynthResult:
     report, logs = BuildReport.of(folder), folder / SYNTH_LOGS_FOLDER
     settings, top = design.spec.core, top_module(design.spec.name)
     hardware = lay_out(design.core, settings.clock_mhz)
+    if cause := misfit(design.core, hardware.config, settings):
+        log.warning("this is likely to fail, and may take long: the core %s", cause)
     made = implement(folder / RTL_FOLDER, top, DEVICES[settings.device], settings.clock_mhz, logs)
     routing, estimate = made.routing, resources(hardware.config)
     cause = verdict(routing, hardware.min_clock_mhz, settings.clock_mhz)

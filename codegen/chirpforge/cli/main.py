@@ -115,7 +115,11 @@ def init_command(preset: str, output: str | None, as_json: bool) -> int:
 @click.option("--scheduler", metavar="ADDRESS", help="Design on this Dask cluster.")
 @_json_option
 def build_command(spec: str, output: str, scheduler: str | None, as_json: bool) -> int:
-    """Design and quantise SPEC, and generate Verilog and C."""
+    """Design and quantise SPEC, and generate Verilog and C.
+
+    SPEC may also be an earlier build's design.h5, or its folder. That design's files are then
+    generated afresh, with the same words.
+    """
     result = build(spec, output, scheduler=scheduler)
     return _report(result, show.build_text(result), as_json)
 

@@ -25,7 +25,7 @@ def build_text(result: BuildResult) -> str:
         "memory": f"{result.memory_bits:,} bits{_shares(result.memory_by_part)}",
         "device": f"about {result.estimated_bram} block RAMs and {result.estimated_dsp} "
         + "multipliers, "
-        + ("which fit" if result.fits else "which do NOT fit"),
+        + ("which fit" if result.fits else "and the core does NOT fit or keep up"),
         "microcontroller": f"{result.flash_bytes:,} bytes of flash and {result.ram_bytes:,} of RAM",
         "bits a filter": f"{result.bits_per_filter:.4g}",
         "clock": f"at least {result.min_clock_mhz:.4g} MHz, with {result.lanes} lane"

@@ -3,8 +3,10 @@
 import io
 import posixpath
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
+from chirpforge.arrays import Integers
 from chirpforge.compiler.build_result import BuildResult, build_result
 from chirpforge.design_record import Design
 from chirpforge.devices import DEVICES
@@ -13,20 +15,22 @@ from chirpforge.emit.c.plain import c_files
 from chirpforge.emit.control import control_files
 from chirpforge.emit.myhdl_folder import myhdl_files
 from chirpforge.emit.sim_folder import sim_files
-from chirpforge.emit.summary import summary_of
+from chirpforge.emit.summary import CoreSummary, numbered_name, summary_of
 from chirpforge.emit.synthesis import synthesis_files
 from chirpforge.emit.verilog.modules import verilog_files
 from chirpforge.emit.whitener_json import whitener_json
 from chirpforge.hardware.layout import Hardware, lay_out
 from chirpforge.hardware.partition import partition
-from chirpforge.hardware.resources import excess
 from chirpforge.progress import log
 from chirpforge.report import page
+from chirpforge.report.readme import readme
 from chirpforge.report.slots import design_key
 from chirpforge.store.build_folder import (
     C_FOLDER,
     DESIGN_FILE,
     MYHDL_FOLDER,
+    NUMBERED_FOLDER,
+    README_FILE,
     REPORT_FILE,
     RTL_FOLDER,
     SIM_FOLDER,
@@ -34,6 +38,7 @@ from chirpforge.store.build_folder import (
     WHITENER_FILE,
     core_folder_name,
     install_build,
+    number_in_split,
 )
 from chirpforge.store.design_file import design_bytes
 from chirpforge.verify.bench_vectors import bench_vectors
@@ -47,57 +52,109 @@ def write_build(
 
     `extras` are further files to install with it, keyed by their paths in the folder.
     """
+    return write_shares(design, shares_of(design), folder, extras)
+
+
+def shares_of(design: Design) -> list[Integers]:
+    """Return each core's templates, or nothing if the design is to be one core."""
     settings = design.spec.core
-    templates_by_core = (
-        partition(design.core, settings.clock_mhz, settings.device) if settings.split else []
-    )
-    is_split = len(templates_by_core) > 1
-    cores, files = {"": design}, {}
-    if is_split:
-        cores = {
-            core_folder_name(number): design.subset(templates)
-            for number, templates in enumerate(templates_by_core)
-        }
-        files = bank_tables(design, templates_by_core)
-    built, uses = [], []
-    for subfolder, core_design in cores.items():
-        hardware = lay_out(core_design.core, settings.clock_mhz)
-        if cause := excess(hardware.config, settings.device):
-            log.warning("the core %s. With core.split = true it becomes several", cause)
-        log.info("generating %s", folder / subfolder)
-        stored = design_bytes(core_design)
-        use = page.core_use(core_design, hardware, subfolder, design_key(stored))
-        contents = project_files(core_design, hardware)
-        contents |= {DESIGN_FILE: stored, REPORT_FILE: page.page(core_design, [use])}
-        files |= {posixpath.join(subfolder, name): data for name, data in contents.items()}
-        built.append((core_design, hardware))
+    if not settings.split or design.core_number is not None:
+        return []
+    shares = partition(design.core, design.templates, settings)
+    return shares if len(shares) > 1 else []
+
+
+def write_shares(
+    design: Design, shares: list[Integers], folder: Path, extras: Mapping[str, bytes] | None = None
+) -> BuildResult:
+    """Write a core for each share of the templates, or one core if there are no shares."""
+    if len(shares):
+        cores = [replace(design.subset(share), core_number=n) for n, share in enumerate(shares)]
+        return write_cores(design, cores, shares, folder, extras)
+    # A core that is written in its place in a split build links to the whole bank's report.
+    place = "" if number_in_split(folder) is None else folder.resolve().name
+    hardware, _, files = _generate(design, folder, place)
+    _install(folder, files, extras)
+    return build_result(design, [(design, hardware)])
+
+
+def write_cores(
+    whole: Design,
+    cores: list[Design],
+    shares: list[Integers],
+    folder: Path,
+    extras: Mapping[str, bytes] | None = None,
+) -> BuildResult:
+    """Write a split build, given each core's design and its share of the whole bank's templates."""
+    files, built, uses = bank_tables(whole, shares), [], []
+    for number, design in enumerate(cores):
+        place = core_folder_name(number)
+        hardware, use, contents = _generate(design, folder / place, place)
+        files |= _within(place, contents)
+        built.append((design, hardware))
         uses.append(use)
-    if is_split:
-        files[REPORT_FILE] = page.page(design, uses)
+    files[REPORT_FILE] = page.page(whole, uses)
+    files[README_FILE] = readme(whole, uses)
+    _install(folder, files, extras)
+    return build_result(whole, built)
+
+
+def _generate(
+    design: Design, folder: Path, place: str
+) -> tuple[Hardware, page.CoreUse, dict[str, bytes]]:
+    """Lay out one core, and make all its files. `place` is its folder's name in a split build."""
+    settings = design.spec.core
+    hardware, stored = lay_out(design.core, settings.clock_mhz), design_bytes(design)
+    use = page.core_use(design, hardware, place, design_key(stored))
+    if use.excess:
+        remedy = "" if settings.split else ". With core.split = true it becomes several"
+        log.warning("the core %s%s. The C and the models are not affected", use.excess, remedy)
+    log.info("generating %s", folder)
+    files = project_files(design, hardware) | {
+        DESIGN_FILE: stored,
+        REPORT_FILE: page.page(design, [use]),
+        README_FILE: readme(design, [use]),
+    }
+    return hardware, use, files
+
+
+def _install(folder: Path, files: dict[str, bytes], extras: Mapping[str, bytes] | None) -> None:
     install_build(folder, files | dict(extras or {}))
     log.info("the report is %s", folder / REPORT_FILE)
-    return build_result(design, built)
 
 
 def project_files(design: Design, hardware: Hardware) -> dict[str, bytes]:
-    """Return all of one core's files but its design and report, keyed by their paths."""
-    summary, settings = summary_of(design), design.spec.core
-    folders = {
-        RTL_FOLDER: verilog_files(summary, hardware, settings.clock_mhz),
-        C_FOLDER: c_files(summary, design.core, design.bank),
-        MYHDL_FOLDER: myhdl_files(summary, hardware),
-        SIM_FOLDER: sim_files(),
-    }
-    texts = {
-        WHITENER_FILE: whitener_json(design.whitener, summary.input_bits, summary.input_frac_bits)
-    }
-    texts |= synthesis_files(
-        summary.name, folders[RTL_FOLDER], DEVICES[settings.device], settings.clock_mhz
-    )
-    for folder, files in folders.items():
-        texts |= {f"{folder}/{name}": text for name, text in files.items()}
-    archive = io.BytesIO()
+    """Return all of one core's files but its design, report and README, keyed by their paths."""
+    summary, archive = summary_of(design), io.BytesIO()
     vectors.save(bench_vectors(design, hardware), archive)
-    binaries = bank_tables(design) | control_files(summary, hardware)
-    binaries[VECTORS_FILE] = archive.getvalue()
-    return binaries | {name: text.encode() for name, text in texts.items()}
+    files = _sources(design, hardware, summary) | _within(SIM_FOLDER, sim_files())
+    files[VECTORS_FILE] = archive.getvalue()
+    if design.core_number is not None:
+        numbered = replace(summary, name=numbered_name(summary.name, design.core_number))
+        files |= _within(NUMBERED_FOLDER, _sources(design, hardware, numbered))
+    return files
+
+
+def _sources(design: Design, hardware: Hardware, summary: CoreSummary) -> dict[str, bytes]:
+    """Return the files that go into a user's project, under the name that `summary` gives."""
+    settings = design.spec.core
+    rtl = verilog_files(summary, hardware, settings.clock_mhz)
+    # Timing constraints must never ask for less than real time needs.
+    clock_mhz = max(settings.clock_mhz, hardware.min_clock_mhz)
+    whitener = whitener_json(design.whitener, summary.input_bits, summary.input_frac_bits)
+    return {
+        WHITENER_FILE: whitener.encode(),
+        **_within(RTL_FOLDER, rtl),
+        **_within(C_FOLDER, c_files(summary, design.core, design.bank)),
+        **_within(MYHDL_FOLDER, myhdl_files(summary, hardware)),
+        **_within("", synthesis_files(summary.name, rtl, DEVICES[settings.device], clock_mhz)),
+        **bank_tables(design),
+        **control_files(summary, hardware),
+    }
+
+
+def _within(folder: str, files: Mapping[str, str | bytes]) -> dict[str, bytes]:
+    return {
+        posixpath.join(folder, name): data.encode() if isinstance(data, str) else data
+        for name, data in files.items()
+    }

@@ -10,7 +10,8 @@ from chirpforge.design.cost import operations_per_second
 from chirpforge.design_record import Design
 from chirpforge.emit.c.footprint import footprint
 from chirpforge.hardware.layout import Hardware, bits_per_filter
-from chirpforge.hardware.resources import excess, resources
+from chirpforge.hardware.partition import misfit
+from chirpforge.hardware.resources import resources
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,7 +76,7 @@ def build_result(design: Design, cores: list[tuple[Design, Hardware]]) -> BuildR
     bits = [bits_per_filter(part.core, hardware.config) for part, hardware in cores]
     needs = [resources(hardware.config) for _, hardware in cores]
     sizes = [footprint(part.core) for part, _ in cores]
-    device, conditioning = design.spec.core.device, design.core.conditioning
+    settings, conditioning = design.spec.core, design.core.conditioning
     return BuildResult(
         name=design.spec.name,
         cores=len(cores),
@@ -100,7 +101,7 @@ def build_result(design: Design, cores: list[tuple[Design, Hardware]]) -> BuildR
         min_clock_mhz=max(hardware.min_clock_mhz for _, hardware in cores),
         estimated_bram=max(need.block_rams for need in needs),
         estimated_dsp=max(need.multipliers for need in needs),
-        fits=not any(excess(hardware.config, device) for _, hardware in cores),
+        fits=not any(misfit(part.core, hardware.config, settings) for part, hardware in cores),
         flash_bytes=max(size.flash_bytes for size in sizes),
         ram_bytes=max(size.ram_bytes for size in sizes),
         strain_scale=conditioning.strain_scale if conditioning else None,

@@ -1,8 +1,9 @@
-"""Keeps finished jobs in the build folder, so that an interrupted build need not repeat them."""
+"""Keeps finished work in the build folder, so that an interrupted build need not repeat it."""
 
 import contextlib
 import dataclasses
 import hashlib
+import shlex
 import shutil
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -12,12 +13,14 @@ import h5py
 import numpy as np
 from pydantic import BaseModel
 
+from chirpforge.design_record import Design
 from chirpforge.errors import ChirpforgeError
 from chirpforge.io.atomic import replacing
 from chirpforge.io.hdf5 import DAMAGE
 from chirpforge.parallel import Job, Result, Workers, code_version
 from chirpforge.progress import log
-from chirpforge.store.build_folder import CHECKPOINT_FOLDER
+from chirpforge.store.build_folder import CHECKPOINT_FOLDER, DESIGN_FILE
+from chirpforge.store.design_file import design_bytes
 from chirpforge.store.records import read_record, write_record
 
 # A build that stops with an error keeps its finished jobs only if there are at least this many.
@@ -51,13 +54,35 @@ def resumable(workers: Workers, build_folder: Path) -> Iterator[Workers]:
     try:
         yield run
     except ChirpforgeError:
-        if len(list(checkpoints.glob("*.h5"))) < _MIN_JOBS_KEPT:
+        few = len(list(checkpoints.glob("*.h5"))) < _MIN_JOBS_KEPT
+        if few and not (checkpoints / DESIGN_FILE).exists():
             shutil.rmtree(checkpoints, ignore_errors=True)
             for path in new_folders:
                 with contextlib.suppress(OSError):
                     path.rmdir()
         raise
     shutil.rmtree(checkpoints, ignore_errors=True)
+
+
+@contextlib.contextmanager
+def keeping(design: Design, build_folder: Path) -> Iterator[None]:
+    """Save a finished design while its files are generated. If that fails, say how to go on."""
+    path = build_folder / CHECKPOINT_FOLDER / DESIGN_FILE
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with replacing(path) as partial:
+        partial.write_bytes(design_bytes(design))
+    try:
+        yield
+    except BaseException:
+        command = shlex.join(["chirpforge", "build", str(path), "-o", str(build_folder)])
+        log.warning("the finished design is kept. This generates its files: %s", command)
+        raise
+
+
+def drop_if_kept(source: Path, build_folder: Path) -> None:
+    """Remove the saved work, if `source` is where `keeping` left a design in this folder."""
+    if source.resolve() == (checkpoints := build_folder.resolve() / CHECKPOINT_FOLDER):
+        shutil.rmtree(checkpoints, ignore_errors=True)
 
 
 def _load(path: Path, kind: type[Result]) -> Result | None:

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from chirpforge.arrays import Reals
+from chirpforge.compiler.limits import check_clock, check_sample, sample_of
 from chirpforge.compiler.triggers import with_triggers
 from chirpforge.compiler.warnings import (
     warn_of_idle_tables,
@@ -32,6 +34,7 @@ from chirpforge.parallel import Workers, on_all_cores
 from chirpforge.physics.banks.placement import place
 from chirpforge.physics.noise import Detector
 from chirpforge.physics.waveform import Template
+from chirpforge.progress import log
 from chirpforge.resource_limits import check_bank
 from chirpforge.spec import Spec
 
@@ -59,6 +62,11 @@ def compile_design(
         conditioning = design_conditioning(detector, spec) if spec.core.input == "strain" else None
         context = _context(spec, detector, templates, conditioning)
         warn_of_missing_merger(templates)
+
+        if sample := sample_of(context):
+            log.info("trying the spec on %d templates first", len(sample.templates))
+            trial = _fit_and_quantise(sample, BankDesigner(sample, workers), conditioning, workers)
+            check_sample(sample, trial[2], len(templates))
 
         designer = BankDesigner(context, chain_workers or workers)
         bank, results, core, fixed = _fit_and_quantise(context, designer, conditioning, workers)
@@ -115,7 +123,10 @@ def _fit_and_quantise(
     margins = np.full(len(context.templates), context.rounding_allowance)
     for _ in range(_ATTEMPTS):
         bank, results = designer.design(np.minimum(1, goal + margins))
-        slots = _lane_slots(context.spec, bank, results)
+        draft = quantise(bank, _ANY_WIDTHS, max(result.peak_amplitude for result in results))
+        if not context.rows:  # For a sample, `check_sample` speaks of the whole bank.
+            check_clock(context.spec.core, replace(draft, conditioning=conditioning))
+        slots = _lane_slots(context.spec, draft)
         core, fixed = search_widths(context, bank, results, conditioning, slots, workers)
         floats = np.array([result.score.match() for result in results])
         loss = floats - fixed
@@ -134,8 +145,6 @@ def _fit_and_quantise(
     )
 
 
-def _lane_slots(spec: Spec, bank: FilterBank, results: Sequence[TemplateResult]) -> Sequence[int]:
+def _lane_slots(spec: Spec, core: Core) -> Sequence[int]:
     """Return the number of words that each level will have in one lane's memories."""
-    peak = max(result.peak_amplitude for result in results)
-    clock_mhz = math.inf if spec.core.split else spec.core.clock_mhz
-    return fewest_lanes(quantise(bank, _ANY_WIDTHS, peak), clock_mhz).slots
+    return fewest_lanes(core, math.inf if spec.core.split else spec.core.clock_mhz).slots

@@ -59,7 +59,7 @@ def retune_design(
         whitener = replace(whitener, gate=gate)
     design = Design(spec, detector, whitener, old.templates, bank, core, metrics, coverage)
     return Retuned(
-        design=design,
+        design=replace(design, core_number=old.core_number),
         matches_before=before,
         snr_limit=min(max_snr, loudest_snr(core), design.loudest_ungated_snr),
         below_goal=bool(metrics.match_fixed.min() < context.least_match),

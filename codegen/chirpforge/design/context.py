@@ -40,6 +40,7 @@ class DesignContext:
     rate_plan: RatePlan
     latency: int  # This is in input samples.
     templates: Mapping[int, Template]  # The keys are the templates' numbers in the whole bank.
+    rows: tuple[int, ...] = ()  # In a trial on a few templates, these are their numbers instead.
 
     def subset(self, indices: Iterable[int]) -> "DesignContext":
         """Return only what a job on these templates needs, so that jobs stay small."""
@@ -77,6 +78,7 @@ class DesignContext:
 
     def key(self, index: int) -> str:
         """Name a template in the way that the user would look for it."""
+        index = self.rows[index] if self.rows else index
         if self.spec.bank.file:
             return f"row {index} of {self.spec.bank.file}"
         return f"bank.templates[{index}]" if self.spec.bank.templates else f"template {index}"

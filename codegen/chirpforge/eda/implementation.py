@@ -51,9 +51,12 @@ def verdict(routing: nextpnr.Routing, needed_mhz: float, asked_mhz: float) -> st
         return routing.failure
     reach = f"the routed design reaches {routing.fmax_mhz:.1f} MHz"
     if routing.fmax_mhz < needed_mhz:
+        remedy = "a lower core.clock_mhz, which adds lanes"
+        if needed_mhz > asked_mhz:  # More lanes cannot help.
+            remedy = "core.split = true"
         return (
-            f"{reach}, and real time needs {needed_mhz:.1f} MHz. Build with a lower "
-            "core.clock_mhz, which adds lanes, or with fewer templates"
+            f"{reach}, and real time needs {needed_mhz:.1f} MHz. Build with {remedy}, or with "
+            "fewer templates"
         )
     if routing.fmax_mhz < asked_mhz:
         log.warning("%s: enough for real time, but below core.clock_mhz = %g", reach, asked_mhz)

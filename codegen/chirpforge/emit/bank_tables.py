@@ -12,11 +12,12 @@ from chirpforge.store.build_folder import COVERAGE_FILE, TEMPLATES_FILE
 
 def bank_tables(design: Design, templates_by_core: Sequence[Integers] = ()) -> dict[str, bytes]:
     """Return the tables by file name. For a split bank, they also give each template's core."""
-    rows = _template_rows(design)
-    for core, templates in enumerate(templates_by_core):
-        for index_in_core, index in enumerate(templates):
-            rows[index] |= {"core": core, "template_in_core": index_in_core}
-    tables = {TEMPLATES_FILE: rows}
+    places = {
+        int(index): {"core": core, "template_in_core": index_in_core}
+        for core, templates in enumerate(templates_by_core)
+        for index_in_core, index in enumerate(templates)
+    }
+    tables = {TEMPLATES_FILE: _template_rows(design, places)}
     if coverage := design.coverage:
         columns = asdict(coverage)
         signals = zip(*columns.values(), strict=True)
@@ -24,7 +25,7 @@ def bank_tables(design: Design, templates_by_core: Sequence[Integers] = ()) -> d
     return {name: csv_text(table).encode() for name, table in tables.items()}
 
 
-def _template_rows(design: Design) -> list[dict[str, Any]]:
+def _template_rows(design: Design, places: dict[int, dict[str, int]]) -> list[dict[str, Any]]:
     metrics, bank = design.metrics, design.bank
     chisq_dof = design.core.triggering.degrees_of_freedom
     return [
@@ -44,6 +45,7 @@ def _template_rows(design: Design) -> list[dict[str, Any]]:
             "output_rate_loss": metrics.output_rate_loss[index],
             "sigmasq": metrics.sigmasq[index],
             "chisq_dof": chisq_dof[bank.chain_number(index)],
+            **places.get(index, {}),  # New columns go after these, which keep their positions.
             "f_final": template.f_final,
             "time_offset": metrics.time_offset[index],
             "phase_offset": metrics.phase_offset[index],

@@ -42,6 +42,11 @@ class CoreSummary:
     levels: tuple[Level, ...]
 
 
+def numbered_name(name: str, core_number: int) -> str:
+    """Return the name under which a core of a split build can share a project with the others."""
+    return f"{name}_{core_number}"
+
+
 def summary_of(design: Design) -> CoreSummary:
     core, rate_plan = design.core, design.core.rate_plan
     return CoreSummary(

@@ -1,12 +1,11 @@
 """Lays a quantised core out in lanes, slots and tables."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from chirpforge.arrays import Integers, Reals
-from chirpforge.errors import CheckError
 from chirpforge.fixed.core import Core
 from chirpforge.fixed.storage import cheapest_lengths, memory_cost, segments
 from chirpforge.hardware.conditioner import LANE_TAPS, conditioner_config, conditioner_tables
@@ -17,6 +16,8 @@ from chirpforge_hdl.lib.words import BANK_WORDS, bank_names, index_bits, memory_
 from chirpforge_hdl.totals import Totals, totals_of
 
 _MAX_LANES = 64
+# A core that cannot keep up takes no more lanes once it is this near to the least possible clock.
+_NEAR_LEAST = 1.1
 
 
 @dataclass(frozen=True)
@@ -35,23 +36,51 @@ class Hardware:
 
 def lay_out(core: Core, clock_mhz: float) -> Hardware:
     config = fewest_lanes(core, clock_mhz)
-    return Hardware(config, totals_of(config), _tables(core, config), _min_clock_mhz(core, config))
+    return Hardware(config, totals_of(config), _tables(core, config), min_clock_mhz(core, config))
 
 
 def fewest_lanes(core: Core, clock_mhz: float) -> CoreConfig:
-    """Return the configuration with the fewest lanes that runs in real time at this clock."""
-    least = np.inf
+    """Return the configuration with the fewest lanes that runs in real time at this clock.
+
+    If none does, return the first that comes near to the fastest. It needs a higher clock.
+    """
+    tried = []
+    for config in _configs(core):
+        tried.append((min_clock_mhz(core, config), config))
+        if tried[-1][0] <= clock_mhz:
+            return config
+    least = min(needed for needed, _ in tried)
+    return next(config for needed, config in tried if needed <= _NEAR_LEAST * least)
+
+
+def least_clock_mhz(core: Core) -> float:
+    """Return the lowest clock at which any number of lanes keeps up with the input."""
+    return min(min_clock_mhz(core, config) for config in _configs(core))
+
+
+def clock_bound_mhz(sample: Core, templates: int) -> float:
+    """Return a clock below which no core of this many templates like the sample's keeps up.
+
+    However many lanes there are, every sum takes a slot, and every template takes its terms.
+    """
+    config = _config_without_conditioner(sample, 1)  # Each further lane adds a cycle of delay.
+    chains = 1 if sample.mapping.shares_chains else templates
+    groups = tuple(min(1, count) for count in config.groups)
+    slots = tuple(max(1, chains * count) for count in groups)
+    least = replace(config, templates=templates, chains=chains, groups=groups, slots=slots)
+    return min_clock_mhz(sample, least)
+
+
+def min_clock_mhz(core: Core, config: CoreConfig) -> float:
+    return totals_of(config).worst_cycles * core.rate_plan.sample_rate / config.period / 1e6
+
+
+def _configs(core: Core) -> Iterator[CoreConfig]:
+    """Yield every choice of lanes, starting with the fewest."""
+    conditioners = dict.fromkeys(conditioner_config(core, lane_taps) for lane_taps in LANE_TAPS)
     for lanes in range(1, _MAX_LANES + 1):
         filters = _config_without_conditioner(core, lanes)
-        for lane_taps in LANE_TAPS:
-            config = replace(filters, conditioner=conditioner_config(core, lane_taps))
-            least = min(least, _min_clock_mhz(core, config))
-            if least <= clock_mhz:
-                return config
-    raise CheckError(
-        f"core.clock_mhz = {clock_mhz:g} cannot keep up with the input, with any number of lanes "
-        f"up to {_MAX_LANES}: the least clock that can is {least:.6g} MHz"
-    )
+        yield from (replace(filters, conditioner=conditioner) for conditioner in conditioners)
 
 
 def bits_per_filter(core: Core, config: CoreConfig) -> float:
@@ -61,10 +90,6 @@ def bits_per_filter(core: Core, config: CoreConfig) -> float:
     widths = [(s, 2 * s.bits) for s in pairs] + [(s, s.bits) for s in config.delay_segments]
     total = sum(bits * used[:, s.first_slot : s.stop].sum() for s, bits in widths)
     return float(total / core.filters)
-
-
-def _min_clock_mhz(core: Core, config: CoreConfig) -> float:
-    return totals_of(config).worst_cycles * core.rate_plan.sample_rate / config.period / 1e6
 
 
 def _group_slots(core: Core, level: int, lanes: int) -> Integers:

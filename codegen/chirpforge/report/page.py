@@ -13,7 +13,8 @@ from chirpforge.emit.summary import summary_of
 from chirpforge.fixed.conditioning import STRAIN_BITS
 from chirpforge.fixed.scales import NOISE_PEAKS
 from chirpforge.hardware.layout import Hardware
-from chirpforge.hardware.resources import Resources, excess, resources
+from chirpforge.hardware.partition import misfit
+from chirpforge.hardware.resources import Resources, resources
 from chirpforge.report.bank_charts import coverage_charts, match_charts
 from chirpforge.report.budget import budget_of
 from chirpforge.report.chain_charts import chain_charts
@@ -38,7 +39,7 @@ class CoreUse:
     operations: dict[str, float]
     memory: dict[str, int]
     needs: Resources
-    excess: str | None  # why it does not fit the device, or None if it fits
+    excess: str | None  # why it does not fit the device or keep up, or None if it does both
     lanes: int
     min_clock_mhz: float
     delay_cycles: int
@@ -56,7 +57,7 @@ def core_use(design: Design, hardware: Hardware, folder: str, key: str) -> CoreU
         operations=asdict(operations_per_second(design.bank)),
         memory=hardware.totals.memory_by_part,
         needs=resources(config),
-        excess=excess(config, design.spec.core.device),
+        excess=misfit(core, config, design.spec.core),
         lanes=config.lanes,
         min_clock_mhz=hardware.min_clock_mhz,
         delay_cycles=hardware.totals.delay_cycles,

@@ -244,4 +244,5 @@ DESIGN = record(
     core=("core", _CORE),
     metrics=("figures", _METRICS),
     coverage=("coverage", optional(_COVERAGE)),
+    core_number=("core_number", optional(INTEGER)),
 )

@@ -10,6 +10,7 @@ import fcntl
 import hashlib
 import json
 import os
+import re
 import shutil
 from collections.abc import Callable, Iterable, Iterator
 from itertools import count
@@ -22,6 +23,7 @@ from chirpforge.progress import log
 MANIFEST = ".chirpforge-manifest.json"
 _WORK = ".chirpforge-work"
 _JOURNAL = "journal.json"
+_SHARING = re.compile(r"core\d+")
 
 
 def check_writable(folder: Path, names: Iterable[str]) -> None:
@@ -31,7 +33,7 @@ def check_writable(folder: Path, names: Iterable[str]) -> None:
         raise InputError(
             f"cannot build in {folder}: {existing} is not a folder that can be written"
         )
-    generated = {MANIFEST, *_read_manifest(folder)}
+    generated = {MANIFEST, *generated_files(folder)}
     in_the_way = set()
     for name in names:
         path = folder / name
@@ -48,6 +50,12 @@ def check_writable(folder: Path, names: Iterable[str]) -> None:
         )
 
 
+def generated_files(folder: Path) -> set[str]:
+    """Return the paths within the folder of the files that the last build wrote."""
+    root, prefix = _root(folder)
+    return {name.removeprefix(prefix) for name in _digests(root) if name.startswith(prefix)}
+
+
 def install(folder: Path, files: dict[str, bytes], outdated: Iterable[str] = ()) -> None:
     """Replace the last build's files with `files`, which are keyed by their paths in the folder.
 
@@ -55,30 +63,34 @@ def install(folder: Path, files: dict[str, bytes], outdated: Iterable[str] = ())
     file in the top folder stays unless it is replaced, or is named in `outdated`.
     """
     folder.mkdir(parents=True, exist_ok=True)
-    with _locked(folder):
-        _undo(folder)
+    root, prefix = _root(folder)
+    with _locked(root):
+        _undo(root)
         check_writable(folder, files)
-        before = _read_manifest(folder)
         # Old files in the top folder, such as the demo's spec, may be this build's source.
-        leftover = sorted(before.keys() - {*files, *outdated})
-        staying = {name: before.pop(name) for name in leftover if "/" not in name}
-        manifest = staying | {name: _digest(data) for name, data in sorted(files.items())}
-        edited = _edited(folder, before, manifest)
-        backups = {_backup_name(folder, name): data for name, data in edited.items()}
+        going = {name for name in generated_files(folder) if "/" in name} | {*files, *outdated}
+        files = {prefix + name: data for name, data in files.items()}
+        staying = _digests(root)
+        before = {name: staying.pop(name) for name in {prefix + n for n in going} & staying.keys()}
+        manifest = staying | {name: _digest(data) for name, data in files.items()}
+        edited = _edited(root, before, manifest)
+        backups = {_backup_name(root, name): data for name, data in sorted(edited.items())}
         try:
-            text = json.dumps(manifest, indent=1) + "\n"
-            _swap(folder, files | backups | {MANIFEST: text.encode()}, before)
+            text = json.dumps(manifest, indent=1, sort_keys=True) + "\n"
+            _swap(root, files | backups | {MANIFEST: text.encode()}, before)
         finally:
-            _undo(folder)
+            _undo(root)
     for name in backups:
-        log.warning("a generated file had been edited, and is kept as %s", folder / name)
+        log.warning("a generated file had been edited, and is kept as %s", root / name)
 
 
 def recover(folder: Path) -> None:
     """Bring back the earlier build, if a later one was killed while it was being put in place."""
-    if (folder / _WORK / _JOURNAL).exists():
-        with _locked(folder):
-            _undo(folder)
+    # The manifest itself may be out of place, so a core's folder cannot rely on `_root`.
+    for root in (folder, folder.resolve().parent):
+        if (root / _WORK / _JOURNAL).exists():
+            with _locked(root):
+                _undo(root)
 
 
 def amend(path: Path, change: Callable[[bytes], bytes | None]) -> bool:
@@ -118,16 +130,27 @@ def edited_within(path: Path) -> list[str]:
 
 
 def _manifest_entry(path: Path) -> tuple[Path, str]:
-    """Return the folder whose manifest covers the path, and the path's name in that manifest.
+    """Return the folder whose manifest covers the path, and the path's name in that manifest."""
+    root, prefix = _root(path.parent)
+    return root, prefix + path.name
+
+
+def _root(folder: Path) -> tuple[Path, str]:
+    """Return the folder whose manifest covers this build, and how the build's names begin in it.
 
     The cores of a split build share the manifest of the folder above them.
     """
-    folder = path.parent.resolve()
-    if not (folder / MANIFEST).exists():
-        name = f"{folder.name}/{path.name}"
-        if any(f"{listed}/".startswith(f"{name}/") for listed in _read_manifest(folder.parent)):
-            return folder.parent, name
-    return folder, path.name
+    inner = folder.resolve()
+    if not (inner / MANIFEST).exists() and _SHARING.fullmatch(inner.name):
+        prefix = f"{inner.name}/"
+        if any(name.startswith(prefix) for name in _read_manifest(inner.parent)):
+            return inner.parent, prefix
+    return folder, ""
+
+
+def shares_manifest(folder: Path) -> bool:
+    """Return whether the folder was written as one core of a split build."""
+    return bool(_root(folder)[1])
 
 
 def _swap(folder: Path, files: dict[str, bytes], before: Iterable[str]) -> None:
@@ -187,6 +210,19 @@ def _edited(folder: Path, before: dict[str, str], after: dict[str, str]) -> dict
 def _backup_name(folder: Path, name: str) -> str:
     names = (f"{name}.edited{number or ''}" for number in count())
     return next(backup for backup in names if not os.path.lexists(folder / backup))
+
+
+def _digests(root: Path) -> dict[str, str]:
+    """Return the digest of every generated file, by its path.
+
+    A core of a split build may have been replaced by a retuned copy, with a manifest of its own.
+    """
+    digests = _read_manifest(root)
+    for core in filter(_SHARING.fullmatch, {name.partition("/")[0] for name in digests}):
+        if (own := root / core / MANIFEST).exists():
+            inner = _read_names(own) | {MANIFEST: _digest(own.read_bytes())}
+            digests |= {f"{core}/{name}": digest for name, digest in inner.items()}
+    return digests
 
 
 def _read_manifest(folder: Path) -> dict[str, str]:

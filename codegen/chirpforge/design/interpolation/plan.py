@@ -68,7 +68,9 @@ class Planner:
         self._context, self._rate_plan = context, context.rate_plan
         self._sketches = _sketch(context)
         self._log_duration = np.log([t.chirp_seconds for t in context.templates.values()]) * -5 / 3
-        self.order: Integers = np.argsort(self._log_duration, kind="stable")
+        # Equal durations are ordered by the other parameters, and never by the bank's rows.
+        ranked = np.array(sorted(context.templates, key=lambda i: context.templates[i].sort_key))
+        self.order: Integers = ranked[np.argsort(self._log_duration[ranked], kind="stable")]
         self.typical = int(self.order[len(self.order) // 2])
 
     def losses(self, grouping: Grouping, heads: Integers, templates: Integers) -> Reals:

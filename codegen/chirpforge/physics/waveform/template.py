@@ -58,6 +58,12 @@ class Template:
         return {name: getattr(self, name) for name in ("mass1", "mass2", "spin1z", "spin2z")}
 
     @property
+    def sort_key(self) -> tuple[float | str, ...]:
+        """What orders templates by chirp mass, in the same way however a bank lists them."""
+        numbers = *self.parameters.values(), self.f_lower, self.f_final
+        return self.chirp_seconds, *numbers, str(self.waveform)
+
+    @property
     def total_seconds(self) -> float:
         """The total mass as a time, G M / c^3."""
         return float((self.mass1 + self.mass2) * lal.MTSUN_SI)
