@@ -18,13 +18,15 @@ _CONTEXT = multiprocessing.get_context("forkserver")
 _CONTEXT.set_forkserver_preload(["chirpforge.cli.main"])
 
 
-def run_forked(arguments, cwd=None):
-    """Return what `subprocess.run` would, with the output captured as text."""
+def run_forked(arguments, cwd=None, main=start):
+    """Return what `subprocess.run` would, with the output captured as text.
+
+    `main` is what the new process calls. It must be possible to pickle it.
+    """
     with tempfile.TemporaryDirectory() as scratch:
         outputs = Path(scratch, "stdout"), Path(scratch, "stderr")
-        process = _CONTEXT.Process(
-            target=_start_command, args=(arguments, cwd or Path.cwd(), dict(os.environ), outputs)
-        )
+        setting = arguments, cwd or Path.cwd(), dict(os.environ), outputs
+        process = _CONTEXT.Process(target=_start_command, args=(main, *setting))
         process.start()
         process.join()
         return subprocess.CompletedProcess(
@@ -32,7 +34,7 @@ def run_forked(arguments, cwd=None):
         )
 
 
-def _start_command(arguments, cwd, environment, outputs):
+def _start_command(main, arguments, cwd, environment, outputs):
     for descriptor, path in enumerate(outputs, 1):
         os.dup2(os.open(path, os.O_WRONLY | os.O_CREAT), descriptor)
     os.chdir(cwd)
@@ -41,6 +43,6 @@ def _start_command(arguments, cwd, environment, outputs):
     tempfile.tempdir = None  # The server's choice may be stale.
     sys.argv = ["chirpforge", *arguments]
     try:
-        start()
+        main()
     finally:  # Otherwise multiprocessing would wait minutes for joblib's idle workers to leave.
         get_reusable_executor().shutdown()

@@ -105,10 +105,10 @@ def command(*arguments, **options):
     """Run the `chirpforge` command, and check that it prints no traceback.
 
     `options` are those of `subprocess.run`. Any but `cwd` needs the installed executable, which
-    starts more slowly.
+    starts more slowly. `main` is as for `run_forked`.
     """
     words = list(map(str, arguments))
-    if options.keys() <= {"cwd"}:
+    if options.keys() <= {"cwd", "main"}:
         result = run_forked(words, **options)
     else:
         result = subprocess.run([EXECUTABLE, *words], capture_output=True, text=True, **options)

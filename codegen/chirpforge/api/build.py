@@ -7,12 +7,13 @@ from chirpforge.compiler.build_files import write_build
 from chirpforge.compiler.build_result import BankCoverage, BuildResult, Match
 from chirpforge.compiler.checkpoint import keeping, resumable
 from chirpforge.compiler.designer import compile_design
+from chirpforge.compiler.input_files import spec_files
 from chirpforge.compiler.inputs import SpecSource, load_spec
 from chirpforge.compiler.regenerate import regenerate, stored_source
 from chirpforge.parallel import workers_at
 from chirpforge.paths import PathLike
 from chirpforge.progress import log
-from chirpforge.store.build_folder import check_destination
+from chirpforge.store.build_folder import check_destination, check_inputs_survive
 
 __all__ = ["BankCoverage", "BuildResult", "Match", "build"]
 
@@ -33,6 +34,7 @@ def build(spec: SpecSource, output: PathLike, *, scheduler: str | None = None) -
         return regenerate(source, folder)
     checked, detector, listed = load_spec(spec)
     check_destination(folder, checked)
+    check_inputs_survive(folder, spec_files(spec, checked))
     with workers_at(scheduler) as workers, resumable(workers, folder) as chain_workers:
         log.info("designing %s", checked.name)
         design = compile_design(checked, detector, listed, workers, chain_workers)

@@ -8,6 +8,7 @@ from pathlib import Path
 from chirpforge.api.arguments import public
 from chirpforge.compiler.build_files import write_build
 from chirpforge.compiler.build_result import Match
+from chirpforge.compiler.input_files import noise_files
 from chirpforge.compiler.inputs import load_detector
 from chirpforge.compiler.retune import retune_design
 from chirpforge.design_record import Design
@@ -17,7 +18,13 @@ from chirpforge.paths import PathLike, as_paths
 from chirpforge.physics.custom import CUSTOM
 from chirpforge.progress import log
 from chirpforge.spec import with_noise
-from chirpforge.store.build_folder import RELOAD_FILE, check_destination, holds_build, load_build
+from chirpforge.store.build_folder import (
+    RELOAD_FILE,
+    check_destination,
+    check_inputs_survive,
+    holds_build,
+    load_build,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +64,7 @@ def retune(
     if output is not None:
         _check_same_logic(old, destination)
     check_destination(destination, spec, old.core_number)
+    check_inputs_survive(destination, noise_files(spec.detector, Path()))
     retuned = retune_design(old, load_detector(spec.detector, Path()), spec)
     built, loudest = write_build(retuned.design, destination), retuned.snr_limit
     if retuned.below_goal:

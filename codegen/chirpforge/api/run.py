@@ -1,6 +1,7 @@
 """Filtering files of strain, or standard input."""
 
 import math
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,6 +12,7 @@ from chirpforge.engines.base import Job
 from chirpforge.engines.choice import EngineName
 from chirpforge.errors import InputError
 from chirpforge.io.channels import Channel
+from chirpforge.io.overwriting import check_distinct, descriptor_of
 from chirpforge.io.series.raw import RawType
 from chirpforge.paths import PathLike, as_paths
 from chirpforge.runtime import sinks
@@ -18,8 +20,9 @@ from chirpforge.runtime.driver import filter_source
 from chirpforge.runtime.inputs import StrainOrigin, checked_templates, open_source
 from chirpforge.runtime.pipeline import Pipeline
 from chirpforge.runtime.timeline import Timeline
+from chirpforge.runtime.trigger_sink import TriggerSink
 from chirpforge.runtime.triggers import signal_phase
-from chirpforge.store.build_folder import load_build
+from chirpforge.store.build_folder import files_of_build, load_build
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,6 +87,8 @@ def run(
     both, and the peak and the plot, to those templates. `triggers` names a .csv, .xml or .xml.gz
     file for the whole bank's triggers, or "-" to print them. With `clock_mhz`, the Verilog is fed
     in real time at that clock.
+
+    A run that fails or is stopped keeps its triggers, and a note on the error says where they are.
     """
     if not 0 < block < math.inf:
         raise InputError(f"the block should be a positive number of seconds, not {block}")
@@ -107,14 +112,17 @@ def run(
     kept = sinks.SnrArraySink(len(chosen), samples) if keep_snr else None
     peak = sinks.PeakSink(skip_quieter=plot is None)
     band = detector.f_low, detector.f_high
-    outputs = [
+    wanted = [
         None if plot is None else sinks.PlotSink(plot, source.start, threshold, time_offset),
         None if snr is None else sinks.SnrFileSink(snr, chosen, samples, time_offset, phase_offset),
-        None if triggers is None else sinks.TriggerSink(triggers, band),
+        None if triggers is None else TriggerSink(triggers, source.channel, band),
         kept,
         peak,
         sinks.ProgressSink(samples),
     ]
+    outputs = [sink for sink in wanted if sink]
+    inputs = [*(source.files or descriptor_of(sys.stdin)), *files_of_build(Path(folder))]
+    check_distinct([file for sink in outputs for file in sink.files], inputs)
     # Most of a fast engine's time would go on handing over SNR that nobody has asked for.
     peaks_only = templates is None and snr is None and not keep_snr
     job = Job(
@@ -127,16 +135,16 @@ def run(
         clock_mhz=clock_mhz,
     )
     pipeline = Pipeline(engine, job, StrainOrigin.of(source), keep_segments=triggers is not None)
-    filter_source(source, block, pipeline, [sink for sink in outputs if sink])
+    filter_source(source, block, pipeline, outputs)
 
-    counters = pipeline.engine.counters
+    counters, template = pipeline.engine.counters, chosen[peak.row]
     return RunResult(
         engine=engine,
         peak=Peak(
             snr=abs(peak.snr),
             phase=signal_phase(peak.snr, phase_offset[peak.row]),
-            time=timeline.t0 + peak.sample * timeline.dt + float(time_offset[peak.row]),
-            template=chosen[peak.row],
+            time=float(timeline.coalescence_time(peak.sample * timeline.decimation, template)),
+            template=template,
             above_threshold=abs(peak.snr) >= threshold,
         ),
         t0=timeline.t0,

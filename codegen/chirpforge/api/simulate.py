@@ -12,11 +12,12 @@ from chirpforge.eda.netlist import write_netlist
 from chirpforge.errors import InputError
 from chirpforge.hardware.layout import lay_out
 from chirpforge.io.channels import Channel
+from chirpforge.io.overwriting import check_not_inputs
 from chirpforge.io.strain import open_strain
 from chirpforge.paths import PathLike, as_paths
 from chirpforge.processes import simulator_environment
 from chirpforge.report.results import BuildReport
-from chirpforge.store.build_folder import RTL_FOLDER, SIM_FOLDER, load_build
+from chirpforge.store.build_folder import RTL_FOLDER, SIM_FOLDER, files_of_build, load_build
 from chirpforge.verify.bench_vectors import bench_vectors
 from chirpforge.verify.simulation import run_bench
 from chirpforge.verify.strain_stimulus import check_length, strain_case
@@ -71,6 +72,7 @@ def simulate(
     report = BuildReport.of(folder)
     simulator_environment(simulator)  # This reports a missing tool before any long work.
 
+    inputs = files_of_build(folder)
     if strain is None:
         check_length(core, seconds or 0)
         noise_seconds, extra_cases, strain_names = seconds, [], None
@@ -81,6 +83,9 @@ def simulate(
         )
         noise_seconds, extra_cases = None, [strain_case(core, design.whitener, source, seconds)]
         strain_names = ", ".join(path.name for path in paths)
+        inputs += source.files
+    if waves:
+        check_not_inputs((folder / SIM_FOLDER).glob("waves.*"), inputs)
     hardware = lay_out(core, design.spec.core.clock_mhz)
     bench = bench_vectors(design, hardware, noise_seconds, extra_cases, ports_only=netlist)
     with tempfile.TemporaryDirectory() as scratch:

@@ -36,6 +36,7 @@ class Trigger:
     chisq_dof: int
     sample: int  # The last input sample that the core took before the peak.
     gated: bool = False  # The gate was shut during the signal, or just after its peak.
+    hardware_injection: bool = False  # Only strain that comes with a mask can set this.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -123,4 +124,5 @@ def _public_trigger(record: TriggerRecord) -> Trigger:
         chisq_dof=record.chisq_dof,
         sample=record.sample,
         gated=record.gated,
+        hardware_injection=record.hardware_injection,
     )

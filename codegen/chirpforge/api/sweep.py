@@ -6,11 +6,13 @@ from pathlib import Path
 
 from chirpforge.api.arguments import public
 from chirpforge.compiler.designer import compile_design
+from chirpforge.compiler.input_files import spec_files
 from chirpforge.compiler.inputs import SpecSource, load_spec
 from chirpforge.design_record import Design
 from chirpforge.emit.csv_table import csv_text
 from chirpforge.errors import InputError
 from chirpforge.io.atomic import replacing
+from chirpforge.io.overwriting import check_distinct
 from chirpforge.paths import PathLike
 from chirpforge.progress import log
 from chirpforge.report.results import report_sweep
@@ -61,6 +63,7 @@ def sweep(
     checked, detector, listed = load_spec(spec)
     if output is not None:
         check_writable(Path(output), [])
+        check_distinct(_output_files(Path(output), checked.name), spec_files(spec, checked))
     # The spec's own word lengths must not stop the sweep that would show them to be too short.
     free = checked.fixed.model_copy(update={"coefficient_bits": None, "state_bits": None})
     log.info("designing %s", checked.name)
@@ -79,10 +82,15 @@ def sweep_design(
     if output is None:
         return SweepResult(points=points, csv=None, plot=None)
     Path(output).mkdir(parents=True, exist_ok=True)
-    table, plot = (Path(output) / f"{design.spec.name}_sweep.{end}" for end in ("csv", "png"))
+    table, plot = _output_files(Path(output), design.spec.name)
     rows = [asdict(point) for point in points]
-    with replacing(table) as new_table, replacing(plot) as new_plot:
+    with replacing(table) as new_table:  # Neither file is replaced until both are written.
         new_table.write_text(csv_text(rows))
-        new_plot.write_bytes(sweep_plot(rows, design.spec.fixed.max_loss))
+        with replacing(plot) as new_plot:
+            new_plot.write_bytes(sweep_plot(rows, design.spec.fixed.max_loss))
     report_sweep(Path(output), design, rows)
     return SweepResult(points=points, csv=table, plot=plot)
+
+
+def _output_files(folder: Path, name: str) -> list[Path]:
+    return [folder / f"{name}_sweep.{ending}" for ending in ("csv", "png")]

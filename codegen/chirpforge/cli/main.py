@@ -1,5 +1,6 @@
 """The `chirpforge` command. Click names each subcommand after its function, less `_command`."""
 
+import contextlib
 import json
 import logging
 import re
@@ -22,7 +23,8 @@ from chirpforge.api.synthesise import synthesise
 from chirpforge.cli import show
 from chirpforge.cli.paper_text import paper_text
 from chirpforge.engines.choice import EngineName
-from chirpforge.errors import CheckError, InputError, plain_errors
+from chirpforge.errors import CheckError, InputError, notes_of, plain_errors
+from chirpforge.io.atomic import create, writing
 from chirpforge.io.series.raw import RawType
 from chirpforge.io.triggers.files import STANDARD_OUTPUT
 from chirpforge.progress import log
@@ -63,7 +65,8 @@ def _report(result: Any, text: str, as_json: bool) -> int:
         for name in ("snr", "time_offset", "phase_offset"):  # These arrays go in the SNR file.
             members.pop(name, None)
         text = json.dumps(members, default=str)
-    click.echo(text)
+    with writing(Path("standard output")):
+        click.echo(text)
     return 0 if getattr(result, "passed", True) else 1
 
 
@@ -99,8 +102,7 @@ def init_command(preset: str, output: str | None, as_json: bool) -> int:
     text = preset_spec(preset)
     path = None if output == "-" else output or f"{preset}.toml"
     if path:
-        with Path(path).open("x", encoding="utf-8") as file:
-            file.write(text)
+        create(Path(path), text.encode())
         log.info("wrote %s", path)
     if as_json:
         click.echo(json.dumps({"path": path, "spec": text}))
@@ -259,6 +261,7 @@ def main() -> None:
     handler.setFormatter(_Formatter())
     log.addHandler(handler)
     log.setLevel(logging.INFO)
+    notes: list[str] = []  # They say what a failed run has kept.
     try:
         sys.exit(commands(standalone_mode=False))
     except click.ClickException as error:
@@ -266,10 +269,12 @@ def main() -> None:
         status, message = 2, error.format_message()
     except (InputError, CheckError) as error:
         status, message = 2 if isinstance(error, InputError) else 1, str(error)
+        notes = notes_of(error)
         click.echo(f"error: {message}", err=True)
-    except click.Abort:
-        status, message = 130, "interrupted"
+    except click.Abort as error:
+        status, message, notes = 130, "interrupted", notes_of(error.__cause__)
         click.echo(message, err=True)
     if "--json" in sys.argv:
-        click.echo(json.dumps({"error": message}))
+        with contextlib.suppress(OSError):  # Standard output itself may be what failed.
+            click.echo(json.dumps({"error": message} | ({"notes": notes} if notes else {})))
     sys.exit(status)

@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import hashlib
+import io
 import shlex
 import shutil
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -47,8 +48,11 @@ def resumable(workers: Workers, build_folder: Path) -> Iterator[Workers]:
         remaining = [number for number in range(len(jobs)) if number not in finished]
         for position, result in workers(function, [jobs[number] for number in remaining]):
             checkpoints.mkdir(parents=True, exist_ok=True)
-            with replacing(paths[remaining[position]]) as partial, h5py.File(partial, "w") as file:
+            buffer = io.BytesIO()  # HDF5's own writes would give an obscure error on a full disk.
+            with h5py.File(buffer, "w") as file:
                 write_record(file, result)
+            with replacing(paths[remaining[position]]) as partial:
+                partial.write_bytes(buffer.getvalue())
             yield remaining[position], result
 
     try:

@@ -53,7 +53,8 @@ _HARMLESS = re.compile(
     # or they label a row,
     r"|.*(id|hash)|template|index|name|label|notes?|comments?|ifo|search|channel"
     # or they describe a trigger,
-    r"|snr|.*chisq(dof)?|(end|impulse)?time(ns|gmst)?|sample|phase|amplitude|(eff)?distance"
+    r"|snr|.*chisq(dof)?|(end|impulse)?time(ns|gmst)?|sample|(coa)?phase|amplitude"
+    r"|(eff)?distance|gated|hardwareinjection"
     # or they are the rest of a build's templates.csv.
     r"|chain|filters|match(float|fixed)|latencyshare|outputrateloss|(time|phase)offset"
     r"|core|templateincore"

@@ -59,7 +59,7 @@ class Pipeline:
             NoiseMeter(design.detector, whitener),
             Messages(origin.name, whitener, core_takes_strain=bool(design.core.conditioning)),
         )
-        self._trigger_maker = TriggerMaker(design, self.timeline, self.detector)
+        self._trigger_maker = TriggerMaker(design, self.timeline, origin, self.detector)
         self.output_samples = self.trigger_count = 0
 
     def push(self, block: ArrayLike) -> OutputBlock:

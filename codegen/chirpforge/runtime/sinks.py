@@ -12,12 +12,10 @@ import numpy as np
 from chirpforge.arrays import Reals
 from chirpforge.errors import InputError
 from chirpforge.io.atomic import check_file, replacing
-from chirpforge.io.snr_file import snr_file
-from chirpforge.io.triggers.files import check_trigger_path, csv_file, is_csv, write_xml
-from chirpforge.io.triggers.ligolw import ligolw_bytes
-from chirpforge.io.triggers.records import TriggerRecord
+from chirpforge.io.overwriting import File
+from chirpforge.io.snr_file import check_snr_path, snr_file
 from chirpforge.paths import PathLike
-from chirpforge.progress import bar, log
+from chirpforge.progress import bar
 from chirpforge.report.snr_plot import SnrPlot
 from chirpforge.resource_limits import check_disk, check_memory
 from chirpforge.runtime.pipeline import OutputBlock, Pipeline
@@ -27,33 +25,16 @@ _SNR_BYTES = np.dtype(np.complex128).itemsize
 
 
 class Sink(ABC):
+    survives_failure = False  # Such a sink keeps what it has if its context ends with an error.
+    files: Sequence[File] = ()  # These are the files that it may replace.
+
     @abstractmethod
     def opened(self, pipeline: Pipeline) -> contextlib.AbstractContextManager[Receiver]:
         """Return a context that gives the function to call with each block.
 
-        Leaving the context finishes the output. Leaving it with an error abandons the output.
+        Leaving the context finishes the output. Leaving it with an error abandons the output,
+        unless the sink `survives_failure`.
         """
-
-
-class TriggerSink(Sink):
-    """Writes CSV as triggers come, or LIGO_LW at the end, since its summary comes first."""
-
-    def __init__(self, path: PathLike, band: tuple[float, float]) -> None:
-        self._path, self._band = Path(path), band
-        check_trigger_path(self._path)
-
-    @contextlib.contextmanager
-    def opened(self, pipeline: Pipeline) -> Iterator[Receiver]:
-        if is_csv(self._path):
-            with csv_file(self._path, in_place=pipeline.origin.is_live) as writer:
-                yield lambda block: writer.add(block.triggers)
-            return
-        triggers: list[TriggerRecord] = []
-        yield lambda block: triggers.extend(block.triggers)
-        if not pipeline.detector:
-            log.warning("%s names no detector, so the triggers' ifo is empty", pipeline.origin.name)
-        segments = pipeline.searched_segments()
-        write_xml(self._path, ligolw_bytes(triggers, segments, pipeline.detector, self._band))
 
 
 class SnrFileSink(Sink):
@@ -68,7 +49,8 @@ class SnrFileSink(Sink):
         phase_offset: Reals,
     ) -> None:
         self._path, self._templates, self._samples = Path(path), templates, samples
-        self._offsets = time_offset, phase_offset
+        self._offsets, self.files = (time_offset, phase_offset), [self._path]
+        check_snr_path(self._path)
         check_disk(_SNR_BYTES * len(templates) * samples, self._path)
 
     @contextlib.contextmanager
@@ -76,7 +58,7 @@ class SnrFileSink(Sink):
         timeline, block_samples = pipeline.timeline, pipeline.engine.block_samples
         chunk = min(block_samples, self._samples or block_samples)
         with snr_file(
-            self._path, self._templates, chunk, timeline.t0, timeline.dt, *self._offsets
+            self._path, self._templates, chunk, timeline.exact_t0, timeline.dt, *self._offsets
         ) as writer:
             yield lambda block: writer.add(block.snr)
 
@@ -106,7 +88,7 @@ class PlotSink(Sink):
         self, path: PathLike, start: Fraction, threshold: float, time_offset: Reals
     ) -> None:
         self._plot, self._threshold = SnrPlot(path, math.floor(start)), threshold
-        self._time_offset = time_offset
+        self._time_offset, self.files = time_offset, [self._plot.path]
         check_file(self._plot.path)
 
     @contextlib.contextmanager

@@ -44,9 +44,13 @@ class Timeline:
         return start, max(start, end)
 
     @property
-    def t0(self) -> float:
+    def exact_t0(self) -> Fraction:
         """Return the time of coalescence that the first SNR sample stands for, before offsets."""
-        return float(self.start) - self.latency / self.sample_rate
+        return self.input_time(-self.latency)
+
+    @property
+    def t0(self) -> float:
+        return float(self.exact_t0)
 
     @property
     def dt(self) -> float:

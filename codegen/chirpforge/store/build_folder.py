@@ -5,13 +5,16 @@ ordinary build in core0/, core1/ and so on. Its top folder has only the bank's t
 the README and the manifest, and so is recognised by having no design file.
 """
 
+import contextlib
 import os
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
 from chirpforge.design_record import Design
 from chirpforge.errors import InputError
+from chirpforge.io.overwriting import check_not_inputs
 from chirpforge.paths import PathLike
 from chirpforge.progress import log
 from chirpforge.spec import Spec
@@ -112,6 +115,21 @@ def check_destination(folder: Path, spec: Spec, core_number: int | None = None) 
     may_split = spec.core.split and core_number is None
     names = [] if may_split else [name.format(spec.name) for name in _IN_EVERY_CORE]
     manifest.check_writable(folder, [*_IN_EVERY_BUILD, *names])
+
+
+def check_inputs_survive(folder: Path, inputs: Iterable[Path]) -> None:
+    """Refuse a build that would replace or remove a file that it is made from."""
+    going = [name for name in manifest.generated_files(folder) if "/" in name or name in _TOP_FILES]
+    check_not_inputs([folder / name for name in going], inputs)
+
+
+def files_of_build(folder: Path) -> list[Path]:
+    """Return a build's own files. For one core of a split build, these are the whole build's."""
+    top, files = split_parent(folder) or folder, [folder / DESIGN_FILE]
+    with contextlib.suppress(InputError, OSError):  # A build can be run without its manifest.
+        for each in {folder, top}:
+            files += [each / name for name in manifest.generated_files(each)]
+    return files
 
 
 def install_build(folder: Path, files: dict[str, bytes]) -> None:

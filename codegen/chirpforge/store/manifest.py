@@ -17,7 +17,7 @@ from itertools import count
 from pathlib import Path, PurePosixPath
 
 from chirpforge.errors import InputError
-from chirpforge.io.atomic import replacing
+from chirpforge.io.atomic import replacing, writing
 from chirpforge.progress import log
 
 MANIFEST = ".chirpforge-manifest.json"
@@ -158,7 +158,8 @@ def _swap(folder: Path, files: dict[str, bytes], before: Iterable[str]) -> None:
     work = folder / _WORK
     for name, data in files.items():
         (work / "new" / name).parent.mkdir(parents=True, exist_ok=True)
-        (work / "new" / name).write_bytes(data)
+        with writing(folder / name, work / "new" / name):
+            (work / "new" / name).write_bytes(data)
     with replacing(work / _JOURNAL) as journal:
         journal.write_text(json.dumps([name for name in files if not (folder / name).exists()]))
     for name in sorted({*before, *files}):

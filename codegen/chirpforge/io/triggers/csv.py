@@ -1,26 +1,30 @@
 """Triggers as CSV."""
 
 from collections.abc import Iterable
-from typing import TextIO
 
 from chirpforge.io.triggers.records import TriggerRecord, gps_time
 
-_COLUMNS = (
+_FIRST_COLUMNS = (
     *("time", "template", "snr", "phase", "chisq", "chisq_dof"),
     *("mass1", "mass2", "spin1z", "spin2z", "sigmasq", "sample"),
 )
+# New columns go last, so that none changes its place.
+_COLUMNS = (*_FIRST_COLUMNS, "gated", "hardware_injection")
 HEADER = ",".join(_COLUMNS)
+HEADER_START = ",".join(_FIRST_COLUMNS)  # The header of every version begins with this.
 
 
-class CsvWriter:
-    """Writes each row at once, so that another program can follow the file."""
+def csv_rows(triggers: Iterable[TriggerRecord]) -> str:
+    """Return a line for each trigger."""
+    return "".join(map(_row, triggers))
 
-    def __init__(self, file: TextIO) -> None:
-        self._file = file
-        print(HEADER, file=file, flush=True)
 
-    def add(self, triggers: Iterable[TriggerRecord]) -> None:
-        for trigger in triggers:
-            derived = {"time": gps_time(trigger.time), **trigger.binary.parameters}
-            row = (derived[key] if key in derived else getattr(trigger, key) for key in _COLUMNS)
-            print(*row, sep=",", file=self._file, flush=True)
+def _row(trigger: TriggerRecord) -> str:
+    derived = {
+        "time": gps_time(trigger.time),
+        "gated": int(trigger.gated),
+        "hardware_injection": int(trigger.hardware_injection),
+        **trigger.binary.parameters,
+    }
+    values = (derived[key] if key in derived else getattr(trigger, key) for key in _COLUMNS)
+    return ",".join(map(str, values)) + "\n"

@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 from bisect import bisect_right
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -13,22 +14,36 @@ import lal
 from igwn_ligolw import ligolw, lsctables, types
 from igwn_ligolw.utils import write_fileobj
 
-from chirpforge.io.triggers.records import SearchedSegment, TriggerRecord, gps_time
+from chirpforge.io.triggers.records import Search, SearchedSegment, TriggerRecord, gps_time
+from chirpforge.physics.chirp_times import chirp_duration, chirp_times
+from chirpforge.physics.waveform import Template
 
 PROGRAM = "chirpforge"
+LIVE_COMMENT = "live strain"  # The process's comment begins with this after a live run.
 
 
 def ligolw_bytes(
     triggers: Sequence[TriggerRecord],
     segments: Sequence[SearchedSegment],
-    detector: str | None,
-    band: tuple[float, float],
+    search: Search,
+    *,
+    complete: bool,
 ) -> bytes:
-    """Return the document for one detector's search. `band` is in Hz."""
-    ifos = {"ifos": detector or ""}
-    process = {"program": PROGRAM, "version": metadata.version(PROGRAM)} | ifos
-    summaries = [summary | ifos for summary in _summaries(triggers, segments)]
-    events = [_event(trigger, *band) | {"event_id": n} for n, trigger in enumerate(triggers)]
+    """Return the document for one detector's search."""
+    remarks = [LIVE_COMMENT] * search.is_live + ["incomplete"] * (not complete)
+    common = {"ifos": search.detector or "", "comment": ", ".join(remarks)}
+    process: dict[str, Any] = {"program": PROGRAM, "version": metadata.version(PROGRAM)} | common
+    process["is_online"] = int(search.is_live)
+    peak_times = [search.input_time(trigger.sample) for trigger in triggers]
+    summaries = [summary | common for summary in _summaries(peak_times, segments)]
+    binaries = {trigger.template: trigger.binary for trigger in triggers}
+    templates = {n: _template_columns(binary, *search.band) for n, binary in binaries.items()}
+    # The convention is to give the detector in `ifo`, and leave it out of the channel's name.
+    channel = re.sub(r"^[A-Za-z][0-9](:|$)", "", search.channel or "")
+    events = [
+        templates[trigger.template] | _event_columns(trigger) | {"channel": channel, "event_id": n}
+        for n, trigger in enumerate(triggers)
+    ]
     document, buffer = ligolw.Document(), io.BytesIO()
     root = document.appendChild(ligolw.LIGO_LW())
     root.appendChild(_table(lsctables.ProcessTable, [process]))
@@ -39,11 +54,14 @@ def ligolw_bytes(
 
 
 def _summaries(
-    triggers: Sequence[TriggerRecord], segments: Sequence[SearchedSegment]
-) -> Iterator[dict[str, int]]:
-    """Yield a row for each segment, since other tools take these rows as the time searched."""
-    later_starts = [segment.start for segment in segments[1:]]
-    counts = Counter(bisect_right(later_starts, trigger.time) for trigger in triggers)
+    peak_times: Sequence[Fraction], segments: Sequence[SearchedSegment]
+) -> Iterator[dict[str, Any]]:
+    """Yield a row for each segment, since other tools take these rows as the time searched.
+
+    A trigger is counted in the last row whose strain began before its SNR peaked.
+    """
+    later_starts = [segment.strain_start for segment in segments[1:]]
+    counts = Counter(bisect_right(later_starts, time) for time in peak_times)
     for number, segment in enumerate(segments):
         yield {
             **_time_columns("in_start", segment.strain_start),
@@ -55,12 +73,25 @@ def _summaries(
         }
 
 
-def _event(trigger: TriggerRecord, f_low: float, f_high: float) -> dict[str, Any]:
-    binary = trigger.binary
-    total_mass = binary.mass1 + binary.mass2
+def _template_columns(binary: Template, f_low: float, f_high: float) -> dict[str, Any]:
+    total_mass, f_start = binary.mass1 + binary.mass2, binary.start(f_low)
     return {
         **binary.parameters,
+        **chirp_times(binary, f_start),
+        "template_duration": chirp_duration(binary, f_start),
+        "mtotal": total_mass,
+        "eta": binary.mass1 * binary.mass2 / total_mass**2,
+        "mchirp": binary.chirp_seconds / lal.MTSUN_SI,
+        "chi": (binary.mass1 * binary.spin1z + binary.mass2 * binary.spin2z) / total_mass,
+        "f_final": min(f_high, binary.cutoff_frequency),
+        "alpha6": f_start,
+    }
+
+
+def _event_columns(trigger: TriggerRecord) -> dict[str, Any]:
+    return {
         **_time_columns("end", trigger.time),
+        "end_time_gmst": _sidereal_time(trigger.time),
         "ifo": trigger.detector or "",
         "search": PROGRAM,
         "snr": trigger.snr,
@@ -70,13 +101,16 @@ def _event(trigger: TriggerRecord, f_low: float, f_high: float) -> dict[str, Any
         "chisq_dof": trigger.chisq_dof // 2 + 1,
         "sigmasq": trigger.sigmasq,
         "eff_distance": math.sqrt(trigger.sigmasq) / trigger.snr,
-        "mtotal": total_mass,
-        "eta": binary.mass1 * binary.mass2 / total_mass**2,
-        "mchirp": binary.chirp_seconds / lal.MTSUN_SI,
-        "f_final": min(f_high, binary.cutoff_frequency),
-        "alpha6": binary.start(f_low),
+        # The table has no columns for these three, so they take spare ones.
         "Gamma0": trigger.template,
+        "Gamma1": int(trigger.gated),
+        "Gamma2": int(trigger.hardware_injection),
     }
+
+
+def _sidereal_time(time: Fraction) -> float:
+    """Return the Greenwich mean sidereal time in radians. LAL cannot tell it before GPS time 0."""
+    return float(lal.GreenwichMeanSiderealTime(gps_time(time))) if time >= 0 else 0.0
 
 
 def _time_columns(name: str, seconds: Fraction) -> dict[str, int]:

@@ -1,5 +1,6 @@
 """The records that every trigger output is written from. Times are exact GPS seconds."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -23,6 +24,7 @@ class TriggerRecord:
     chisq: float
     chisq_dof: int
     gated: bool = False  # The gate was shut during the signal, or just after its peak.
+    hardware_injection: bool = False  # The strain's mask shows an injection at `time`.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +35,17 @@ class SearchedSegment:
     strain_end: Fraction
     start: Fraction
     end: Fraction
+
+
+@dataclass(frozen=True, kw_only=True)
+class Search:
+    """What all of a run's triggers have in common."""
+
+    detector: str | None
+    channel: str | None  # The strain's full name, such as "H1:GDS-CALIB_STRAIN", if it is known.
+    band: tuple[float, float]  # In Hz.
+    is_live: bool  # Live strain cannot be read again.
+    input_time: Callable[[int], Fraction]  # This gives the GPS time of an input sample.
 
 
 def gps_time(seconds: Fraction) -> lal.LIGOTimeGPS:
