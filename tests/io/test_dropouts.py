@@ -40,9 +40,13 @@ def filled(strain, start, stop, value=0.0):
 def test_dropouts_are_invalid_whatever_the_block_size(size):
     strain = filled(RUMBLING[:4000], 2000, 2500)
     strain[2999] = 0
-    strain[3100:3107], strain[3200:3300] = strain[3100], strain[3200]
+    strain[3200:3300], strain[3500:3504] = 1e-18, [np.nan, 0, 0, 0]
+    strain[3700:3800] = strain[3700]
     before = strain.copy()
-    assert invalid_in(strain, size) == [*range(2000, 2500), 2999, *range(3207, 3300)]
+    found = invalid_in(strain, size)
+    assert found == invalid_in(strain)
+    certain = {*range(2000, 2500), 2999, *range(3201, 3300), *range(3500, 3504), *range(3707, 3800)}
+    assert certain <= set(found) <= {*certain, *range(3701, 3707)}
     np.testing.assert_array_equal(strain, before)
 
 
@@ -103,6 +107,17 @@ def test_dropouts_are_found_before_resampling(tmp_path, rate):
 def test_real_strain_drops_out_only_where_it_is_made_to():
     strain = np.float64(np.float32(open_strain(data(GW150914_H1), 4096).read()))
     assert invalid_in(filled(strain, 90_112, 106_496), rate=4096) == list(range(90_112, 106_496))
+
+
+@pytest.mark.parametrize("length", [1, 3, 100])
+def test_a_held_value_is_invalid_before_it_is_loud(length):
+    # Strain like this, with a line far above white noise of unit size, is seldom still.
+    strain = np.random.default_rng(0).normal(size=1000) + 1e4 * np.sin(np.arange(1000) / 20)
+    for start in range(500, 563):
+        held = filled(strain, start, start + length, strain[start - 1])
+        marked = DropoutMarker("strain", RATE, None).marked(held)
+        assert np.nanmax(np.abs(marked - strain)) < 15
+        assert np.isfinite(np.delete(marked, range(start, start + length))).all()
 
 
 def test_a_dropout_is_a_gap_in_files_streams_and_standard_input(small_build, tmp_path, monkeypatch):

@@ -7,21 +7,22 @@ Each sample is judged by itself and those before it, so none is held back.
 from collections.abc import Iterable
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, signal
 
-from chirpforge.arrays import Flags, Reals, true_runs
+from chirpforge.arrays import Flags, Reals
 from chirpforge.physics.noise import Detector
 from chirpforge.progress import log
 
 MIN_RUN = 8  # Coarsely rounded noise may repeat a value, but not for this many samples.
-# A zero is a jump if it bends the strain this many times more than any of the latest samples did.
-_JUMP_RATIO, _JUMP_HISTORY = 4, 32
-_HISTORY = _JUMP_HISTORY + 2 + MIN_RUN
+# A shorter run is no chance if it misses a linear prediction by this many times the usual error.
+_SURPRISE = 8
+_PREDICTOR_ORDER, _FITTED_SAMPLES = 16, 160
+_HISTORY = _FITTED_SAMPLES + MIN_RUN
 # Noise fills this many consecutive segments, each with about this many frequencies in the band.
 _NOISY_SEGMENTS, _SEGMENT_BINS, _MAX_SEGMENT_SECONDS = 8, 64, 4
 _NOISE_FLOOR = 1e-3  # a share of the design's PSD
 _KAISER_BETA = 20  # Sidelobes 155 dB down keep the loudest chirp out of the other frequencies.
-_NOWHERE = np.zeros(0, np.int64)
 
 
 class DropoutMarker:
@@ -34,7 +35,7 @@ class DropoutMarker:
     def __init__(self, name: str, sample_rate: int, detector: Detector | None) -> None:
         self._name, self._sample_rate = name, sample_rate
         self._noise_test = detector and _NoiseTest(sample_rate, detector)  # None once it passes.
-        self._latest = np.full(_HISTORY, np.nan)
+        self._latest = np.zeros(0)
         self._samples = 0
         self._first_missed: int | None = None  # the first run that came before any noise
         self._has_warned = False
@@ -43,8 +44,7 @@ class DropoutMarker:
         """Return the next block with NaN for its dropouts. The given array is left as it is."""
         samples, first = np.concatenate([self._latest, block]), self._samples
         self._latest, self._samples = samples[-_HISTORY:].copy(), first + len(block)
-        is_suspect = not block.all() or (block == samples[_HISTORY - 1 : -1]).any()
-        dropped = np.flatnonzero(_dropout_flags(samples)[_HISTORY:]) if is_suspect else _NOWHERE
+        dropped = np.flatnonzero(_dropout_flags(samples)[len(samples) - len(block) :])
         if self._noise_test:
             noise_from = self._noise_test.first_noisy_sample(block)
             missed = np.searchsorted(dropped, len(block) if noise_from is None else noise_from)
@@ -86,19 +86,45 @@ def has_noise(chunks: Iterable[Reals], sample_rate: int, detector: Detector) -> 
 
 
 def _dropout_flags(samples: Reals) -> Flags:
-    """Flag each run of one value from its `MIN_RUN`th sample, and each jump to zero at once."""
-    flags = np.zeros(len(samples), bool)
-    repeats = true_runs(samples[1:] == samples[:-1])
-    for start, last in repeats[np.diff(repeats)[:, 0] >= MIN_RUN - 1]:
-        flags[start + MIN_RUN - 1 : last + 1] = True
-    zeros = true_runs(samples == 0)
-    zeros = zeros[zeros[:, 0] >= _JUMP_HISTORY + 2]
-    with np.errstate(invalid="ignore", over="ignore"):
-        bends = np.abs(np.diff(samples[zeros[:, :1] + np.arange(-_JUMP_HISTORY - 2, 1)], 2))
-        is_jump = bends[:, -1] > _JUMP_RATIO * bends[:, :-1].max(axis=1)
-    for start, stop in zeros[is_jump]:
+    """Flag each run of zeros or of one value, from the sample at which it can be no chance."""
+    flags, is_repeat = np.zeros(len(samples), bool), np.append(False, samples[1:] == samples[:-1])
+    if samples.all() and not is_repeat.any():
+        return flags
+    starts = np.flatnonzero(~is_repeat)
+    stops = np.append(starts[1:], len(samples))
+    is_suspect = (stops - starts > 1) | (samples[starts] == 0)
+    starts, stops = starts[is_suspect], stops[is_suspect]
+    is_long = stops - starts >= MIN_RUN
+    for start, stop in zip(starts[is_long], stops[is_long], strict=True):
+        flags[start + MIN_RUN - 1 : stop] = True
+    follows_gap = (samples[starts] == 0) & (starts > 0) & np.isnan(samples[starts - 1])
+    for start, stop in zip(starts[follows_gap], stops[follows_gap], strict=True):
         flags[start:stop] = True
+    # An earlier run would spoil the prediction. This also skips the many runs in coarse noise.
+    is_alone = starts - np.append(0, stops)[:-1] >= _FITTED_SAMPLES
+    for start, stop in zip(starts[is_alone], stops[is_alone], strict=True):
+        run = samples[start:stop][:MIN_RUN]
+        surprises = _surprises(samples[start - _FITTED_SAMPLES : start], run)
+        if surprises.any():
+            # Unless it is zero, the run's first sample looks like any other when it arrives.
+            flags[start + max(surprises.argmax(), run[0] != 0) : stop] = True
     return flags
+
+
+def _surprises(before: Reals, run: Reals) -> Flags:
+    """Flag the samples of `run` that are far from what the samples `before` it predict."""
+    samples = np.concatenate([before, run])
+    if not np.isfinite(samples).all():
+        return np.zeros(len(run), bool)
+    # Differences have no offset, which would swamp the fit.
+    steps = np.diff(samples / np.abs(samples).max())
+    rows = sliding_window_view(steps, _PREDICTOR_ORDER + 1)
+    fitted = rows[: -len(run)]
+    weights = np.linalg.lstsq(fitted[:, :-1], fitted[:, -1], rcond=None)[0]
+    errors = np.abs(rows[:, -1] - rows[:, :-1] @ weights)
+    usual = np.sqrt(np.mean(errors[: len(fitted)] ** 2))
+    surprises: Flags = errors[len(fitted) :] > _SURPRISE * usual
+    return surprises
 
 
 class _NoiseTest:
