@@ -52,6 +52,14 @@ def test_csv(tmp_path, contents):
     assert templates(saved(tmp_path, contents)) == EXPECTED
 
 
+@pytest.mark.parametrize(("decimal", "thousands"), [".,", ",."])
+def test_a_thousands_separator_is_no_decimal_mark(tmp_path, decimal, thousands):
+    text = f"mass1;mass2\n10{decimal}5;1{decimal}200\n"
+    assert templates(saved(tmp_path, text))[0].mass2 == 1.2
+    with pytest.raises(InputError, match=rf"line 3\): mass2 .* not '1\{thousands}200'"):
+        templates(saved(tmp_path, text + f"10;1{thousands}200\n"))
+
+
 def test_pycbc_hdf5(tmp_path):
     with h5py.File(tmp_path / "bank.hdf", "w") as file:
         for name in ("mass1", "mass2", "spin1z", "spin2z", "f_lower"):
@@ -80,8 +88,8 @@ def test_both_forms_of_a_real_bank_hold_the_same_templates():
         ("", "no CSV header"),
         ("mass1,mass2\n", "no templates"),
         ("mass1,mass2\n#N/A,10\n30,20\n", "line 2.*#N/A"),
-        ("mass1,mass2\n1,4,1,4\n", "line 2: there are 4 values for 2 columns"),
-        ("# columns: mass1 mass2 spin1z\n30 20 0.9", "there are 3 values for 4 columns"),
+        ("mass1,mass2\n1,4,1,4\n", "line 2: expected 2 values, found 4"),
+        ("# columns: mass1 mass2 spin1z\n30 20 0.9", "expected 4 values, found 3"),
         ('mass1,mass2,note\n12,10,"big\n30,20,x\n', "unexpected end"),
         ("mass1,mass2,f_lower\n12,10,409.5", "only 0.1 Hz of signal above its f_lower"),
         (NEW_IDS.replace("30,20.25,0", "30"), "short of values"),

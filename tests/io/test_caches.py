@@ -81,6 +81,12 @@ def test_a_bad_line_is_named(tmp_path, files, line, message):
         open_strain(cache(tmp_path, [f"H TEST {START} 4 {files[START]}", line]), 64)
 
 
+@pytest.mark.parametrize("line", ["a.gwf", "H,TEST,1,4,a.gwf", '"H" "TEST" "1" "4" "a.hdf5"'])
+def test_another_list_of_files_is_told_the_form_of_a_cache(tmp_path, line):
+    with pytest.raises(InputError, match="line 1: expected an observatory"):
+        open_strain(cache(tmp_path, [line]), 64)
+
+
 def test_strain_with_a_title_like_a_cache_line_is_still_strain(tmp_path):
     path = cache(tmp_path, [f"H1 strain {START} 8 from the archive", *SAMPLES.tolist()])
     np.testing.assert_array_equal(open_strain(path, 64).read(), SAMPLES)

@@ -209,6 +209,14 @@ def test_a_curve_in_other_units_is_kept_with_a_warning(tmp_path, caplog, values)
     assert "find nothing unless its strain has the same" in caplog.text
 
 
+@pytest.mark.parametrize("factor", ["2**69", "2^69", "5.9 * 10^20"])
+def test_a_scale_factor_is_not_cut_short_at_an_operator(tmp_path, factor):
+    text_curves(path := tmp_path / "curve", {"psd": 1e-6 * FREQUENCY})
+    path.write_text(f"# dynamic_range_factor = {factor}\n" + path.read_text())
+    with pytest.raises(InputError, match="as one number"):
+        noise_from("psd", path)
+
+
 def test_a_psd_from_scaled_strain_gets_a_warning(tmp_path, caplog):
     strain = 2.0**69 * 1e-21 * np.random.default_rng(0).normal(size=4096)
     noise_from("strain", write_strain(tmp_path / "strain", strain, 1024))

@@ -27,7 +27,7 @@ from chirpforge.progress import log
 MAX_POINTS = 2**24
 _PYCBC_NO_DETECTOR = "P1"  # PyCBC gives a curve this label in XML if it is told no detector.
 _PYCBC_CUTOFF = "low_frequency_cutoff"  # Below this, PyCBC's curves are of high-passed strain.
-_STATED_SCALE = re.compile(rf"{SCALE_NAME}\W+?(-?\d+(?:[.,]\d*)?(?:e[-+]?\d+)?)", re.I)
+_STATED_SCALE = re.compile(rf"{SCALE_NAME}\W+?(-?\d+(?:[.,]\d*)?(?:e[-+]?\d+)?)( *[*^])?", re.I)
 
 
 @dataclass(frozen=True)
@@ -126,9 +126,15 @@ def _text_curve(path: Path, column: int | None, channel: str | None) -> _SavedCu
         parts.append(rows.values[:, [axis, column - 1]])
         _check_size(path, points := points + len(rows.lines))
     frequency, values = np.concatenate(parts).T
-    stated = _STATED_SCALE.search("\n".join(table.titles))
-    scale = checked_scale(path, float(stated[1].replace(",", "."))) if stated else None
-    return _SavedCurve(frequency, values, scale)
+    return _SavedCurve(frequency, values, _scale_in_titles(table))
+
+
+def _scale_in_titles(table: TextTable) -> float | None:
+    if not (stated := _STATED_SCALE.search("\n".join(table.titles))):
+        return None
+    if stated[2]:
+        raise InputError(f"{table.path}: write {SCALE_NAME} as one number, such as 5.902958e20")
+    return checked_scale(table.path, float(stated[1].replace(",", ".")))
 
 
 def _npy_curve(path: Path, column: int | None) -> _SavedCurve:

@@ -10,6 +10,8 @@ from chirpforge.io.bank_formats.base import BankTable, ColumnNamer, check_templa
 from chirpforge.io.text import COMMENT_MARK, plain_number_text, read_text
 
 _COMMENT = re.compile(rf'^\s*{COMMENT_MARK}.*|\s{COMMENT_MARK}[^"]*$')
+_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
+_MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 def csv_table(path: Path, standard_name: ColumnNamer) -> BankTable:
@@ -28,14 +30,16 @@ def csv_table(path: Path, standard_name: ColumnNamer) -> BankTable:
             line = header_line + reader.line_num
             if any(cells[len(names) :]) or len(cells) < len(names):
                 raise InputError(
-                    f"{path}, line {line}: there are {len(cells)} values for {len(names)} columns"
+                    f"{path}, line {line}: expected {len(names)} values, found {len(cells)}"
                 )
             rows.append(cells)
             line_numbers.append(line)
     except csv.Error as error:
         raise InputError(f"{path}, line {header_line + reader.line_num}: {error}") from None
+    marks = _decimal_marks(rows)
     return BankTable(
-        [(name, [_cell(row[i]) for row in rows]) for i, name in enumerate(names)], line_numbers
+        [(name, [_cell(row[i], marks) for row in rows]) for i, name in enumerate(names)],
+        line_numbers,
     )
 
 
@@ -74,10 +78,26 @@ def _reader(lines: list[str], delimiter: str, *, strict: bool) -> Any:
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
 
 
-def _cell(text: str) -> float | str:
+def _decimal_marks(rows: list[list[str]]) -> set[str]:
+    """Return the marks that some number uses where no thousands separator could stand."""
+    return {
+        mark
+        for mark in ".,"
+        if any(
+            mark in cell and _NUMBER.fullmatch(cell) and not _MAYBE_THOUSANDS.fullmatch(cell)
+            for row in rows
+            for cell in row
+        )
+    }
+
+
+def _cell(text: str, decimal_marks: set[str]) -> float | str:
     """Return a cell as a number if it is one, and otherwise as text.
 
-    A comma inside a cell is a decimal mark, since no value in a bank needs a thousands separator.
+    A cell such as 1,200 is no number if the other rows show that decimals take the other mark.
     """
-    number = plain_number_text(text).strip().replace(",", ".")
-    return float(number) if re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", number) else text
+    number = plain_number_text(text).strip()
+    has_thousands = _MAYBE_THOUSANDS.fullmatch(number) and decimal_marks.isdisjoint(number)
+    if (decimal_marks and has_thousands) or not _NUMBER.fullmatch(number):
+        return text
+    return float(number.replace(",", "."))

@@ -18,6 +18,7 @@ _FFL_LINE = re.compile(
     rf"(?P<sites>)(?P<place>.*\.[A-Za-z]\w*)\s+{_TIMES}(?:\s+{_NUMBER}\s+{_NUMBER})?"
 )
 _URL = re.compile(r"([A-Za-z][\w+.-]*)://([^/]*)(.*)")
+_STRAIN_FILE = re.compile(r"\.(gwf|hdf5?|h5|npy|txt|gz)\b", re.IGNORECASE)
 _SAMPLE_LINES = 20  # The format is recognised from this many lines.
 _MAX_LINE_CHARACTERS = 8192
 
@@ -30,9 +31,10 @@ class CacheEntry:
 
 
 def is_cache(path: Path) -> bool:
-    """Return whether most of a text file's first lines name a file and its times."""
+    """Return whether most of a text file's first lines name a file, even if they are malformed."""
     lines = [line for _, line in islice(_lines(path), _SAMPLE_LINES)]
-    return 2 * sum(map(bool, map(_fields, lines))) >= len(lines) > 0
+    listing = [line for line in lines if _fields(line) or _STRAIN_FILE.search(line)]
+    return 2 * len(listing) >= len(lines) > 0
 
 
 def read_cache(path: Path, detector: str | None) -> list[CacheEntry]:
@@ -42,7 +44,7 @@ def read_cache(path: Path, detector: str | None) -> list[CacheEntry]:
         if not (fields := _fields(line)):
             raise InputError(
                 f"{path}, line {number}: expected an observatory, a description, a start, a "
-                f"duration and a file, found {line[:80]!r}"
+                f"duration and a file, with spaces between them, found {line[:80]!r}"
             )
         lines.append((number, fields))
     at_site = [
