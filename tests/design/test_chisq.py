@@ -1,12 +1,15 @@
 """The chi-squared test's distribution, for noise and for true signals."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy import stats
 
 from chirpforge.compiler.build_files import write_build
+from chirpforge.design.chisq import chain_projections
+from chirpforge.design.response.target import make_target
 from chirpforge.fixed.triggering import PROJECTION_FRAC_BITS
 from chirpforge.fixed.words import to_complex
 from chirpforge.model.conditioner import FloatConditioner
@@ -96,3 +99,20 @@ def test_chi_squared_stays_low_for_signals(shared_build, build, template, tmp_pa
     # the sum is then non-central chi-squared, which bounds the reduced value at 1.5 to 2.2.
     assert np.mean(noise_free[loud] / dof[loud]) < 0.2
     assert chisq[loud].sum() < stats.ncx2.isf(FALSE_ALARM, dof[loud].sum(), noise_free[loud].sum())
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_group_whose_weights_round_to_zero_changes_nothing(shared_build):
+    design = load_build(shared_build(BANK_SPEC)[0]).subset(np.array([7]))
+    target = make_target(design.templates[0], design.detector, design.whitener, design.bank.latency)
+    [chain] = design.bank.chains
+    kept = chain.level != chain.level.min()
+    silent, absent = (
+        chain_projections(replace(design.bank, chains=(filters,)), 0, target)
+        for filters in (replace(chain, weight=chain.weight * kept), chain.select(kept))
+    )
+    # Projections are fixed only up to a rotation, so this compares their quadratic forms.
+    columns = absent.any(axis=0)
+    assert columns.sum() > 2
+    forms = [each[:, columns].conj().T @ each[:, columns] for each in (silent, absent)]
+    np.testing.assert_allclose(*forms, atol=1e-9)

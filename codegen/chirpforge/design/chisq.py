@@ -53,7 +53,10 @@ def chain_projections(bank: FilterBank, template: int, target: Target) -> Comple
         moment += np.abs(plus) ** 2 @ (weight * band.frequency)
 
     projections = np.zeros((projection_count(first_group[-1]), first_group[-1]), np.complex128)
-    bins = np.eye(len(groups))[np.argsort(moment / covariance.diagonal().real)]
+    # A group whose weights have rounded to zero has no mean frequency, and goes last.
+    noise = covariance.diagonal().real
+    frequency = np.divide(moment, noise, out=np.full(len(groups), np.inf), where=noise > 0)
+    bins = np.eye(len(groups))[np.argsort(frequency)]
     while len(bins) > 1:
         power = (bins @ covariance @ bins.T).diagonal().real
         if power.min() >= 2 * _MIN_SHARE:
