@@ -28,6 +28,7 @@ def test_presets_are_valid(preset, tmp_path):
     (tmp_path / table["detector"].get("strain", "unused")).touch()
     spec = parse_spec(table, tmp_path, preset)
     assert spec.filters.interpolate == bool(spec.bank.mass_range)
+    assert spec.core.clock_is_set == (preset in ("front-end", "bank-aligo"))
 
 
 def test_init_never_replaces_a_file(tmp_path):
