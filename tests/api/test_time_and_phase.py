@@ -11,6 +11,7 @@ from igwn_ligolw import lsctables, utils
 
 import chirpforge
 from chirpforge.report.snr_plot import SnrPlot
+from chirpforge.store.build_folder import load_build
 from release_record import FIXTURES, LATE_SPEC, OTHER_NOISE, unpack_design
 from support import (
     SMALL_BANK,
@@ -167,6 +168,20 @@ def test_a_template_ends_at_its_f_final(shared_build, tmp_path):
     assert 0.95 * built.latency_share * 30 < peak.snr < 30.1
     assert_recovered(peak.time, peak.phase)
     assert peak_of(folder, signal(binary, f_low=120.0), tmp_path).snr < 2
+
+
+def test_a_bank_files_tides_are_built_listed_and_stored(tmp_path):
+    binary = {"mass1": 1.6, "mass2": 1.4, "lambda1": 3000.0, "lambda2": 5000.0}
+    (tmp_path / "bank.csv").write_text(f"{','.join(binary)}\n{','.join(map(str, binary.values()))}")
+    detector = LATE_SPEC["detector"] | {"f_low": 90.0}
+    bank = {"file": tmp_path / "bank.csv"}
+    built = chirpforge.build(late_spec(detector=detector, bank=bank), tmp_path / "core")
+    [row], [stored] = template_rows(tmp_path / "core"), load_build(tmp_path / "core").templates
+    assert {key: float(row[key]) for key in binary} == binary
+    assert (stored.lambda1, stored.lambda2) == (3000, 5000)
+    peak = peak_of(tmp_path / "core", signal(binary, f_low=90.0), tmp_path)
+    assert peak.snr > 30 * built.match.fixed * built.latency_share * (1 - built.output_rate_loss)
+    assert_recovered(peak.time, peak.phase)
 
 
 @pytest.mark.long

@@ -92,7 +92,7 @@ def test_words_are_lengthened_until_they_meet_max_loss():
 
 def test_a_peak_far_from_coalescence_is_reported(caplog):
     compile_design(*load_spec(small_spec(filters={"latency_ms": -300, "match": 0.8})))
-    assert "Peak times will be off" in caplog.text
+    assert "has a broad peak, whose top lies" in caplog.text
 
 
 def test_a_low_latency_share_is_reported_with_what_waiting_would_give(caplog):

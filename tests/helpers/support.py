@@ -155,6 +155,10 @@ def lal_waveform(approximant, masses, seconds, band, options=None, reference=0):
         approximant, options = "TaylorF2", lal.CreateDict()
         sign = -1  # The paper's phase is zero at coalescence, where LAL's is pi.
         lalsimulation.SimInspiralWaveformParamsInsertPNPhaseOrder(options, 0)
+    if "lambda1" in masses:
+        options = options or lal.CreateDict()
+        lalsimulation.SimInspiralWaveformParamsInsertTidalLambda1(options, masses["lambda1"])
+        lalsimulation.SimInspiralWaveformParamsInsertTidalLambda2(options, masses["lambda2"])
     plus, _ = lalsimulation.SimInspiralChooseFDWaveform(
         *(masses["mass1"] * lal.MSUN_SI, masses["mass2"] * lal.MSUN_SI),
         *(0, 0, masses.get("spin1z", 0), 0, 0, masses.get("spin2z", 0)),

@@ -120,6 +120,17 @@ def test_the_spectrum_has_lals_time_and_default_phase(approximant, f_low):
     np.testing.assert_allclose(ours, expected, rtol=1e-4)
 
 
+@pytest.mark.parametrize(
+    "approximant", ["TaylorF2", "IMRPhenomD_NRTidalv2", "IMRPhenomXAS_NRTidalv3"]
+)
+def test_the_spectrum_has_lals_tides(approximant):
+    # These stars touch before the last stable orbit, and their spins deform them too.
+    binary = {"mass1": 1.5, "mass2": 1.2, "spin1z": 0.3, "lambda1": 2000, "lambda2": 4500}
+    expected = lal_waveform(approximant, binary, 4, (100, 0))[400:8000]
+    ours = spectrum(Template(approximant, **binary), np.arange(400, 8000), 4, 100)
+    np.testing.assert_allclose(ours, np.pad(expected, (0, 7600 - len(expected))), rtol=1e-4)
+
+
 @pytest.mark.parametrize("approximant", ["TaylorT4", "SpinTaylorT4", "SEOBNRv4_opt", "IMRPhenomT"])
 @pytest.mark.parametrize("f_low", [25, 30])
 def test_a_time_domain_approximant_has_the_time_and_phase_of_its_series(approximant, f_low):

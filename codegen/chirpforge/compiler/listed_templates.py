@@ -11,6 +11,7 @@ from chirpforge.io.banks import UNSUPPORTED, read_bank
 from chirpforge.physics.banks.region import mass_region
 from chirpforge.physics.custom import CUSTOM, CustomWaveform
 from chirpforge.physics.waveform import Template, find_waveform_name, phasing
+from chirpforge.physics.waveform.effects import check_effects, effects_set
 from chirpforge.spec import Spec, TemplateEntry, template_problem, unknown_waveform
 
 _MAX_PROBLEMS_SHOWN = 20
@@ -94,16 +95,16 @@ def _try_waveforms(spec: Spec, named: list[tuple[str, Template]]) -> None:
     """Generate a few waveforms now, so that a model that cannot make them fails early.
 
     A user's function is tried on every template. A built-in model is tried on its shortest template
-    with spin, and on its shortest without.
+    for each choice of the spins and tides that are set.
     """
     f_low, f_high = spec.detector.band
-    shortest: dict[tuple[str, bool], tuple[str, Template]] = {}
+    shortest: dict[tuple[str, ...], tuple[str, Template]] = {}
     trials = []
     for name, template in sorted(named, key=lambda pair: -pair[1].duration_bound(f_low)):
         if isinstance(template.waveform, CustomWaveform):
             trials.append((name, template))
         else:
-            shortest[template.waveform, bool(template.spin1z or template.spin2z)] = name, template
+            shortest[template.waveform, *effects_set(template)] = name, template
     for name, template in [*trials, *shortest.values()]:
         start, end = template.start(f_low), min(f_high, template.f_final or f_high)
         try:
@@ -112,6 +113,7 @@ def _try_waveforms(spec: Spec, named: list[tuple[str, Template]]) -> None:
                 template.waveform.check(template.parameters, (start, end), seconds)
             else:
                 phasing(template, np.geomspace(start, end, 8), f_low)
+                check_effects(template, f_low)
         except InputError as error:
             hint = "" if template.waveform == spec.waveform else f". {_OVERRIDE_HINT}"
             raise InputError(f"{name}: {error}{hint}") from None

@@ -47,6 +47,8 @@ def _template_rows(design: Design, places: dict[int, dict[str, int]]) -> list[di
             "chisq_dof": chisq_dof[bank.chain_number(index)],
             **places.get(index, {}),  # New columns go after these, which keep their positions.
             "f_final": template.f_final,
+            "lambda1": template.lambda1,
+            "lambda2": template.lambda2,
             "time_offset": metrics.time_offset[index],
             "phase_offset": metrics.phase_offset[index],
         }

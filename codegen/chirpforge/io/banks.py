@@ -18,12 +18,11 @@ from chirpforge.io.bank_formats.ligolw import ligolw_table
 from chirpforge.io.kinds import FileKind, kind_of
 from chirpforge.progress import log
 
-_NUMERIC = "mass1", "mass2", "spin1z", "spin2z", "f_lower", "f_final"
+_NUMERIC = "mass1", "mass2", "spin1z", "spin2z", "f_lower", "f_final", "lambda1", "lambda2"
 # These would change a waveform, but templates cannot hold them. They are read so that a row which
 # sets one can be refused.
 UNSUPPORTED = {
     **dict.fromkeys(("spin1x", "spin1y", "spin2x", "spin2y"), "spin in the plane of the orbit"),
-    **dict.fromkeys(("lambda1", "lambda2"), "tides"),
     "eccentricity": "eccentric orbits",
 }
 _COLUMNS = (*_NUMERIC, *UNSUPPORTED, "approximant")

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from chirpforge.errors import InputError
 from chirpforge.physics.banks.region import mass_region
+from chirpforge.physics.custom import CUSTOM
 from chirpforge.physics.noise import curve_names, find_curve_name
 from chirpforge.physics.waveform import (
     NEWTONIAN,
@@ -155,6 +156,8 @@ def template_problem(template: Template, spec: Spec) -> str | None:
     end = min(template.cutoff_frequency, _RINGDOWN_END / template.total_seconds)
     if template.waveform == NEWTONIAN and (template.spin1z or template.spin2z):
         return "has spins, which the Newtonian waveform cannot hold"
+    if template.has_tides and str(template.waveform) in (NEWTONIAN, CUSTOM):
+        return "has tides, which need one of LALSimulation's approximants, such as TaylorF2"
     if template.f_lower >= f_high:
         return f"starts at {begins}, above f_high ({f_high:g} Hz)"
     if 0 < template.f_final <= start:

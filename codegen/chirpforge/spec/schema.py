@@ -73,6 +73,8 @@ class TemplateEntry(Section):
     spin2z: Annotated[float, Field(ge=-1, le=1)] = 0.0
     f_lower: Annotated[float, Field(ge=0)] = 0.0
     f_final: Annotated[float, Field(ge=0)] = 0.0
+    lambda1: Annotated[float, Field(ge=0, le=1e5)] = 0.0
+    lambda2: Annotated[float, Field(ge=0, le=1e5)] = 0.0
 
 
 def _name_or_function(waveform: Any) -> Any:

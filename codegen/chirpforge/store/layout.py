@@ -46,6 +46,8 @@ _TEMPLATE_COLUMNS = {
     "spin2z": "spin2z",
     "f_lower": "f_lower",
     "f_final": "f_final",
+    "lambda1": "lambda1",
+    "lambda2": "lambda2",
     "rotation": "rotation",
 }
 

@@ -12,17 +12,18 @@ from chirpforge.arrays import Reals
 from chirpforge.errors import InputError
 from chirpforge.physics.custom import CUSTOM
 from chirpforge.physics.waveform import Template, default_phase, end_wait
-from chirpforge.progress import log
+from chirpforge.progress import bar, log
 from chirpforge.store.tree import Tree
 
 FIRST_VERSION = 1
 
 
 def _from_1_to_2(tree: Tree) -> Tree:
-    """Add each template's final frequency, and the offsets that correct its time and phase."""
+    """Add each template's final frequency and tides, and the offsets of its time and phase."""
     templates = tree["templates"]
     waits, phases = _format_1_conventions(templates, float(tree["detector"]["f_low"]))
-    templates |= {"f_final": np.zeros(len(waits)), "rotation": 0.0 - phases}
+    templates |= {name: np.zeros(len(waits)) for name in ("f_final", "lambda1", "lambda2")}
+    templates["rotation"] = 0.0 - phases
     tree["figures"] |= {"time_offset": 0.0 - waits, "phase_offset": 0.0 - phases}
     # Format 1 had no alert, and its cores must keep their words.
     for owner in filter(None, (tree["whitener"], tree["core"]["conditioning"])):
@@ -40,14 +41,16 @@ def _format_1_conventions(templates: Tree, f_low: float) -> tuple[Reals, Reals]:
     columns = (templates[name] for name in ("mass1", "mass2", "spin1z", "spin2z", "f_lower"))
     binaries = list(zip(templates["waveform"].value, *map(list, columns), strict=True))
     (waits, phases), failures = np.zeros((2, len(binaries))), []
-    for index, (waveform, *numbers) in enumerate(binaries):
-        if waveform == CUSTOM:
-            continue
-        template = Template(waveform, *map(float, numbers))
-        try:
-            waits[index], phases[index] = end_wait(template, f_low), default_phase(template, f_low)
-        except InputError as error:  # The filters still work without an approximant's data files.
-            failures.append(error)
+    with bar("correcting an old design's times", len(binaries), "template") as progress:
+        for index, (waveform, *numbers) in enumerate(binaries):
+            template = Template(waveform, *map(float, numbers))
+            try:
+                if waveform != CUSTOM:
+                    found = end_wait(template, f_low), default_phase(template, f_low)
+                    waits[index], phases[index] = found
+            except InputError as error:  # The filters work without an approximant's data files.
+                failures.append(error)
+            progress.update()
     if failures:
         log.warning(
             "this design is of format 1, and the times and phases of %d of its templates cannot be "

@@ -51,9 +51,10 @@ def lal_errors(template: Template, f_low: float) -> Iterator[None]:
         with _quiet_lal():
             yield
     except RuntimeError as error:
+        values = "masses, spins and tides" if template.has_tides else "masses and spins"
         raise InputError(
             f"LALSimulation cannot make {template} from {f_low:g} Hz ({error}): check that the "
-            "approximant covers these masses and spins, and has its data files if it needs any"
+            f"approximant covers these {values}, and has its data files if it needs any"
         ) from None
 
 
@@ -80,7 +81,7 @@ def pointwise_spectrum(template: Template, frequency: Reals, f_low: float) -> Co
             f_low,
             DISTANCE,
             0,
-            None,
+            _tides(template),
             _approximant(template),
             points,
         )
@@ -104,7 +105,7 @@ def uniform_spectrum(template: Template, period: float, f_low: float, f_high: fl
         *_masses_and_spins(template),
         *(DISTANCE, 0, 0, 0, 0, 0),
         *(1 / period, f_low, f_high, f_low),
-        None,
+        _tides(template),
         _approximant(template),
     )
     start = float(plus.epoch) / period  # This is in periods, so a whole number changes nothing.
@@ -129,7 +130,7 @@ def first_bin(template: Template, f_low: float, f_reference: float) -> complex:
         *_masses_and_spins(template),
         *(DISTANCE, 0, 0, 0, 0, 0),
         *(f_low, f_low, 2 * f_low, f_reference),
-        None,
+        _tides(template),
         _approximant(template),
     )
     return complex(plus.data.data[1])
@@ -142,7 +143,7 @@ def time_series(template: Template, f_low: float) -> tuple[Reals, Reals]:
         *_masses_and_spins(template),
         *(DISTANCE, 0, 0, 0, 0, 0),
         *(1 / rate, f_low, 0),
-        None,
+        _tides(template),
         _approximant(template),
     )
     return float(plus.epoch) + np.arange(plus.data.length) / rate, np.array(plus.data.data)
@@ -172,6 +173,16 @@ def _masses_and_spins(template: Template) -> tuple[float, ...]:
     """Return the masses in kg and both spin vectors, in the order of LAL's arguments."""
     masses = template.mass1 * lal.MSUN_SI, template.mass2 * lal.MSUN_SI
     return (*masses, 0, 0, template.spin1z, 0, 0, template.spin2z)
+
+
+def _tides(template: Template) -> object:
+    """Return LAL's dictionary of further parameters, or None if there are none."""
+    if not template.has_tides:
+        return None
+    options = lal.CreateDict()
+    lalsimulation.SimInspiralWaveformParamsInsertTidalLambda1(options, template.lambda1)
+    lalsimulation.SimInspiralWaveformParamsInsertTidalLambda2(options, template.lambda2)
+    return options
 
 
 def _finite(template: Template, values: Complexes) -> Complexes:

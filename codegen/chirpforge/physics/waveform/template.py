@@ -33,7 +33,8 @@ class Template:
     """A binary and its waveform model.
 
     Masses are in solar masses, as seen at the detector (redshifted). Spins are dimensionless, and
-    aligned with the orbit's axis.
+    aligned with the orbit's axis. `lambda1` and `lambda2` are dimensionless tidal deformabilities,
+    which are zero for black holes.
     """
 
     waveform: Waveform
@@ -43,6 +44,8 @@ class Template:
     spin2z: float = 0.0
     f_lower: float = 0.0  # The waveform starts here, in Hz, or at f_low if that is higher.
     f_final: float = 0.0  # The waveform ends here, in Hz. Zero leaves the end to the model.
+    lambda1: float = 0.0
+    lambda2: float = 0.0
     # The filters match the waveform times exp(i rotation). Only designs of format 1 have one.
     rotation: float = 0.0
 
@@ -60,8 +63,12 @@ class Template:
     @property
     def sort_key(self) -> tuple[float | str, ...]:
         """What orders templates by chirp mass, in the same way however a bank lists them."""
-        numbers = *self.parameters.values(), self.f_lower, self.f_final
+        numbers = *self.parameters.values(), self.f_lower, self.f_final, self.lambda1, self.lambda2
         return self.chirp_seconds, *numbers, str(self.waveform)
+
+    @property
+    def has_tides(self) -> bool:
+        return bool(self.lambda1 or self.lambda2)
 
     @property
     def total_seconds(self) -> float:
@@ -83,13 +90,18 @@ class Template:
     def final_frequency(self) -> float:
         """The frequency at which the waveform is cut off, or else infinity.
 
-        Without `f_final`, TaylorF2 models stop at the innermost stable orbit, as in LAL and PyCBC.
+        Without `f_final`, TaylorF2 models stop at the innermost stable orbit, or when the stars
+        touch if that is sooner, as in LAL and PyCBC.
         """
         if self.f_final:
             return self.f_final
-        if self.is_taylorf2:
-            return 1 / (6**1.5 * math.pi * self.total_seconds)
-        return math.inf
+        if not self.is_taylorf2:
+            return math.inf
+        last_orbit = 1 / (6**1.5 * math.pi * self.total_seconds)
+        if not self.has_tides:
+            return last_orbit
+        stars = self.mass1, self.lambda1, self.mass2, self.lambda2
+        return min(last_orbit, float(lalsimulation.SimInspiralContactFrequency(*stars)))
 
     @property
     def cutoff_frequency(self) -> float:
