@@ -15,7 +15,16 @@ from chirpforge.io.banks import read_bank
 from chirpforge.physics.chirp_times import chirp_duration, chirp_times
 from chirpforge.physics.waveform import Template
 from strain_forms import masked_frames
-from support import START, design_psd, injections, lal_waveform, noise, small_spec, triggers_in
+from support import (
+    START,
+    design_psd,
+    injections,
+    lal_waveform,
+    noise,
+    small_spec,
+    triggers_in,
+    write_strain,
+)
 
 RATE, MASSES = 1024, small_spec()["bank"]["templates"][0]
 
@@ -65,6 +74,17 @@ def test_a_ligolw_row_describes_its_template(marked, caplog):
     assert not caplog.text
 
 
+def test_each_stretch_counts_its_own_triggers(small_build, tmp_path):
+    events = [(15, time, 1) for time in (4, 7, 9.4)]
+    strain = injections("IMRPhenomD", MASSES, design_psd, (30, 409.6), RATE, 12, events)
+    strain += noise(design_psd, RATE, 12)
+    strain[8 * RATE] = np.nan
+    path = write_strain(tmp_path / "s.hdf5", strain, RATE)
+    chirpforge.run(small_build, path, triggers=tmp_path / "t.xml")
+    document = load_filename(str(tmp_path / "t.xml"))
+    assert [row.nevents for row in lsctables.SearchSummaryTable.get_table(document)] == [2, 1]
+
+
 def group_delay(masses):
     """Return the time from 30 Hz to coalescence, from the slope of the phase of LAL's waveform."""
     below, above = lal_waveform("IMRPhenomD", masses, 512, (29, 31))[30 * 512 - 1 :][:2]
@@ -94,7 +114,7 @@ def test_chirp_times_are_lals(masses):
     assert chirp_duration(binary, 30) == pytest.approx(group_delay(masses), abs=0.01)
 
 
-@pytest.mark.parametrize("start", ["1187008867.123456789", "1073741824.01", "-5.9"])
+@pytest.mark.parametrize("start", ["1187008867.123456789", "1073741824.001", "-5.9"])
 def test_the_peak_and_the_snr_file_have_exact_times(small_build, small_strain, tmp_path, start):
     """The second start is just above a power of two, where adding floats loses the last bit."""
     outputs = {"snr": tmp_path / "snr.h5", "triggers": tmp_path / "t.csv"}
