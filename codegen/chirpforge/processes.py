@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from chirpforge.errors import CheckError, InputError
+from chirpforge_sim.power_up import chosen_seed
 from chirpforge_sim.tools import MissingToolError, environment_for
 
 _LOG_LINES = 40
@@ -45,6 +46,14 @@ def simulator_environment(simulator: str, *, cocotb: bool = True) -> dict[str, s
     try:
         return environment_for(simulator, cocotb=cocotb)
     except MissingToolError as error:
+        raise InputError(str(error)) from None
+
+
+def power_up_seed(seed: int | None = None) -> int:
+    """Return the seed of a simulated core's power-up values, or raise an error for a bad one."""
+    try:
+        return chosen_seed(seed)
+    except ValueError as error:
         raise InputError(str(error)) from None
 
 

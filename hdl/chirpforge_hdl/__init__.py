@@ -13,5 +13,9 @@ The source also supplies the names and comments of the generated Verilog:
 
 Each build carries a copy of this package, so its imports are relative. Users may convert that copy
 with MyHDL's own writer, which gets some signed arithmetic wrong without warning. The blocks
-therefore shift only whole signals, never divide, and hold no constant of 2**30 or more.
+therefore shift only whole signals, never divide, and keep constants of 2**30 or more out of signed
+arithmetic.
+
+A register may power up with any value, and reset may last a single cycle. One that has no reset
+must not reach an output, a counter or a table until it has been written.
 """

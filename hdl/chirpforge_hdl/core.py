@@ -18,6 +18,7 @@ from .config import CoreConfig
 from .control.bus import bus_stage
 from .control.counters import counters_stage
 from .control.registers import registers_stage
+from .control.reset_mask import with_reset_mask
 from .filter_bank.accumulator import accumulator_stage
 from .filter_bank.decimator import decimator_stage
 from .filter_bank.delays import delays_stage
@@ -63,12 +64,12 @@ def stages(config: CoreConfig) -> list[Stage]:
         *_snr_output(config, terms),
         *_triggers(config, terms),
     ]
-    return [
-        *signal_path,
+    control = [
         counters_stage().wired(saturated_in="saturated_chisq"),
         bus_stage(),
         registers_stage(tables_in_bus_order(signal_path, config.lanes)),
     ]
+    return with_reset_mask([*signal_path, *control])
 
 
 @block

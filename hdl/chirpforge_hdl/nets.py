@@ -48,10 +48,18 @@ PORTS = (
     *(f"s_axil_{net}" for net in _BUS),
     *("pps", "irq", "saturated"),
 )
+# Reset holds these outputs low. Inside the core, each is a net whose name ends in UNMASKED.
+MASKED_PORTS = (
+    *("s_axis_tready", "m_axis_tvalid", "irq", "saturated"),
+    *(f"s_axil_{net}" for net in ("awready", "wready", "bvalid", "arready", "rvalid")),
+)
+UNMASKED = "_unmasked"
 
 
 def port_kind(port: str, config: CoreConfig) -> NetKind:
     """Return a stage port's kind. Ports x_in and x_out link stages in a chain, and share a kind."""
+    if port.endswith(UNMASKED):
+        return port_kind(port.removesuffix(UNMASKED), config)
     link = port.removesuffix("_in").removesuffix("_out")
     if link == "saturated" and port != link:
         return NetKind("pulse: a word saturated, here or upstream")

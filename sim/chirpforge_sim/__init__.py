@@ -4,6 +4,7 @@
 - `bench` holds the cocotb tests, and `vectors` defines the file that they read.
 - `driver` drives the sample streams, and `checks` compares the output stream with the models.
 - `processor` drives the register bus, and `control` checks the registers and triggers.
+- `power_up` chooses the registers' first values, and `resets` checks that none of them matters.
 
 Each build carries a copy of this package, so its imports are relative.
 """

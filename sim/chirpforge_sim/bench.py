@@ -1,7 +1,7 @@
 """Defines the cocotb tests. They run in the working folder that the runner has prepared."""
 
 import json
-from collections.abc import Coroutine
+from collections.abc import Callable, Coroutine
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -9,14 +9,18 @@ import cocotb
 from cocotb.triggers import SimTimeoutError, with_timeout
 
 from .checks import check_stream
-from .control import check_outcome, check_registers
+from .control import check_outcome, check_registers, check_table_widths
 from .driver import PERIOD_NS, STALL_FACTOR, Driver
+from .power_up import chosen_seed, has_power_up_fault
 from .processor import Processor
-from .runner import CRASHED, OUTCOMES, PROGRESS, VECTORS
+from .resets import POWER_UPS, power_up_repeatedly, reset_during_transfers
+from .runner import CRASHED, OUTCOMES, POWER_UP, PROGRESS, VECTORS, check_names
 from .vectors import Preload, Stimulus, load
 
 _VECTORS = load(Path(VECTORS))
 _STIMULI = {stimulus.name: stimulus for stimulus in _VECTORS.stimuli}
+# The first release's Verilog is spared the checks of the faults that it is known to have.
+_OLD_VERILOG = has_power_up_fault(Path(), _VECTORS.top)
 # A reset is tried at these fractions of the longest delay from input to output. They aim at the
 # decimator, the resonators, the interpolator, and a valid output word that is waiting for ready.
 _RESET_POINTS = (0.1, 0.6, 0.97, 1.1)
@@ -24,15 +28,18 @@ _TRANSFER_CYCLES, _MAX_TRANSFERS = 100, 500  # These generous limits set the bus
 _Result = TypeVar("_Result")
 
 
-@cocotb.test(skip=not _VECTORS.roms)
-async def tables(dut: Any) -> None:
-    """Read the tables directly, since rounding can hide a wrong low bit for a long time."""
-    await _record("tables", _tables(dut))
-
-
 @cocotb.test()
 async def registers(dut: Any) -> None:
     await _record("registers", _registers(dut))
+
+
+@cocotb.test(skip=not _VECTORS.roms)
+async def tables(dut: Any) -> None:
+    """Read the tables directly, since rounding can hide a wrong low bit for a long time.
+
+    By now they have been through the simulator's own power-up, and through refused writes.
+    """
+    await _record("tables", _tables(dut))
 
 
 @cocotb.test()
@@ -40,6 +47,12 @@ async def registers(dut: Any) -> None:
 async def stream(dut: Any, name: str) -> None:
     """Run one stimulus. One that reloads the tables must come last, since reset keeps them."""
     await _record(name, _stream(dut, _STIMULI[name]))
+
+
+@cocotb.test(skip=POWER_UP not in check_names(_VECTORS, Path()))
+async def power_up(dut: Any) -> None:
+    """This comes last, so that Icarus runs the stimuli with X in all that was never written."""
+    await _record(POWER_UP, _power_up(dut))
 
 
 async def _record(name: str, check: Coroutine[Any, Any, str]) -> None:
@@ -55,6 +68,10 @@ async def _record(name: str, check: Coroutine[Any, Any, str]) -> None:
             print(json.dumps({"name": name, "passed": passed, "detail": detail}), file=file)
 
 
+def _driver(dut: Any, progress: Callable[[int], None] = lambda _: None) -> Driver:
+    return Driver(dut, _VECTORS, progress, masks_outputs=not _OLD_VERILOG)
+
+
 async def _stream(dut: Any, stimulus: Stimulus) -> str:
     earlier = list(_STIMULI)[: list(_STIMULI).index(stimulus.name)]
     done = sum(len(_STIMULI[name].words) for name in earlier)
@@ -62,7 +79,7 @@ async def _stream(dut: Any, stimulus: Stimulus) -> str:
     def progress(samples: int) -> None:
         Path(PROGRESS).write_text(str(done + samples))
 
-    driver = Driver(dut, _VECTORS, progress)
+    driver = _driver(dut, progress)
     progress(0)
     await driver.reset()
     processor = Processor(dut, _VECTORS.offsets)
@@ -94,11 +111,32 @@ async def _with_bus_stalls(
 
 
 async def _registers(dut: Any) -> str:
-    driver = Driver(dut, _VECTORS, lambda _: None)
+    driver = _driver(dut)
     await driver.reset()
+    await reset_during_transfers(dut, driver)
+    await driver.wait_until_ready()
     processor = Processor(dut, _VECTORS.offsets)
     work = check_registers(dut, driver, processor, _VECTORS)
-    return await _with_bus_stalls(processor, _MAX_TRANSFERS + _VECTORS.worst_cycles, work)
+    detail = await _with_bus_stalls(processor, _MAX_TRANSFERS + _VECTORS.worst_cycles, work)
+    if not _OLD_VERILOG:
+        await _with_bus_stalls(processor, _MAX_TRANSFERS, check_table_widths(processor, _VECTORS))
+    return detail
+
+
+async def _power_up(dut: Any) -> str:
+    driver, seed = _driver(dut), chosen_seed()
+    await driver.pulse_reset()
+    for rom in _VECTORS.roms:  # This undoes the reload.
+        driver.preload(Preload([rom.path], rom.words))
+    processor = Processor(dut, _VECTORS.offsets)
+    work = power_up_repeatedly(driver, processor, _VECTORS, seed)
+    count = await _with_deadline(_MAX_TRANSFERS * _TRANSFER_CYCLES, work, "the bus stalled")
+    _compare_tables(driver)
+    await driver.wait_until_ready()
+    for stimulus in _VECTORS.stimuli:
+        if stimulus.reset_first:  # It has no preloads to cover the random words.
+            await _run(dut, driver, processor, stimulus)
+    return f"one cycle of reset is enough after {POWER_UPS} random states of {count} registers"
 
 
 async def _run(dut: Any, driver: Driver, processor: Processor, stimulus: Stimulus) -> str:
@@ -141,8 +179,13 @@ async def _run(dut: Any, driver: Driver, processor: Processor, stimulus: Stimulu
 
 
 async def _tables(dut: Any) -> str:
-    driver = Driver(dut, _VECTORS, lambda _: None)
+    driver = _driver(dut)
     await driver.wait(1)
+    _compare_tables(driver)
+    return f"{sum(len(rom.words) for rom in _VECTORS.roms)} table words equal the design's"
+
+
+def _compare_tables(driver: Driver) -> None:
     for rom in _VECTORS.roms:
         memory = driver.find(rom.path)
         for address, word in enumerate(rom.words.tolist()):
@@ -152,4 +195,3 @@ async def _tables(dut: Any) -> str:
                 raise AssertionError(
                     f"word {address} of {rom.file} is {found}, and the design has {word:x}"
                 )
-    return f"{sum(len(rom.words) for rom in _VECTORS.roms)} table words equal the design's"

@@ -71,6 +71,28 @@ async def _check_refusals(processor: Processor, vectors: Vectors) -> None:
     assert await processor.read("THRESHOLD") == threshold, "a refused write has changed THRESHOLD"
 
 
+async def check_table_widths(processor: Processor, vectors: Vectors) -> None:
+    """Check, on one table of each width, that a word with a bit too many is refused."""
+    offsets, wider = processor.offsets, 0
+    numbers = {bits: number for number, bits in enumerate(vectors.table_bits)}
+    await processor.write("LOADING", 1)
+    for bits, number in sorted(numbers.items(), reverse=True):
+        await processor.write("TABLE_NUMBER", number)
+        upper_bits = max(0, bits - 32)
+        writes = [("TABLE_WORD", 1 << bit) for bit in (bits, 31) if bits <= bit < 32]
+        writes += [("TABLE_UPPER", 1 << bit) for bit in (upper_bits, 31) if upper_bits <= bit < 32]
+        if 32 < bits < wider:  # TABLE_UPPER still holds the wider table's bits.
+            writes.append(("TABLE_WORD", 0))
+        for name, value in writes:
+            assert not await processor.try_write(offsets[name], value), (
+                f"table {number} has {bits} bits, and takes too wide a word through {name}"
+            )
+        assert await processor.read("TABLE_ADDRESS") == 0, "a refused word has moved TABLE_ADDRESS"
+        await processor.write("TABLE_UPPER", (1 << upper_bits) - 1)
+        wider = bits
+    await processor.write("LOADING", 0)
+
+
 async def _check_pps_and_overruns(
     dut: Any, driver: Driver, processor: Processor, vectors: Vectors
 ) -> None:

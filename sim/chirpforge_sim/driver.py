@@ -24,13 +24,21 @@ _IDLE_INPUTS = (
     *("s_axis_tvalid", "s_axis_tdata", "s_axis_tuser", "m_axis_tready", "pps"),
     *(f"s_axil_{net}" for net in ("awvalid", "wvalid", "bready", "arvalid", "rready")),
 )
+_LOW_IN_RESET = (
+    *("s_axis_tready", "m_axis_tvalid", "irq", "saturated"),
+    *(f"s_axil_{net}" for net in ("awready", "wready", "bvalid", "arready", "rvalid")),
+)
 
 
 class Driver:
     """Changes and reads signals on falling edges, away from the edge on which the core acts."""
 
-    def __init__(self, dut: Any, vectors: Vectors, progress: Callable[[int], None]) -> None:
+    def __init__(
+        self, dut: Any, vectors: Vectors, progress: Callable[[int], None], *, masks_outputs: bool
+    ) -> None:
+        """`masks_outputs` is False for old Verilog, whose outputs fall only after reset's edge."""
         self._dut, self._vectors, self._progress = dut, vectors, progress
+        self._low_in_reset = _LOW_IN_RESET if masks_outputs else ()
         self.beats: list[Beat] = []
         self.longest_period = 0  # the most cycles that one period's samples have taken
         self.longest_delay = 0  # the most cycles from a sample to its packet, in real time
@@ -48,12 +56,23 @@ class Driver:
         await Timer(cycles * PERIOD_NS - 1, "ns")
         await FallingEdge(self._dut.clk)
 
-    async def reset(self) -> None:
-        """Assert reset for one cycle, and check that the core is ready in the promised time."""
+    async def pulse_reset(self) -> None:
+        """Assert reset for one cycle, and check that the outputs are low before its clock edge."""
         self._dut.rst.value = 1
+        await Timer(1, "ns")
+        for port in self._low_in_reset:
+            level = getattr(self._dut, port).value
+            assert level == 0, f"{port} is {level} at the first clock edge of reset"
         await RisingEdge(self._dut.clk)
         await FallingEdge(self._dut.clk)
         self._dut.rst.value = 0
+
+    async def reset(self) -> None:
+        """Assert reset for one cycle, and check that the core is ready in the promised time."""
+        await self.pulse_reset()
+        await self.wait_until_ready()
+
+    async def wait_until_ready(self) -> None:
         await self.wait(self._vectors.reset_cycles)
         assert self._dut.s_axis_tready.value == 1, "the core is not ready in time after reset"
         assert self._dut.m_axis_tvalid.value == 0, "m_axis_tvalid is high straight after reset"

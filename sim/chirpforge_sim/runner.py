@@ -12,6 +12,7 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
+from . import power_up
 from .tools import SIMULATORS, MissingToolError, environment_for
 from .vectors import Vectors, load
 
@@ -20,6 +21,7 @@ VECTORS = "vectors.npz"
 OUTCOMES = "outcomes.jsonl"
 PROGRESS = "progress"  # the count of input samples so far
 
+POWER_UP = "power-up"
 NOT_RUN = "did not run"
 CRASHED = "stopped by an error in the simulator's log"
 
@@ -31,13 +33,25 @@ class CheckResult:
     detail: str
 
 
-def read_outcomes(work: Path, vectors: Vectors) -> list[CheckResult]:
+def check_names(vectors: Vectors, rtl: Path) -> list[str]:
+    """Return the checks that the bench runs. In a netlist, it can reach only the ports."""
+    names = [*(stimulus.name for stimulus in vectors.stimuli), "registers"]
+    if not vectors.roms:
+        return names
+    return [*names, "tables"] + [POWER_UP] * starts_at_random(vectors, rtl)
+
+
+def starts_at_random(vectors: Vectors, rtl: Path) -> bool:
+    """A netlist starts as its device does, and the first release's Verilog needs zeros."""
+    return bool(vectors.roms) and not power_up.has_power_up_fault(rtl, vectors.top)
+
+
+def read_outcomes(work: Path, vectors: Vectors, rtl: Path) -> list[CheckResult]:
     """Return each check's result. cocotb returns normally after a failure, so only these count."""
     path = work / OUTCOMES
     lines = path.read_text().splitlines() if path.exists() else []
     recorded = {outcome.name: outcome for outcome in (CheckResult(**json.loads(x)) for x in lines)}
-    names = [*(stimulus.name for stimulus in vectors.stimuli), "registers"]
-    names += ["tables"] * bool(vectors.roms)
+    names = check_names(vectors, rtl)
     return [recorded.get(name, CheckResult(name, False, NOT_RUN)) for name in names]
 
 
@@ -62,9 +76,14 @@ def main(arguments: list[str]) -> int:
     parser.add_argument("--simulator", choices=SIMULATORS, default=SIMULATORS[0])
     parser.add_argument("--waves", action="store_true", help="write waves.* beside the vectors")
     parser.add_argument("--work", type=Path, help="an empty folder to work in, which is kept")
+    parser.add_argument("--seed", type=int, help="the seed of the registers' power-up values")
     options = parser.parse_args(arguments)
     try:
-        environment = environment_for(options.simulator)
+        seed = power_up.chosen_seed(options.seed)
+    except ValueError as error:
+        parser.error(str(error))
+    try:
+        environment = environment_for(options.simulator) | {power_up.SEED_VARIABLE: str(seed)}
         os.environ.clear()
         os.environ.update(environment)
         vectors = load(options.vectors)
@@ -72,7 +91,7 @@ def main(arguments: list[str]) -> int:
             work = options.work or Path(scratch)
             shutil.copyfile(options.vectors, work / VECTORS)
             _simulate(options.rtl, vectors, work, options.simulator, options.waves)
-            outcomes = read_outcomes(work, vectors)
+            outcomes = read_outcomes(work, vectors, options.rtl)
             for waves in [*work.glob("*.vcd"), *work.glob("*.fst")]:
                 shutil.move(waves, options.vectors.with_name(f"waves{waves.suffix}"))
     except (MissingToolError, OSError) as error:
@@ -83,14 +102,27 @@ def main(arguments: list[str]) -> int:
         return 2
     for outcome in outcomes:
         print(f"{'pass' if outcome.passed else 'FAIL'}  {outcome.name}: {outcome.detail}")
+    if starts_at_random(vectors, options.rtl):
+        print(f"power-up values are from seed {seed}")
+    elif vectors.roms:
+        print(
+            "warning: this Verilog has a power-up fault, and was not started at random: "
+            "generate it afresh with `chirpforge build ../design.h5 -o DIR`",
+            file=sys.stderr,
+        )
     return 0 if all(outcome.passed for outcome in outcomes) else 1
 
 
 def _simulate(rtl: Path, vectors: Vectors, work: Path, simulator: str, waves: bool) -> None:
     from cocotb_tools.runner import get_runner
 
-    runner, top, flags = get_runner(simulator), vectors.top, []
+    runner, top = get_runner(simulator), vectors.top
+    flags: list[str] = []
+    arguments: list[str] = []
     if simulator == "verilator":
+        if starts_at_random(vectors, rtl):
+            flags += power_up.VERILATOR_FLAGS
+            arguments += power_up.verilator_arguments(power_up.chosen_seed())
         for exposed in rtl.glob("*_ports.vlt"):  # Only a netlist has this file.
             flags = ["--no-public-flat-rw", str(shutil.copyfile(exposed, work / exposed.name))]
             os.environ["MAKEFLAGS"] += " OPT_FAST=-O1"
@@ -99,6 +131,7 @@ def _simulate(rtl: Path, vectors: Vectors, work: Path, simulator: str, waves: bo
         runner.build(
             sources=sources, hdl_toplevel=top, build_dir=work, waves=waves, build_args=flags
         )
-        runner.test(f"{__package__}.bench", top, build_dir=work, waves=waves, seed=1)
+        bench = f"{__package__}.bench"
+        runner.test(bench, top, build_dir=work, waves=waves, seed=1, plusargs=arguments)
     except (RuntimeError, ValueError, SystemExit) as error:
         print(f"the simulator stopped: {error}", file=sys.stderr)

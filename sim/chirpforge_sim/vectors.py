@@ -4,7 +4,7 @@ The file stores these classes and fields by name. To rename a field, add it to `
 """
 
 import json
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, field, fields, is_dataclass
 from pathlib import Path
 from typing import IO, Any
 
@@ -69,6 +69,7 @@ class Vectors:
     table_depths: list[int]
     roms: list[Rom]  # empty for a netlist, of which only the ports can be reached
     stimuli: list[Stimulus]
+    table_bits: list[int] = field(default_factory=list)  # The first release did not store these.
 
 
 # The first release stored these fields of `Vectors` under other names.
@@ -86,7 +87,7 @@ def save(vectors: Vectors, file: Path | IO[bytes]) -> None:
 
     def encode(value: Any) -> Any:
         if is_dataclass(value):
-            members = {field.name: getattr(value, field.name) for field in fields(value)}
+            members = {member.name: getattr(value, member.name) for member in fields(value)}
             return {"type": type(value).__name__, **members}
         arrays[key := f"array{len(arrays)}"] = _in_smallest_dtype(value)
         return {"type": "array", "key": key}

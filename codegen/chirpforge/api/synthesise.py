@@ -14,6 +14,7 @@ from chirpforge.paths import PathLike
 from chirpforge.progress import log
 from chirpforge.report.results import BuildReport
 from chirpforge.store.build_folder import RTL_FOLDER, SYNTH_LOGS_FOLDER, load_build
+from chirpforge.store.old_verilog import warn_of_old_verilog
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,6 +54,7 @@ def synthesise(folder: PathLike) -> SynthResult:
     design, folder = load_build(folder), Path(folder)
     report, logs = BuildReport.of(folder), folder / SYNTH_LOGS_FOLDER
     settings, top = design.spec.core, top_module(design.spec.name)
+    warn_of_old_verilog(folder, top)
     hardware = lay_out(design.core, settings.clock_mhz)
     if cause := misfit(design.core, hardware.config, settings):
         log.warning("this is likely to fail, and may take long: the core %s", cause)

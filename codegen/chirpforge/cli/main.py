@@ -135,6 +135,7 @@ def build_command(spec: str, output: str, scheduler: str | None, as_json: bool) 
 )
 @click.option("--waves", is_flag=True, help="Write waveforms into DIR/sim.")
 @click.option("--netlist", is_flag=True, help="Check the ECP5 netlist that Yosys makes of it.")
+@click.option("--seed", type=int, help="The seed of the registers' random power-up values.")
 @_channel_option
 @_sample_rate_option
 @_json_option

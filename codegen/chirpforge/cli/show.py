@@ -58,6 +58,8 @@ def sim_text(result: SimResult) -> str:
         f"{'pass' if check.passed else 'FAIL'}  {check.name}: {check.detail}"
         for check in result.checks
     ]
+    if result.seed:
+        lines.append(f"power-up values are from seed {result.seed}")
     if result.waves:
         lines.append(f"waveforms are in {result.waves}")
     passed = sum(check.passed for check in result.checks)

@@ -23,6 +23,7 @@ from chirpforge.spec import Spec
 from chirpforge.store.build_folder import C_FOLDER, RTL_FOLDER
 from chirpforge_hdl.control.register_map import OFFSETS
 from chirpforge_hdl.lib.words import whole_bytes
+from chirpforge_sim.power_up import VERILATOR_FLAGS
 from chirpforge_sim.runner import copy_sources
 
 _OLDEST_VECTOR_COMPILERS = {b"GNUC": 10, b"clang_major": 12}
@@ -109,7 +110,7 @@ def compile_verilog(
     def make() -> Path:
         log.info("compiling the Verilog")
         command = ["verilator", "--cc", "--exe", "--build", "-j", "0", "--prefix", "Vcore"]
-        command += ["--top-module", top, "-MAKEFLAGS", "OPT_FAST=-O2", *sources]
+        command += ["--top-module", top, "-MAKEFLAGS", "OPT_FAST=-O2", *VERILATOR_FLAGS, *sources]
         compile_with(command, work, "the Verilog", environment)
         return work / "obj_dir" / "Vcore"
 

@@ -15,13 +15,17 @@ from typing import IO
 import numpy as np
 
 from chirpforge.arrays import Reals
+from chirpforge.emit.verilog.modules import top_module
 from chirpforge.engines.base import Engine, EngineOutput
 from chirpforge.engines.compiling import compile_plain, compile_verilog
 from chirpforge.errors import CheckError
 from chirpforge.fixed.words import to_complex
 from chirpforge.model.clustering import Candidate
 from chirpforge.model.integer_conditioner import IntegerConditioner
-from chirpforge.processes import started, tail
+from chirpforge.processes import power_up_seed, started, tail
+from chirpforge.progress import log
+from chirpforge.store.old_verilog import warn_of_old_verilog
+from chirpforge_sim.power_up import verilator_arguments
 
 
 class _ProgramEngine(Engine):
@@ -32,10 +36,14 @@ class _ProgramEngine(Engine):
     @abstractmethod
     def _compile(self, work: Path) -> Path: ...
 
+    def _options(self) -> list[str]:
+        return []
+
     def outputs(self, strain: Iterable[Reals]) -> Generator[EngineOutput, None, None]:
         with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryFile() as messages:
             work, trigger_path = Path(scratch), Path(scratch) / "triggers.txt"
-            command = [str(self._compile(work)), str(trigger_path)]
+            options = self._options()
+            command = [str(self._compile(work)), str(trigger_path), *options]
             pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": messages}
             with (
                 trigger_path.open("w+b") as trigger_file,
@@ -118,6 +126,13 @@ class PlainEngine(_ProgramEngine):
 
 class VerilogEngine(_ProgramEngine):
     _DESCRIPTION = "the Verilog"
+
+    def _options(self) -> list[str]:
+        seed = power_up_seed()
+        if warn_of_old_verilog(self._job.folder, top_module(self._job.design.spec.name)):
+            return []
+        log.info("the Verilog's power-up values are from seed %d", seed)
+        return verilator_arguments(seed)
 
     def _compile(self, work: Path) -> Path:
         job = self._job

@@ -69,6 +69,7 @@ def bench_vectors(
         identity=config.identity,
         offsets=OFFSETS,
         table_depths=[depth for depth, _ in hardware.totals.tables.values()],
+        table_bits=[bits for _, bits in hardware.totals.tables.values()],
         roms=[
             Rom(table_file(name, table), path, np.array(hardware.tables[table].words))
             for table, path in hierarchy.table_paths(config).items()

@@ -14,11 +14,12 @@ from chirpforge_sim.runner import CRASHED, NOT_RUN, PROGRESS, CheckResult, read_
 
 
 def run_bench(
-    bench: vectors.Vectors, rtl: Path, simulator: str, waves_folder: Path | None
+    bench: vectors.Vectors, rtl: Path, simulator: str, seed: int, waves_folder: Path | None
 ) -> tuple[list[CheckResult], Path | None]:
     """Simulate the Verilog in `rtl`, and return each check's result.
 
-    If `waves_folder` is given, the waveforms are kept there, and their file is returned too.
+    `seed` sets the registers' power-up values. If `waves_folder` is given, the waveforms are kept
+    there, and their file is returned too.
     """
     log.info("simulating with %s", simulator)
     environment, waves_file = simulator_environment(simulator), None
@@ -27,14 +28,14 @@ def run_bench(
         work.mkdir()
         vectors.save(bench, file)
         command = [sys.executable, "-m", "chirpforge_sim", str(rtl.absolute()), str(file)]
-        command += ["--work", str(work), "--simulator", simulator]
+        command += ["--work", str(work), "--simulator", simulator, "--seed", str(seed)]
         if waves_folder:
             command.append("--waves")
         pipes = {"stdin": subprocess.DEVNULL, "stdout": output, "stderr": output}
         samples = sum(len(stimulus.words) for stimulus in bench.stimuli)
         with started(command, cwd=scratch, env=environment, **pipes) as process:
             _show_progress(process, work / PROGRESS, samples)
-        outcomes = read_outcomes(work, bench)
+        outcomes = read_outcomes(work, bench, rtl)
         if any(outcome.detail in (NOT_RUN, CRASHED) for outcome in outcomes):
             output.seek(0)
             log.warning("the simulator did not finish:\n%s", tail(output.read()))

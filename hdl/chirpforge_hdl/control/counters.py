@@ -3,7 +3,7 @@
 from myhdl import always, always_comb, always_seq, block
 
 from ..config import CoreConfig
-from ..lib.primitives import Circuit, Wire, flag, like, named
+from ..lib.primitives import Circuit, Wire, flag, like, named, synchronises, unsigned
 from ..stage import Stage
 from .register_map import REG
 
@@ -13,6 +13,7 @@ def counters_stage() -> Stage:
 
 
 @block
+@synchronises("pps_unstable", "pps_now")
 def counters(
     clk: Wire,
     rst: Wire,
@@ -37,6 +38,8 @@ def counters(
     # The pulse per second is synchronised to clk, and its rising edge is detected.
     pps_unstable = flag()  # may be metastable
     pps_now, pps_before, pulse = flag(), flag(), flag()
+    flush_cycles = 2  # after reset, until no power-up value is left in those registers
+    flushed = unsigned(2)  # cycles since reset, up to FLUSH_CYCLES
 
     # These flags make each sample count at most once as an overrun, and once as a saturation.
     opened = flag()  # the input has been ready at some time since reset
@@ -53,7 +56,7 @@ def counters(
 
     @always_comb
     def events() -> None:
-        pulse.next = pps_now and not pps_before
+        pulse.next = pps_now and not pps_before and flushed == flush_cycles
         saturation.next = saturated_in and clean
 
     @always_seq(clk.posedge, rst)
@@ -65,6 +68,8 @@ def counters(
         overrun.next = opened and s_axis_tvalid and not s_axis_tready and not stalled
         clean.next = sample_taken or (clean and not saturated_in)
         saturated.next = saturated or saturated_in
+        if flushed != flush_cycles:
+            flushed.next = flushed + 1
         if pulse:
             pps_samples.next = samples
 

@@ -4,7 +4,13 @@ from myhdl import always, always_comb, always_seq, block, concat
 
 from ..config import COUNTER_BITS, CoreConfig
 from ..lib.primitives import Circuit, Wire, flag, signed, unsigned
-from ..lib.words import LOAD_ADDRESS_BITS, LOAD_NUMBER_BITS, index_bits, memory_depth
+from ..lib.words import (
+    LOAD_ADDRESS_BITS,
+    LOAD_NUMBER_BITS,
+    LOAD_WORD_BITS,
+    index_bits,
+    memory_depth,
+)
 from ..stage import Stage, TableRam
 from .register_map import COUNTERS, REG, WORD_BITS
 
@@ -12,7 +18,8 @@ from .register_map import COUNTERS, REG, WORD_BITS
 def registers_stage(tables: list[TableRam]) -> Stage:
     """Declare the stage, given the tables of all the other stages in order of TABLE_NUMBER."""
     depths = tuple(memory_depth(table.words) for table in tables)
-    return Stage("registers", registers, constants={"table_depths": depths})
+    widths = tuple(table.bits for table in tables)
+    return Stage("registers", registers, constants={"table_depths": depths, "table_widths": widths})
 
 
 @block
@@ -43,6 +50,7 @@ def registers(
     load: Wire,
     config: CoreConfig,
     table_depths: tuple[int, ...],
+    table_widths: tuple[int, ...],
 ) -> Circuit:
     """Holds the registers that registers.md lists.
 
@@ -66,7 +74,7 @@ def registers(
     started = flag()  # the settings have taken their reset values
 
     # These are the fields of the load bus, which writes the tables.
-    load_strobe = flag()  # pulse: TABLE_WORD was written
+    load_strobe = flag()  # pulse: store the word
     load_number = unsigned(LOAD_NUMBER_BITS)  # TABLE_NUMBER
     load_address = unsigned(LOAD_ADDRESS_BITS)  # TABLE_ADDRESS
     load_upper = unsigned(WORD_BITS)  # TABLE_UPPER
@@ -76,8 +84,20 @@ def registers(
     settle_samples = config.triggers.settle  # until the old tables have no more effect
     loading = flag()  # the LOADING register
     table_depth = unsigned(LOAD_ADDRESS_BITS)  # words in the selected table
-    stored = flag()  # pulse: the table is storing the word
+    written = flag()  # pulse: TABLE_WORD was written
     settling = unsigned(index_bits(settle_samples + 1))  # samples left
+
+    # These signals say whether a word fits the selected table.
+    word_ones = (1 << WORD_BITS) - 1
+    table_width = unsigned(index_bits(LOAD_WORD_BITS + 1))  # bits
+    upper_width = unsigned(len(table_width))  # how many of them are in TABLE_UPPER
+    spare_lower, spare_upper = unsigned(WORD_BITS), unsigned(WORD_BITS)  # bits that it lacks
+    held_upper_fits = flag()
+
+    @always_comb
+    def guard() -> None:
+        """Reset reaches `written` only at the first clock edge, when a table would store a word."""
+        load_strobe.next = written and not rst
 
     @always_comb
     def wiring() -> None:
@@ -126,10 +146,22 @@ def registers(
             else:
                 value.next = trigger_valid
 
+    @always_comb
+    def find_spare_bits() -> None:
+        spare_lower.next = word_ones << table_width
+        spare_upper.next = word_ones << upper_width
+
+    @always(clk.posedge)
+    def measure_table() -> None:
+        """A table of up to 32 bits ignores what an earlier table has left in TABLE_UPPER."""
+        table_depth.next = table_depths[load_number]
+        table_width.next = table_widths[load_number]
+        upper_width.next = table_width - WORD_BITS if table_width > WORD_BITS else 0
+        held_upper_fits.next = upper_width == 0 or load_upper & spare_upper == 0
+
     @always(clk.posedge)
     def allow() -> None:
         """Say whether the register accepts the word."""
-        table_depth.next = table_depths[load_number]
         if register_number == REG.THRESHOLD:
             register_writable.next = register_word[WORD_BITS:threshold_bits] == 0
         elif register_number == REG.GATE_LEVEL:
@@ -143,20 +175,26 @@ def registers(
         elif register_number == REG.TABLE_ADDRESS:
             register_writable.next = register_word < table_depth
         elif register_number == REG.TABLE_WORD:
-            register_writable.next = loading and load_address < table_depth
+            register_writable.next = (
+                loading
+                and load_address < table_depth
+                and register_word & spare_lower == 0
+                and held_upper_fits
+            )
+        elif register_number == REG.TABLE_UPPER:
+            register_writable.next = register_word & spare_upper == 0
         else:
-            register_writable.next = register_number == REG.TABLE_UPPER
+            register_writable.next = False
 
     @always_seq(clk.posedge, rst)
     def write() -> None:
-        """A table stores its word one cycle after the strobe. Only then may the address move."""
+        """The address moves on at the clock edge at which a table stores its word."""
         started.next = True
-        load_strobe.next = False
-        stored.next = load_strobe
+        written.next = False
         if not started:
             threshold.next = reset_threshold
             gate_level.next = reset_gate_level
-        if stored:
+        if written:
             load_address.next = load_address + 1
         if register_read and (
             register_number < counter_count or register_number == REG.TRIGGER_SAMPLE
@@ -178,7 +216,7 @@ def registers(
                 load_upper.next = register_word
             elif register_number == REG.TABLE_WORD:
                 load_lower.next = register_word
-                load_strobe.next = True
+                written.next = True
 
     @always_seq(clk.posedge, rst)
     def settle_down() -> None:
@@ -188,4 +226,4 @@ def registers(
         elif sample_taken and settling != 0:
             settling.next = settling - 1
 
-    return wiring, show, allow, write, settle_down
+    return guard, wiring, show, find_spare_bits, measure_table, allow, write, settle_down

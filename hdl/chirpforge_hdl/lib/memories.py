@@ -2,7 +2,7 @@
 
 The two innermost blocks carry their own Verilog, because converting them would take a signal for
 each word and would spell the tables out in the source. No stage uses a word that is read while it
-is being written, and the no_rw_check attribute tells synthesis so.
+is being written, and each RAM's attributes tell synthesis so.
 """
 
 from myhdl import always, always_comb, block
@@ -24,7 +24,11 @@ from .words import (
 # Address bits from this one upwards select a bank.
 _BANK_SELECT_LSB = index_bits(BANK_WORDS)
 
-_DECLARATION = "(* no_rw_check *) reg $_sign[$_top:0] ${data}_memory [0:$_last];\n"
+# The attributes are those of Yosys, Quartus and Vivado, in that order.
+_DECLARATION = """\
+(* no_rw_check, ramstyle = "no_rw_check", rw_addr_collision = "no" *)
+reg $_sign[$_top:0] ${data}_memory [0:$_last];
+"""
 _ACCESS = """
 always @(posedge $clk) begin
     if ($write) begin
@@ -90,21 +94,21 @@ def _mark_ports(output: Wire, *inputs: Wire) -> None:
 def table_ram(clk: Wire, load: Wire, address: Wire, data: Wire, table: Table) -> Circuit:
     """This table gives `data` one cycle after `address`. The bus can rewrite it."""
     number = table.number
+    selected = flag()  # TABLE_NUMBER is this table's
     loading = flag()  # pulse: store the word
     load_address = unsigned(len(address))
     load_word = unsigned(len(data))
 
     @always_comb
     def fields() -> None:
+        """The strobe is low in reset. It is not registered here, so power-up cannot fake it."""
+        loading.next = selected and load[LOAD_STROBE_BIT]
         load_address.next = load[LOAD_ADDRESS_LSB + len(load_address) : LOAD_ADDRESS_LSB]
         load_word.next = load[len(load_word) :]
 
     @always(clk.posedge)
     def select() -> None:
-        loading.next = (
-            load[LOAD_STROBE_BIT]
-            and load[LOAD_NUMBER_LSB + LOAD_NUMBER_BITS : LOAD_NUMBER_LSB] == number
-        )
+        selected.next = load[LOAD_NUMBER_LSB + LOAD_NUMBER_BITS : LOAD_NUMBER_LSB] == number
 
     memory = _preloaded_ram(clk, loading, load_address, load_word, address, data, table)
     return fields, select, named("ram", memory)

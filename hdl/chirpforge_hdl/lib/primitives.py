@@ -51,6 +51,16 @@ def ignores_bits(**reasons: str) -> Callable[[_Function], _Function]:
     return record
 
 
+def synchronises(*names: str) -> Callable[[_Function], _Function]:
+    """Record which of a block's registers form a synchroniser, so that synthesis can be told."""
+
+    def record(function: _Function) -> _Function:
+        vars(function)["synchroniser"] = names
+        return function
+
+    return record
+
+
 @block
 def delayed(clk: Wire, source: Wire, result: Wire, cycles: int) -> Circuit:
     """`result` is `source`, delayed by `cycles` cycles."""

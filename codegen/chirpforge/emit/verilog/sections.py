@@ -15,6 +15,13 @@ from chirpforge.emit.verilog.source_comments import Comments, local_comments
 from chirpforge.emit.verilog.symbols import Symbols, shape_of
 from chirpforge_hdl.lib.primitives import Wire
 
+# These attributes keep a synchroniser's registers whole and close together. They are those of
+# Yosys, Vivado and Quartus, in that order.
+_SYNCHRONISER = (
+    '(* keep = "true", ASYNC_REG = "TRUE", preserve,',
+    '   altera_attribute = "-name SYNCHRONIZER_IDENTIFICATION FORCED_IF_ASYNCHRONOUS" *)',
+)
+
 
 @dataclass
 class Section:
@@ -36,6 +43,7 @@ class _Declaration(NamedTuple):
     value: int  # orders constants that one line of the source defines
     code: str
     waiver: str = ""
+    attributes: tuple[str, ...] = ()  # lines
 
 
 def waiver_for(signal: Wire, stage: Section, symbols: Symbols) -> str:
@@ -97,13 +105,15 @@ def _constants(block: Any, symbols: Symbols) -> list[_Declaration]:
 
 
 def _signals(section: Section, stage: Section, symbols: Symbols) -> list[_Declaration]:
-    declarations = []
+    declarations, synchroniser = [], vars(section.block.func).get("synchroniser", ())
     for name, signal in section.signals.items():
         assert signal._driven or not signal._read, f"nothing drives {signal._name}"
         if signal._driven:
             code = f"{signal._driven:10} {_range(signal):13} {signal._name};"
             comments = local_comments(section.block.func, name)
-            declarations.append(_Declaration(comments, 0, code, waiver_for(signal, stage, symbols)))
+            waiver = waiver_for(signal, stage, symbols)
+            attributes = _SYNCHRONISER if name in synchroniser else ()
+            declarations.append(_Declaration(comments, 0, code, waiver, attributes))
     for name, array in section.arrays.items():
         code = f"{'reg':10} {_range(array.mem[0]):13} {array.name} [0:{array.depth - 1}];"
         declarations.append(_Declaration(local_comments(section.block.func, name), 0, code))
@@ -119,7 +129,8 @@ def _groups(declarations: list[_Declaration]) -> Iterator[list[str]]:
     for heading, members in groupby(sorted(declarations), lambda item: item.comments.heading):
         group, lines = list(members), _comment(heading)
         column = max((len(item.code) for item in group if item.comments.remark), default=0)
-        for comments, _, code, waiver in group:
+        for comments, _, code, waiver, attributes in group:
+            lines += attributes
             line = f"{code:{column}}  // {comments.remark}" if comments.remark else code
             if waiver:
                 lines += [*_comment(waiver), "/* verilator lint_off UNUSEDSIGNAL */", line]
