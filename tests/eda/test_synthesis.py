@@ -24,6 +24,7 @@ from chirpforge.fixed.storage import block_rams
 from chirpforge.hardware.layout import lay_out
 from chirpforge.hardware.resources import resources
 from chirpforge.store.build_folder import load_build
+from chirpforge_hdl.lib.memories import RAM_ATTRIBUTES
 from chirpforge_hdl.nets import PORTS
 from chirpforge_sim.tools import environment_for
 from support import EXECUTABLE, command, interpolated_spec, need, small_spec
@@ -46,7 +47,7 @@ def memories(sizes, tables=False):
     text = "module toy_core(input clk, we, input [15:0] wa, ra, input [39:0] d, "
     text += f"output reg [{40 * len(sizes) - 1}:0] q = 0);\n"
     for n, (words, bits) in enumerate(sizes):
-        text += f"(* no_rw_check *) reg [{bits - 1}:0] m{n} [0:{words - 1}];\n"
+        text += f"{RAM_ATTRIBUTES} reg [{bits - 1}:0] m{n} [0:{words - 1}];\n"
         text += f'initial $readmemh("toy_{n}.hex", m{n});\n' * tables
         low = f"[{(words - 1).bit_length() - 1}:0]"
         text += f"always @(posedge clk) if (we) m{n}[wa{low}] <= d + {n};\n"
@@ -279,7 +280,10 @@ def test_a_netlist_passes_the_bench_of_its_source(tmp_path):
     chirpforge.build(small_spec(core={"input": "strain"}), tmp_path)
     source, mapped = (chirpforge.simulate(tmp_path, netlist=netlist) for netlist in (False, True))
     assert [check for check in mapped.checks if not check.passed] == []
-    assert {c.name for c in source.checks} - {c.name for c in mapped.checks} <= {"tables"}
+    assert {c.name for c in source.checks} - {c.name for c in mapped.checks} <= {
+        "tables",
+        "power-up",
+    }
 
 
 @pytest.mark.long

@@ -28,6 +28,7 @@ KINDS = {
     "separate, strain": (2, "recaller", "gate"),
     "interpolated, whitened, queued": (104, "recombiner", "blanker", "input_queue"),
 }
+ATTRIBUTES = re.compile(r"\(\* ([^*]+) \*\)\nreg +(?:signed )?(?:\[\d+:0\] )?(\w+)")
 WAIVER = re.compile(
     r" *// Unused: (\w+)(\[[^.]+)\. \w.*\n(?: *//.*\n)*"
     r" */\* verilator lint_off UNUSEDSIGNAL \*/\n(.* \1[,;].*\n) */\* verilator lint_on \w+ \*/\n"
@@ -114,6 +115,17 @@ def test_the_logic_holds_no_unnamed_numbers(generated):
             )
             assert set(re.findall(r"\b\d+\b", logic)) <= {"0", "1", "2"}, stage
             assert not re.search(r"\bload\[\d+(\]|:[1-9])", re.sub("//.*", "", text)), stage
+
+
+def test_rams_and_the_synchroniser_have_each_vendors_attributes(generated):
+    """The spellings are those of Yosys, Quartus and Vivado (UG901)."""
+    text = "".join(generated.modules.values())
+    marked = {name: marks for marks, name in ATTRIBUTES.findall(text)}
+    for ram in re.findall(r"(\w+_memory) \[0:", text):
+        assert marked[ram] == 'no_rw_check, ramstyle = "no_rw_check", rw_addr_collision = "no"'
+    for register in ("pps_unstable", "pps_now"):
+        assert 'ASYNC_REG = "TRUE"' in marked[register]
+        assert "-name SYNCHRONIZER_IDENTIFICATION FORCED_IF_ASYNCHRONOUS" in marked[register]
 
 
 def test_register_numbers_and_identity_agree_with_the_c_header(generated):

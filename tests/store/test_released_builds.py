@@ -155,11 +155,15 @@ def test_the_old_vector_c_finds_the_loudest_trigger_in_floats(released):
 
 
 @pytest.mark.parametrize("kind", ["separate", pytest.param("interpolated", marks=pytest.mark.long)])
-def test_the_old_verilog_passes_todays_bench(released):
+def test_the_old_verilog_passes_todays_bench(released, caplog):
     """Among other things, the bench compares the old core's IDENTITY with today's."""
     result = chirpforge.simulate(released.folder, seconds=1)
     assert failures(result) == []
     assert f"{len(result.checks)} checks pass" in (released.folder / "report.html").read_text()
+    (warning,) = result.warnings
+    assert f"`chirpforge build {released.folder}/design.h5 -o DIR`" in warning
+    assert warning in caplog.text
+    assert result.seed is None
 
 
 @pytest.mark.parametrize("kind", SPECS)

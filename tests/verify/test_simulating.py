@@ -18,12 +18,8 @@ from chirpforge_sim import vectors
 from chirpforge_sim.checks import Beat, check_stream
 from chirpforge_sim.tools import environment_for
 from random_designs import CLIPPED_SUMS, random_design
+from simulating import edit, long, run_sim_folder
 from support import command, need
-
-
-def edit(path, old, new):
-    assert old in path.read_text()
-    path.write_text(path.read_text().replace(old, new))
 
 
 def flip(path, line, mask):
@@ -31,22 +27,6 @@ def flip(path, line, mask):
     words = path.read_text().split()
     words[line] = f"{int(words[line], 16) ^ mask:0{len(words[line])}x}"
     path.write_text("\n".join(words) + "\n")
-
-
-def run_sim_folder(build, stimulus, claims=None, simulator="icarus", **options):
-    """Run a build's bench on one stimulus, with `claims` in place of its promised timing.
-
-    Icarus starts at once, and Verilator is the quicker for a long stimulus.
-    """
-    bench = vectors.load(path := build / "sim/vectors.npz")
-    stimuli = [s for s in bench.stimuli if s.name == stimulus]
-    vectors.save(replace(bench, stimuli=stimuli, **claims or {}), path)
-    make = ["make", f"SIM={simulator}", f"PYTHON={sys.executable}"]
-    return subprocess.run(make, cwd=build / "sim", capture_output=True, text=True, **options)
-
-
-def long(*values):
-    return pytest.param(*values, marks=pytest.mark.long)
 
 
 @pytest.mark.parametrize("simulator", ["verilator", long("icarus")])
@@ -94,6 +74,8 @@ def test_each_stimulus_catches_its_fault(build_copy, file, old, new, check):
         ("counters", "<= samples + 1", "<= {6'd0, samples[41:0]} + 1", "noise: SAMPLES"),
         ("counters", "pps_samples <= samples", "pps_samples <= pulses", "registers: SAMPLES, PPS"),
         ("bus", "writing ? s_axil_bready : s_axil_rready", "1", "registers"),
+        ("registers", "word & spare_lower) == 0", "word & 0) == 0", "registers: table"),
+        long("registers", "word & spare_upper) == 0", "word & 0) == 0", "registers: table"),
     ],
 )
 def test_faults_in_triggers_and_control_are_caught(build_copy, file, old, new, fault):

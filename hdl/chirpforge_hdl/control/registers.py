@@ -91,8 +91,8 @@ def registers(
     word_ones = (1 << WORD_BITS) - 1
     table_width = unsigned(index_bits(LOAD_WORD_BITS + 1))  # bits
     upper_width = unsigned(len(table_width))  # how many of them are in TABLE_UPPER
-    spare_lower, spare_upper = unsigned(WORD_BITS), unsigned(WORD_BITS)  # bits that it lacks
-    held_upper_fits = flag()
+    spare_lower, spare_upper = unsigned(WORD_BITS), unsigned(WORD_BITS)  # bits that the table lacks
+    held_upper_fits = flag()  # the word in TABLE_UPPER
 
     @always_comb
     def guard() -> None:

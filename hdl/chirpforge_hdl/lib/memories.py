@@ -25,10 +25,8 @@ from .words import (
 _BANK_SELECT_LSB = index_bits(BANK_WORDS)
 
 # The attributes are those of Yosys, Quartus and Vivado, in that order.
-_DECLARATION = """\
-(* no_rw_check, ramstyle = "no_rw_check", rw_addr_collision = "no" *)
-reg $_sign[$_top:0] ${data}_memory [0:$_last];
-"""
+RAM_ATTRIBUTES = '(* no_rw_check, ramstyle = "no_rw_check", rw_addr_collision = "no" *)'
+_DECLARATION = RAM_ATTRIBUTES + "\nreg $_sign[$_top:0] ${data}_memory [0:$_last];\n"
 _ACCESS = """
 always @(posedge $clk) begin
     if ($write) begin
