@@ -38,7 +38,9 @@ def check_names(vectors: Vectors, rtl: Path) -> list[str]:
     names = [*(stimulus.name for stimulus in vectors.stimuli), "registers"]
     if not vectors.roms:
         return names
-    return [*names, "tables"] + [POWER_UP] * starts_at_random(vectors, rtl)
+    # The check of power-up ends by running the stimulus that tests reset.
+    tests_reset = any(stimulus.reset_first for stimulus in vectors.stimuli)
+    return [*names, "tables"] + [POWER_UP] * (tests_reset and starts_at_random(vectors, rtl))
 
 
 def starts_at_random(vectors: Vectors, rtl: Path) -> bool:

@@ -79,6 +79,7 @@ def distinct_outputs(folder, work, seeds):
     return len({(run.returncode, run.stdout, run.stderr) for run in runs})
 
 
+@pytest.mark.long
 def test_the_output_is_the_same_for_every_seed(small_build, tmp_path):
     assert distinct_outputs(small_build, tmp_path / "work", range(1, 31)) == 1
 
