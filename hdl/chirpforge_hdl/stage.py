@@ -68,6 +68,8 @@ class Stage:
     # These are further arguments of the block, which depend on the choice of the other stages.
     constants: Mapping[str, int | tuple[int, ...]] = field(default_factory=dict)
     links: Mapping[str, str] = field(default_factory=dict)
+    # True puts its logic in the top module itself. It can then have no links or tables.
+    inline: bool = False
 
     def wired(self, **links: str) -> "Stage":
         """Return this stage with the given ports joined to the given nets."""

@@ -49,7 +49,7 @@ def test_an_output_that_is_high_in_reset_is_caught(build_copy, port):
     """The edit hides X, so that only a true 1 can fail."""
     need("icarus")
     unmasked = f"{port}_unmasked"
-    edit(build_copy / "rtl/small_reset_mask.v", f"{unmasked} && !rst", f"{unmasked} === 1'b1")
+    edit(build_copy / "rtl/small_core.v", f"{unmasked} && !rst", f"{unmasked} === 1'b1")
     result = run_sim_folder(build_copy, None if port.startswith("s_axil") else RESET)
     assert f"{port} is 1 at the first clock edge of reset" in result.stdout
 

@@ -15,7 +15,8 @@ def with_reset_mask(stages: list[Stage]) -> list[Stage]:
         moved = {port: net + UNMASKED for port, net in stage.nets.items() if net in MASKED_PORTS}
         return stage.wired(**{**stage.links, **moved})
 
-    return [*map(inside, stages), Stage("reset_mask", reset_mask)]
+    # It is inline because users' projects may list the released Verilog files by name.
+    return [*map(inside, stages), Stage("reset_mask", reset_mask, inline=True)]
 
 
 @block

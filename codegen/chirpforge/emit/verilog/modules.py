@@ -43,11 +43,16 @@ def verilog_files(summary: CoreSummary, hardware: Hardware, clock_mhz: float) ->
     """Return the text of every file in rtl/, by its name."""
     name, config, bus_order = summary.name, hardware.config, list(hardware.totals.tables)
     files = {table_file(name, table): _hex(memory) for table, memory in hardware.tables.items()}
-    instances, driven, read = [], set[str](), set[str]()
+    instances, inline, driven, read = [], [], set[str](), set[str]()
     for stage in stages(config):
         module, nets = _modules(config)[stage.block.__name__], stage.nets
         tables = {parameter: table.name for parameter, table in file_parameters(stage).items()}
         outputs = {nets[port.name]: port for port in module.ports if port.direction == "output"}
+        driven |= outputs.keys()
+        read |= {nets[port.name] for port in module.ports if port.direction == "input"}
+        if stage.inline:
+            inline.append(module)
+            continue
         instance = _Instance(
             module=f"{name}_{stage.block.__name__}",
             name=stage.name,
@@ -57,8 +62,6 @@ def verilog_files(summary: CoreSummary, hardware: Hardware, clock_mhz: float) ->
             drives={net: port for net, port in outputs.items() if net not in PORTS},
         )
         instances.append(instance)
-        driven |= outputs.keys()
-        read |= {nets[port.name] for port in module.ports if port.direction == "input"}
         if f"{instance.module}.v" not in files:  # Lanes share a module.
             legend = format_legend(_meanings(module.ports) + module.body, summary, config)
             files[f"{instance.module}.v"] = render(
@@ -79,6 +82,7 @@ def verilog_files(summary: CoreSummary, hardware: Hardware, clock_mhz: float) ->
         ports=ports,
         unused=driven - read - set(PORTS),
         instances=instances,
+        inline=inline,
     )
     return files
 
