@@ -219,7 +219,8 @@ class _Source:
         conditioning, rate = self._core.conditioning, self._core.rate_plan.sample_rate
         assert conditioning
         gate, whitener = conditioning.gate, conditioning.whitener(rate)
-        wait, weak, loud = gate.blanked, 1.1 * gate.alert_level, 2 * gate.level
+        wait, tail = gate.blanked, 1.2 * gate.quiet_level
+        weak, loud = min(1.1 * gate.alert_level, 0.8 * gate.level), 2 * gate.level
         third = lead + 3 * wait
         last = third + gate.predicted + 4 * wait
         words = self.words(last + wait).astype(np.float64)
@@ -237,7 +238,7 @@ class _Source:
         levels = (
             envelope(first, (1, loud), (gate.predicted + 1, loud))
             + envelope(lead, (1, weak), (2 * wait, weak))
-            + envelope(third, (1, loud), (wait / 2 + 1, weak), (gate.predicted + wait, weak))
+            + envelope(third, (1, loud), (wait / 2 + 1, tail), (gate.predicted + wait, tail))
             + envelope(last, (wait, loud))
         )
         return np.asarray(np.clip(words + levels * tone, -(2**30), 2**30), np.int64)

@@ -10,7 +10,7 @@ _MIN_LEVEL = 10
 _MARGIN = 6  # The level is this far above the loudest signal.
 _NOISE_PEAK = 4  # Noise seldom adds more than this in the few samples where a signal peaks.
 _QUIET_LEVEL = 3.5  # Noise stays below this for 80 ms at 4096 Hz, five times in six.
-_ALERT_SHARE = 0.45  # This gives at least 4.5, which noise reaches twice a minute at 4096 Hz.
+_MIN_ALERT_LEVEL = 4.5  # Noise reaches this twice a minute at 4096 Hz.
 _PREDICTED_SECONDS = 0.2
 _MIN_BLANKED_SECONDS = 0.08
 _ALERT_SECONDS = 4
@@ -41,7 +41,9 @@ class Gate:
 
     def passing(self, loudest_sample: float) -> "Gate":
         """Return the gate, with its level raised if it would stop a signal of this amplitude."""
-        return replace(self, level=self.level and max(self.level, _level_for(loudest_sample)))
+        if not 0 < self.level < (level := _level_for(loudest_sample)):
+            return self
+        return replace(self, level=level, alert_level=_alert_level_for(level))
 
     @property
     def loudest_sample(self) -> float:
@@ -62,10 +64,19 @@ def gate_for(loudest_sample: float, detector: Detector, *, enabled: bool = True)
         predicted=math.ceil(_PREDICTED_SECONDS * rate),
         blanked=math.ceil(blanked_seconds * rate),
         alert=_ALERT_SECONDS * rate,
-        alert_level=_ALERT_SHARE * level,
+        alert_level=_alert_level_for(level),
         quiet_level=_QUIET_LEVEL,
     )
 
 
 def _level_for(loudest_sample: float) -> float:
     return float(max(_MIN_LEVEL, loudest_sample + _MARGIN))
+
+
+def _alert_level_for(level: float) -> float:
+    """Return the alert level, which catches up with the gate's level once that is about 22.
+
+    A low level means long templates, which add up the leading edges of a burst of glitches. A high
+    one means short signals, which an early shutting would remove whole.
+    """
+    return min(level, _MIN_ALERT_LEVEL * (level / _MIN_LEVEL) ** 2)
