@@ -89,6 +89,16 @@ def test_the_verilog_finds_gw170817_through_the_glitch(tmp_path):
     assert found["chisq"][np.argmax(found["snr"])] < 3 * found["chisq_dof"][0]
 
 
+@pytest.mark.long
+def test_the_gate_costs_gw170817_little(tmp_path):
+    """With a gate of 0.21 s and no alert, designs of format 1 gave this event an SNR of 20.97."""
+    folder = build("gw170817", GW170817_L1, tmp_path, input="strain")
+    with h5py.File(data(GW170817_L1)) as file:
+        (found,) = chirpforge.Stream(folder).push(file["strain/Strain"][()]).triggers
+    assert found.snr >= 20.97
+    assert found.gated
+
+
 def test_without_the_gate_chi_squared_marks_the_glitch_down(tmp_path):
     """Triggers are ranked by the reweighted SNR of Babak et al. (2013), as in PyCBC."""
     folder = build("gw170817", GW170817_L1, tmp_path, input="strain", gate=False)

@@ -20,6 +20,7 @@ from chirpforge_sim.tools import environment_for
 from random_designs import CLIPPED_SUMS, random_design
 from simulating import edit, long, run_sim_folder
 from support import command, need
+from trigger_search import SINGLE_SPEC
 
 
 def flip(path, line, mask):
@@ -86,6 +87,36 @@ def test_faults_in_triggers_and_control_are_caught(build_copy, file, old, new, f
     else:
         result = run_sim_folder(build_copy, None)
     assert f"FAIL  {fault}" in result.stdout
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("lower_level <= QUIET_LEVEL", "lower_level <= ALERT_LEVEL"),
+        long("lower_level <= ALERT_LEVEL", "lower_level <= gate_level"),
+        long("alert <= alert - 1", "alert <= alert"),
+        long("alert <= ALERT_SAMPLES", "alert <= alert"),
+        long("shut_early <= 1'b1", "shut_early <= 1'b0"),
+        long("shut_early <= 1'b0", "shut_early <= shut_early"),
+    ],
+)
+def test_the_glitch_burst_catches_faults_in_the_gate(shared_build, tmp_path, old, new):
+    need("icarus")
+    folder = shutil.copytree(shared_build(SINGLE_SPEC)[0], tmp_path / "copy")
+    edit(folder / "rtl/small_gate.v", old, new)
+    assert "FAIL  glitch burst: first mismatch" in run_sim_folder(folder, "glitch burst").stdout
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("max_snr", [10, 100, 10000])
+def test_a_front_end_passes_at_any_max_snr(tmp_path, max_snr):
+    spec = SINGLE_SPEC | {"core": {"input": "strain", "max_snr": max_snr}}
+    chirpforge.build(spec, tmp_path / "core")
+    result = chirpforge.simulate(tmp_path / "core")
+    assert [check for check in result.checks if not check.passed] == []
+    assert "glitch burst" in {check.name for check in result.checks}
+    bench = vectors.load(tmp_path / "core/sim/vectors.npz")
+    assert not any(s.saturates for s in bench.stimuli if s.name.startswith("injection"))
 
 
 @pytest.fixture(scope="module")

@@ -222,7 +222,7 @@ class _Source:
         wait, tail = gate.blanked, 1.2 * gate.quiet_level
         weak, loud = min(1.1 * gate.alert_level, 0.8 * gate.level), 2 * gate.level
         third = lead + 3 * wait
-        last = third + gate.predicted + 4 * wait
+        last = third + 3 * gate.predicted + 2 * wait
         words = self.words(last + wait).astype(np.float64)
         times = np.arange(len(words))
 

@@ -9,10 +9,10 @@ from chirpforge.physics.noise import Detector
 _MIN_LEVEL = 10
 _MARGIN = 6  # The level is this far above the loudest signal.
 _NOISE_PEAK = 4  # Noise seldom adds more than this in the few samples where a signal peaks.
-_QUIET_LEVEL = 3.5  # Noise stays below this for 80 ms at 4096 Hz, five times in six.
+_QUIET_LEVEL = 3.5  # Noise stays below this for 30 ms at 4096 Hz, 17 times in 18.
 _MIN_ALERT_LEVEL = 4.5  # Noise reaches this twice a minute at 4096 Hz.
-_PREDICTED_SECONDS = 0.2
-_MIN_BLANKED_SECONDS = 0.08
+_PREDICTED_SECONDS = 0.18
+_MIN_BLANKED_SECONDS = 0.02
 _ALERT_SECONDS = 4
 
 
