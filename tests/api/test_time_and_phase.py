@@ -158,6 +158,37 @@ def test_the_filters_wait_for_the_end_of_a_users_function(tmp_path):
     assert_recovered(peak.time, peak.phase)
 
 
+def test_a_displaced_peak_is_allowed_for_in_both_formats(tmp_path):
+    binary = {"mass1": 150.0, "mass2": 150.0, "spin1z": -0.9, "spin2z": -0.9}
+    detector, folder = LATE_SPEC["detector"] | {"f_low": 30.0}, tmp_path / "core"
+    bank = {"waveform": "IMRPhenomD", "templates": [binary]}
+    chirpforge.build(late_spec(detector=detector, bank=bank, filters={"match": 0.93}), folder)
+    assert float(template_rows(folder)[0]["time_offset"]) < -0.005
+    samples = signal(binary, "IMRPhenomD", 30.0)
+    peak = peak_of(folder, samples, tmp_path, engine="float")
+    assert_recovered(peak.time, peak.phase)
+
+    with h5py.File(folder / "design.h5", "r+") as file:
+        file.attrs["format_version"] = 1
+        del file["figures/time_offset"], file["figures/phase_offset"]
+    peak = peak_of(folder, samples, tmp_path, engine="float")
+    assert_recovered(peak.time, peak.phase)
+
+
+def test_a_peak_that_wanders_with_the_signals_phase_is_reported(tmp_path, caplog):
+    binary, detector = {"mass1": 40.0, "mass2": 40.0}, LATE_SPEC["detector"] | {"f_low": 30.0}
+    spec = late_spec(detector=detector, bank={"templates": [binary]}, filters={"match": 0.93})
+    chirpforge.build(spec, tmp_path / "core")
+    reported = float(re.search(r"phase can move its time by (\S+) ms", caplog.text)[1])
+    events = [(30, 2 + 1.5 * n, n * np.pi / 8) for n in range(8)]
+    stream = chirpforge.Stream(tmp_path / "core", engine="float", templates=[0])
+    strain = injections("TaylorF2", binary, design_psd, (30, 400), RATE, SECONDS, events)
+    snr = np.abs(stream.push(strain).snr[0])
+    times = stream.t0 + np.arange(len(snr)) * stream.dt + stream.time_offset[0]
+    errors = [times[np.argmax(snr * (abs(times - t) < 0.5))] - t for _, t, _ in events]
+    assert 1000 * np.abs(errors).max() == pytest.approx(reported, abs=1)
+
+
 def test_a_template_ends_at_its_f_final(shared_build, tmp_path):
     binary = {"mass1": 6.0, "mass2": 5.0}
     folder, built = shared_build(late_spec(bank={"templates": [binary | {"f_final": 90.0}]}))

@@ -10,6 +10,7 @@ from chirpforge.physics.waveform import Template
 from chirpforge.progress import log
 
 _PEAK_TOLERANCE = 0.003  # This is in seconds.
+_WANDER_TOLERANCE = 0.00075  # With half an output sample at the default rate, this makes 1 ms.
 _GOOD_SHARE = 0.99
 _HEAVIEST_INSPIRAL = 12  # Above this total in solar masses, ground-based detectors see the merger.
 _LONGER_LATENCIES_MS = (0, 20, 50, 100, 200, 500, 1000, 2000)
@@ -66,4 +67,14 @@ def warn_of_timing(context: DesignContext, scores: Sequence[Score]) -> None:
             "where it is due. Its time_offset allows for that, but its times are imprecise, and it "
             "may show more SNR than the match says",
             *(index, context.templates[index], 1000 * offset),
+        )
+        return
+    wander = [score.peak_wander for score in scores]
+    if count := sum(each > _WANDER_TOLERANCE for each in wander):
+        index = wander.index(max(wander))
+        log.warning(
+            "the SNR of template %d (%s) has a broad peak, so a signal's phase can move its time "
+            "by %.1f ms%s. A higher filters.match lessens that",
+            *(index, context.templates[index], 1000 * wander[index]),
+            f". It is the worst of {count} such templates" * (count > 1),
         )

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import fftconvolve
 
-from chirpforge.arrays import Complexes
+from chirpforge.arrays import Complexes, Reals
 from chirpforge.design.chain import Chain
 from chirpforge.design.rates import RatePlan
 from chirpforge.design.response.grid import merge
@@ -38,6 +38,7 @@ class Score:
     - `mirror` is what negative frequencies add at phase 0, as a fraction of the peak.
     - `sampled` is the magnitude half an output sample from the peak, on the worse side.
     - `peak_time` is how many seconds late the highest output comes, within a second either way.
+    - `peak_wander` is the most seconds by which the arrival sample and phase move a reported time.
     - `noise` is the output's mean squared magnitude in noise.
     - `latency_share` is the fraction of the optimal SNR that has arrived when the output is due.
     - `sigmasq` is the squared SNR of the part that has arrived, for a source at 1 Mpc.
@@ -50,6 +51,7 @@ class Score:
     mirror: complex
     sampled: float
     peak_time: float
+    peak_wander: float
     noise: float
     latency_share: float
     sigmasq: float
@@ -114,19 +116,35 @@ def score(
     direct, mirrored = np.sum(parts, axis=0)
     # Images and the mirror response ripple in time, so each case peaks at a different sample.
     phase_factors = np.exp(2j * np.pi * np.arange(_PHASES) / _PHASES)[:, None, None]
-    worst = float(np.abs(direct + phase_factors * mirrored.conj()).max(axis=2).min())
+    cases = np.abs(direct + phase_factors * mirrored.conj())
+    worst = float(cases.max(axis=2).min())
     wide_search = band.integrate(np.asarray(mean), rate, -rate, 2 * rate + 1)
     top = int(np.argmax(np.abs(wide_search)))
     peak_time = top / rate - 1
-    time_offset, phase_offset = 0.0 - target.wait, target.template.rotation
+    displacement, phase_offset = 0.0, target.template.rotation
     if abs(peak_time) > _PEAK_TOLERANCE:
-        time_offset -= peak_time
+        displacement = peak_time
         phase_offset -= cmath.phase(wide_search[top] / peak)
     mirror = complex(mirrored[:, mirrored.shape[1] // 2].mean().conjugate()) / abs(peak)
     noise = network.noise(responses, [piece.noise for piece in target.pieces])
     sigmasq = target.sigmasq * latency_share**2
-    offsets = time_offset, phase_offset
-    return Score(peak, worst, mirror, sampled, peak_time, noise, latency_share, sigmasq, *offsets)
+    wander = np.abs(offset + _peak_places(cases) / rate_plan.output_rate - displacement).max()
+    return Score(
+        *(peak, worst, mirror, sampled, peak_time, float(wander), noise, latency_share, sigmasq),
+        time_offset=0.0 - target.wait - displacement,
+        phase_offset=phase_offset,
+    )
+
+
+def _peak_places(series: Reals) -> Reals:
+    """Return where each series peaks along the last axis, in samples from its middle."""
+    top = series.argmax(axis=-1, keepdims=True)
+    last = series.shape[-1] - 1
+    before, at, after = (
+        np.take_along_axis(series, (top + step).clip(0, last), -1) for step in (-1, 0, 1)
+    )
+    places: Reals = top - last / 2 + (after - before) / (2 * (2 * at - before - after) + 1e-300)
+    return places
 
 
 def _find_peak(network: Network, spectrum: Complexes) -> tuple[float, complex, float]:

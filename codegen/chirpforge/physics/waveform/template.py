@@ -87,6 +87,11 @@ class Template:
         return "TaylorF2" in str(self.waveform)
 
     @property
+    def last_orbit_frequency(self) -> float:
+        """The wave's frequency at the innermost stable circular orbit, without spins."""
+        return 1 / (6**1.5 * math.pi * self.total_seconds)
+
+    @property
     def final_frequency(self) -> float:
         """The frequency at which the waveform is cut off, or else infinity.
 
@@ -97,11 +102,11 @@ class Template:
             return self.f_final
         if not self.is_taylorf2:
             return math.inf
-        last_orbit = 1 / (6**1.5 * math.pi * self.total_seconds)
         if not self.has_tides:
-            return last_orbit
+            return self.last_orbit_frequency
         stars = self.mass1, self.lambda1, self.mass2, self.lambda2
-        return min(last_orbit, float(lalsimulation.SimInspiralContactFrequency(*stars)))
+        contact = float(lalsimulation.SimInspiralContactFrequency(*stars))
+        return min(self.last_orbit_frequency, contact)
 
     @property
     def cutoff_frequency(self) -> float:
