@@ -1,6 +1,7 @@
 """Retuning a build to other noise, which changes its tables and leaves its logic."""
 
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -103,6 +104,7 @@ def test_the_new_tables_reach_the_match_that_is_reported(retuned, tmp_path):
     )
     before, after = (np.mean(np.abs(run.snr[:, 8000:]) ** 2) for run in runs)
     assert before > 4
+    assert result.snr_scale_before > 0.98 * np.sqrt(before / 2)  # It is the worst template's.
     assert after == pytest.approx(2, rel=0.04)
 
 
@@ -145,11 +147,20 @@ def test_the_reload_file_retunes_the_old_verilog(retuned, tmp_path):
     assert "pass  reload" in subprocess.check_output(line, text=True)
 
 
+def test_the_command_says_how_far_the_old_normalisation_was_off(build_copy, tmp_path):
+    frequency = np.arange(8, 513, 0.25)
+    np.savetxt(tmp_path / "quiet.txt", np.c_[frequency, design_psd(frequency) / 9])
+    text = command("retune", build_copy, "--psd", tmp_path / "quiet.txt").stdout
+    scale = re.search(r"old normalisation makes SNRs (\S+) times", text)[1]
+    assert float(scale) == pytest.approx(1 / 3, rel=0.01)
+
+
 def test_the_command_works_in_place_and_loses_nothing_on_the_same_noise(build_copy, design):
     result = command("retune", build_copy, "--psd", "aLIGOZeroDetHighPower", "--json")
     report = json.loads(result.stdout)
     assert report["match_before"] == pytest.approx(design.metrics.match_fixed.min(), abs=1e-9)
     assert report["match"]["fixed"] > report["match_before"] - 1e-4
+    assert report["snr_scale_before"] == pytest.approx(1, abs=0.002)
     assert load_build(build_copy).metrics.match_fixed.min() == report["match"]["fixed"]
 
 

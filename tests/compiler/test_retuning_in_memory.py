@@ -28,6 +28,7 @@ def test_retuning_to_louder_noise_restores_the_snrs_scale(design, tmp_path, monk
     # A minute holds some thousands of independent SNR samples, so their mean is good to about 2%.
     assert mean_power(retuned.design) == pytest.approx(2, rel=0.08)
     assert mean_power(design) > 8
+    assert 2 * np.mean(retuned.snr_scales_before**2) == pytest.approx(mean_power(design), rel=0.08)
     assert (retuned.design.metrics.match_fixed > retuned.matches_before).all()
     # The core holds the refitted weights, so rounding is all that parts the two matches.
     metrics = retuned.design.metrics

@@ -1,4 +1,4 @@
-"""Live time and warnings, under both `run` and `Stream`."""
+"""Warnings, under both `run` and `Stream`."""
 
 import re
 import tracemalloc
@@ -7,16 +7,16 @@ from dataclasses import replace
 import h5py
 import numpy as np
 import pytest
-from igwn_ligolw import lsctables
-from igwn_ligolw.utils import load_filename
 
 import chirpforge
 from chirpforge.design.whitening.gate import Gate
-from chirpforge.model.conditioner import FloatConditioner
-from chirpforge.runtime.live_time import LiveTime
-from chirpforge.runtime.noise_meter import NoiseMeter
+from chirpforge.runtime.trigger_rate import gaussian_trigger_rate
+from chirpforge.store.build_folder import load_build
 from chirpforge.store.design_file import design_bytes
-from support import START, design_psd, noise, write_strain
+from support import START, design_psd, injections, noise, small_spec, write_strain
+from trigger_search import SINGLE_SPEC
+
+RATE = 1024
 
 
 @pytest.fixture
@@ -25,42 +25,44 @@ def samples(small_strain):
         return file["strain/Strain"][:]
 
 
-@pytest.mark.parametrize("cuts", [0, 40])
-def test_live_time_is_where_the_whitener_gives_samples(design, samples, cuts):
-    whitener = replace(design.whitener, gate=Gate(), settle=100)
-    random = np.random.default_rng(1)
-    samples[[0, 101, 203, 3000, 3001, 8191]] = np.nan
-    samples[random.integers(300, 8000, 30)] = 1.0
-    conditioner = FloatConditioner(whitener)
-    live = LiveTime(conditioner.limit, 100)
-    for block in np.split(samples, np.sort(random.integers(0, len(samples), cuts))):
-        live.add(block)
-    assert live.stretches[0] == range(202, 203)
-    given = np.flatnonzero(conditioner.process(samples))
-    np.testing.assert_array_equal(np.concatenate(live.stretches), given)
-    assert live.live_samples == len(given)
+@pytest.fixture(params=["run", "stream"])
+def warnings_for(request, small_build, tmp_path, caplog):
+    """Return a function that filters strain to its end, and gives the warnings."""
+
+    def filter_strain(strain, folder=small_build):
+        caplog.clear()
+        if request.param == "run":
+            path = write_strain(tmp_path / "s.hdf5", strain, RATE)
+            chirpforge.run(folder, path, engine="c", triggers=tmp_path / "t.csv")
+        else:
+            pushed(folder, strain, 1500).close()
+        return caplog.messages
+
+    return filter_strain
 
 
-@pytest.mark.parametrize("bad", [np.nan, 1.0])
-def test_a_gap_is_not_listed_as_searched(small_build, design, samples, tmp_path, bad):
-    samples[2560:3072] = bad
-    path = write_strain(tmp_path / "gap.hdf5", samples, 1024)
-    result = chirpforge.run(small_build, path, triggers=tmp_path / "t.xml")
-    table = lsctables.SearchSummaryTable.get_table(load_filename(str(tmp_path / "t.xml")))
-    settle, latency = design.whitener.settle / 1024, design.latency_seconds
-    for row, (first, last) in zip(table, [(0, 2.5), (3, 8)], strict=True):
-        assert row.in_segment == (START + first, START + last)
-        searched = [float(time - START) + latency for time in row.out_segment]
-        assert searched == pytest.approx([first + settle, last], abs=1e-8)
-    assert table[1].nevents == result.trigger_count - table[0].nevents > 0
+def pushed(folder, strain, block_samples):
+    stream = chirpforge.Stream(folder, start=START)
+    buffer = np.empty(block_samples)  # A caller may reuse one array for every block.
+    for start in range(0, len(strain), block_samples):
+        block = strain[start : start + block_samples]
+        buffer[: len(block)] = block
+        stream.push(buffer[: len(block)])
+    return stream
 
 
-def test_strain_that_never_reaches_the_filters_is_refused(small_build, samples, tmp_path):
-    for strain, message in [(samples[:50], "to settle$"), (1e21 * samples, "check its units")]:
-        path = write_strain(tmp_path / "s.hdf5", strain, 1024)
-        with pytest.raises(chirpforge.InputError, match=message):
-            chirpforge.run(small_build, path, triggers=tmp_path / "t.csv")
-        assert not (tmp_path / "t.csv").exists()
+def reports(messages, pattern):
+    """Return the numbers in `pattern`'s groups, and the start and end, of each finished episode."""
+    messages = (re.sub(r"at GPS ([\d.]+\d)", r"from GPS \1 to \1", text) for text in messages)
+    found = (re.match(pattern + r".*?from GPS ([\d.]+\d) to ([\d.]+\d)", text) for text in messages)
+    rows = np.array([match.groups() for match in found if match], float)
+    rows[..., -2:] -= START
+    return rows
+
+
+def chirps(seconds, events):
+    masses = small_spec()["bank"]["templates"][0]
+    return injections("IMRPhenomD", masses, design_psd, (30, 409.6), RATE, seconds, events)
 
 
 def test_a_gap_is_reported_and_a_later_signal_found(small_build, samples, tmp_path, caplog):
@@ -94,50 +96,131 @@ def test_noise_far_from_the_designs_is_reported(small_build, samples, tmp_path, 
     assert float(level) == pytest.approx(gain, rel=0.1)
 
 
-def test_noise_that_changes_late_in_a_long_stream_is_reported(design):
-    powers, strain = [], noise(design_psd, 1024, 2048)
-    strain[100 * 1024 :] *= 3
-    for blocks in ([strain], np.array_split(strain, 999)):
-        meter = NoiseMeter(design.detector, design.whitener)
-        for block in blocks:
-            meter.add(block)
-        meter.end_stretch()
-        powers.append(meter.mismatch())
-    assert powers[0] == powers[1]
-    assert 1.5 < np.sqrt(powers[0]) < 3
+def test_each_late_change_of_the_noise_is_reported_with_its_times(warnings_for):
+    strain = noise(design_psd, RATE, 500)
+    strain[100 * RATE : 200 * RATE] *= 3
+    strain[280 * RATE : 340 * RATE] /= 2
+    strain[440 * RATE :] *= 1.3
+    messages = warnings_for(strain)
+    levels = reports(messages, r"the noise in .* is (\S+) times")
+    assert levels[:, 0] == pytest.approx([3, 0.5, 1.3], rel=0.1)
+    np.testing.assert_allclose(levels[:, 1:], [[100, 200], [280, 340], [440, 500]], atol=3)
+    [(triggers, *span)] = reports(messages, r"the trigger rate .* with (\d+) triggers")[:1]
+    assert triggers > 1000
+    assert span == pytest.approx([100, 200], abs=1)
+    assert len(messages) < 20
 
 
-@pytest.mark.parametrize("block_samples", [64, 5120])
-def test_a_stream_warns_once_and_counts_its_live_time(small_build, design, caplog, block_samples):
-    strain = 2 * noise(design_psd, 1024, 45)
+@pytest.mark.parametrize("seconds", [6, 13, 21])
+def test_each_short_burst_of_noise_is_reported(warnings_for, seconds):
+    strain = noise(design_psd, RATE, 200)
+    for start in (50, 141):
+        strain[start * RATE : (start + seconds) * RATE] *= 3
+    levels = reports(warnings_for(strain), r"the noise in .* is (\S+) times")
+    assert levels[:, 0] == pytest.approx([3, 3], rel=0.15)
+    np.testing.assert_allclose(levels[:, 1:], [[50, 50 + seconds], [141, 141 + seconds]], atol=2)
+
+
+def test_long_gating_is_reported_after_any_number_of_glitches(warnings_for):
+    strain = noise(design_psd, RATE, 600)
+    strain[5 * RATE : 300 * RATE : 3 * RATE] += 1e-20
+    strain[320 * RATE : 560 * RATE] += 1e-20 * np.sin(0.6 * np.arange(240 * RATE))
+    messages = warnings_for(strain)
+    gated = reports(messages, r"the gate turned (\S+) s into zeros")
+    assert gated[0, 1] == pytest.approx(5, abs=0.02)
+    assert gated[gated[:, 0].argmax()] == pytest.approx([240, 320, 560], abs=0.5)
+    assert len(messages) < 25
+
+
+def test_many_gaps_are_all_counted_in_a_few_warnings(warnings_for):
+    strain = noise(design_psd, RATE, 610)
+    strain[5 * RATE : 605 * RATE : 2 * RATE] = np.nan
+    messages = warnings_for(strain)
+    gaps = reports(messages, r"(\d+) samples of .* are invalid")
+    np.testing.assert_allclose(gaps[:3], [[1, 5, 5], [1, 7, 7], [1, 9, 9]], atol=0.01)
+    assert (gaps[:, 0].sum(), gaps[-1, 2]) == (300, 603)
+    assert len(messages) < 20
+
+
+def test_each_saturation_is_reported(build_copy, design, warnings_for):
+    ungated = replace(design, whitener=replace(design.whitener, gate=Gate()))
+    (build_copy / "design.h5").write_bytes(design_bytes(ungated))
+    strain = noise(design_psd, RATE, 60)
+    strain[[10 * RATE + 99, 40 * RATE + 99]] += 1e-19
+    spans = reports(warnings_for(strain, build_copy), "the core or its input saturated")
+    np.testing.assert_allclose(spans, [[10, 11], [40, 41]], atol=2)
+
+
+def test_frequent_triggers_are_reported_though_the_noise_is_right(warnings_for):
+    events = [(9, time, 0) for time in range(100, 200, 5)]
+    messages = warnings_for(noise(design_psd, RATE, 400) + chirps(400, events))
+    [found] = reports(messages, r"the trigger rate .* with (\d+) triggers")
+    assert found == pytest.approx([20, 100, 195], abs=2)
+    assert not any("the noise in" in text for text in messages)
+
+
+def test_the_gaussian_rate_is_a_close_upper_limit(shared_build, caplog):
+    folder, _ = shared_build(SINGLE_SPEC)
+    triggers = chirpforge.Stream(folder).push(noise(design_psd, RATE, 400)).triggers
+    assert 0.5 < len(triggers) / (400 * gaussian_trigger_rate(load_build(folder))) < 1.1
+    assert "trigger rate" not in caplog.text
+
+
+def test_steady_noise_gives_no_warning(warnings_for):
+    assert not warnings_for(noise(design_psd, RATE, 1000))
+
+
+@pytest.mark.parametrize("seconds", [4, 16, 64])
+@pytest.mark.parametrize("noise_gain", [0, 1])
+def test_one_loud_signal_gives_no_warning(warnings_for, seconds, noise_gain):
+    signal = chirps(seconds, [(95, seconds - 1, 1)])
+    assert not warnings_for(noise_gain * noise(design_psd, RATE, seconds) + signal)
+
+
+def test_many_injections_without_noise_give_no_warning(warnings_for):
+    assert not warnings_for(chirps(300, [(20, time, 0) for time in range(10, 300, 10)]))
+
+
+def test_a_stream_warns_while_an_episode_goes_on_whatever_its_blocks(small_build, caplog):
+    strain, logs = 2 * noise(design_psd, RATE, 45), []
     strain[3000:3100] = np.nan
-    stream = chirpforge.Stream(small_build)
-    buffer = np.empty(block_samples)  # A caller may reuse one array for every block.
-    for block in strain.reshape(-1, block_samples):
-        buffer[:] = block
-        stream.push(buffer)
-    [level] = re.findall(r"so far, the noise in the stream is (\S+) times", caplog.text)
-    assert float(level) == pytest.approx(2, rel=0.1)
-    assert caplog.text.count("so far, 100 samples of the stream are invalid") == 1
-    assert stream.live_seconds == 45 - (100 + 2 * design.whitener.settle) / 1024
+    for block_samples in (64, 777, len(strain)):
+        caplog.clear()
+        pushed(small_build, strain, block_samples)
+        logs.append(caplog.messages)
+    assert logs[0] == logs[1] == logs[2]
+    [(level, *_)] = reports(logs[0], r"so far, the noise in the stream is (\S+) times")
+    assert level == pytest.approx(2, rel=0.1)
+    [gap] = reports(logs[0], r"(\d+) samples of the stream are invalid")
+    assert gap == pytest.approx([100, 3000 / RATE, 3100 / RATE], abs=0.01)
 
 
-def test_a_stream_of_the_designs_noise_gives_no_warning(small_build, caplog):
-    chirpforge.Stream(small_build).push(noise(design_psd, 1024, 45))
+def test_closing_a_stream_gives_the_last_warnings_once(small_build, samples, caplog):
+    samples[-10:] = np.nan
+    stream = pushed(small_build, samples, 512)
     assert not caplog.text
+    stream.close()
+    stream.close()
+    assert caplog.text.count("10 samples of the stream are invalid") == 1
+    assert stream.invalid_samples == 10
+    with pytest.raises(chirpforge.InputError, match="closed"):
+        stream.push(samples)
 
 
-def test_a_stream_does_not_remember_each_gap(small_build, design):
-    block = noise(design_psd, 1024, 8)[: design.whitener.settle + 10]
+def test_a_streams_memory_does_not_grow_with_its_episodes(small_build):
+    def held_after(pushes):
+        for _ in range(pushes):
+            stream.push(block)
+        ours = tracemalloc.Filter(True, "*/chirpforge/runtime/*")
+        return len(tracemalloc.take_snapshot().filter_traces([ours]).traces)
+
+    block = 2.5 * noise(design_psd, RATE, 3)
     block[-1] = np.nan
     stream = chirpforge.Stream(small_build)
     tracemalloc.start()
     try:
-        for _ in range(300):
-            stream.push(block)
-        assert stream.live_seconds == 300 * 9 / 1024
-        snapshot = tracemalloc.take_snapshot()
+        early, late = held_after(30), held_after(100)
     finally:
         tracemalloc.stop()
-    held = snapshot.filter_traces([tracemalloc.Filter(True, "*/chirpforge/runtime/*")]).traces
-    assert 0 < len(held) < 100  # Each gap that was remembered would be one allocation or more.
+    assert early > 0
+    assert late < early + 50  # Each episode that was remembered would be one allocation or more.

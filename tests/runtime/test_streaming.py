@@ -4,6 +4,7 @@ import contextlib
 import copy
 import csv
 import os
+import re
 import subprocess
 import threading
 import tracemalloc
@@ -103,12 +104,13 @@ def test_a_live_stream_warns_at_once_and_keeps_its_snr_after_ctrl_c(small_build,
         watchdog.start()
         child.stdin.write(strain.tobytes())
         child.stdin.flush()
-        assert any(b"so far, the noise" in message for message in child.stderr)
+        warning = next(message for message in child.stderr if b"so far, the noise" in message)
         child.terminate()
         assert child.wait() == 130
         watchdog.cancel()
+    warned_until = float(re.search(rb"from GPS \S+ to ([\d.]+\d)", warning)[1])
     with h5py.File(tmp_path / "snr.h5") as file:
-        assert file["snr"].shape[1] >= 20 * 512
+        assert file["snr"].shape[1] >= 512 * warned_until > 0
 
 
 @pytest.mark.parametrize(("engine", "threads"), [("c", 1), ("c", 2), ("fixed", 1)])

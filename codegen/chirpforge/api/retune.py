@@ -31,6 +31,8 @@ from chirpforge.store.build_folder import (
 class RetuneResult:
     match: Match
     match_before: float  # This is the worst template's match in the new noise, with the old tables.
+    # In the new noise, the old tables make SNRs this many times what they should be, at the worst.
+    snr_scale_before: float
     latency_share: float
     snr_limit: float  # A signal this loud fits the words and passes the gate, up to max_snr.
     reload: Path  # This file has the register writes that load the new tables.
@@ -74,6 +76,7 @@ def retune(
     return RetuneResult(
         match=built.match,
         match_before=float(retuned.matches_before.min()),
+        snr_scale_before=max(retuned.snr_scales_before.tolist(), key=lambda s: max(s, 1 / s)),
         latency_share=built.latency_share,
         snr_limit=loudest,
         reload=destination / RELOAD_FILE,

@@ -81,6 +81,7 @@ class Stream:
         self._pipeline = Pipeline(engine, job, origin)
         self._dropouts = DropoutMarker(origin.name, design.detector.sample_rate, design.detector)
         self._lock = threading.Lock()  # The C runs without Python's global lock.
+        self._is_closed = False
         self.sample_rate: int = self._pipeline.timeline.sample_rate
         self.t0: float = self._pipeline.timeline.t0
         self.dt: float = self._pipeline.timeline.dt
@@ -90,8 +91,17 @@ class Stream:
     def push(self, strain: ArrayLike) -> StreamResult:
         """Filter the next samples, at `sample_rate`. NaN, masks and dropouts are invalid."""
         with self._lock:
+            if self._is_closed:
+                raise InputError("the stream is closed: open a new one")
             block = self._pipeline.push(self._dropouts.marked(checked_strain(strain)))
         return StreamResult(snr=block.snr, triggers=list(map(_public_trigger, block.triggers)))
+
+    def close(self) -> None:
+        """End the stream, and log the warnings that are left. Its totals can still be read."""
+        with self._lock:
+            if not self._is_closed:
+                self._is_closed = True
+                self._pipeline.monitor.warn_of_totals()
 
     def __reduce__(self) -> NoReturn:
         raise InputError("a Stream cannot be copied or sent to another process: open a new one")
@@ -110,8 +120,9 @@ class Stream:
 
     @property
     def live_seconds(self) -> float:
-        """Return the seconds searched so far, which leave out gaps and the whitener's settling."""
-        return self._pipeline.monitor.live_time.live_samples / self.sample_rate
+        """Return the seconds searched so far, which start once the filters have filled."""
+        with self._lock:
+            return self._pipeline.monitor.searched_samples / self.sample_rate
 
 
 def _public_trigger(record: TriggerRecord) -> Trigger:

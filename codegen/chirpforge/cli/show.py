@@ -80,7 +80,9 @@ def run_text(result: RunResult) -> str:
 def retune_text(result: RetuneResult) -> str:
     return (
         f"match {result.match.fixed:.5f}, where the old tables reach {result.match_before:.5f}; "
-        f"latency share {result.latency_share:.4f}\nload {result.reload} into the running core"
+        f"latency share {result.latency_share:.4f}\n"
+        f"the old normalisation makes SNRs {result.snr_scale_before:.3f} times what they should "
+        f"be in this noise, for the worst template\nload {result.reload} into the running core"
     )
 
 

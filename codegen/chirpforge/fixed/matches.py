@@ -1,4 +1,6 @@
-"""Each template's match through the rounded filters and tables."""
+"""Each template's match and noise through the rounded filters and tables."""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,26 +16,31 @@ from chirpforge.parallel import Workers
 from chirpforge.progress import bar
 
 
-def fixed_matches(
+class FixedScores(NamedTuple):
+    match: Reals
+    noise: Reals  # This is the mean |SNR|^2 in the detector's noise, which should be 2.
+
+
+def fixed_scores(
     context: DesignContext, bank: FilterBank, core: Core, latency_shares: Reals, workers: Workers
-) -> Reals:
-    """Return each template's match, counting rounded coefficients and rounding noise."""
+) -> FixedScores:
+    """Return each template's scores, counting rounded coefficients and rounding noise."""
     families = bank.families()
     jobs = [
         (context.subset(f), bank.subset(f), core.subset(f), latency_shares[f]) for f in families
     ]
-    matches = np.zeros(core.templates)
+    scores = np.zeros((core.templates, len(FixedScores._fields)))
     with bar("scoring the rounded filters", core.templates, "template") as progress:
-        for number, found in workers(_family_matches, jobs):
-            matches[families[number]] = found
+        for number, found in workers(_family_scores, jobs):
+            scores[families[number]] = found
             progress.update(len(found))
-    return matches
+    return FixedScores(*scores.T.copy())
 
 
-def _family_matches(
+def _family_scores(
     context: DesignContext, bank: FilterBank, core: Core, latency_shares: Reals
-) -> list[float]:
-    """Return the matches of a bank that has one chain."""
+) -> list[tuple[float, float]]:
+    """Return each template's match and noise, for a bank that has one chain."""
     (chain,) = core.rounded.chains
     targets = context.targets(context.templates)
     if not core.mapping.shares_chains:
@@ -43,4 +50,5 @@ def _family_matches(
         for index, template in enumerate(context.templates.values()):
             recipe = Recipe(*core.rounded.used_terms(index))
             scores.append(grouped.score(recipe, targets(template), latency_shares[index]))
-    return [s.match(error_budget(bank, core, index).added_noise) for index, s in enumerate(scores)]
+    rounding = [error_budget(bank, core, index).added_noise for index in range(len(scores))]
+    return [(s.match(added), s.noise + added) for s, added in zip(scores, rounding, strict=True)]

@@ -11,7 +11,7 @@ from chirpforge.design.context import DesignContext, TemplateResult
 from chirpforge.errors import CheckError
 from chirpforge.fixed.conditioning import Conditioning
 from chirpforge.fixed.core import Core
-from chirpforge.fixed.matches import fixed_matches
+from chirpforge.fixed.matches import fixed_scores
 from chirpforge.fixed.quantise import quantise
 from chirpforge.fixed.width_choice import choose_widths
 from chirpforge.fixed.widths import Widths
@@ -45,7 +45,7 @@ def search_widths(
         widths = choose_widths(bank, wanted, peak, max_snr, aim, snr_aim, slots)
         if widths not in tried:
             core = replace(quantise(bank, widths, peak, max_snr), conditioning=conditioning)
-            fixed = fixed_matches(context, bank, core, shares, workers)
+            fixed = fixed_scores(context, bank, core, shares, workers).match
             # Rounding can also gain a little match by luck. Words that short are no better.
             tried[widths] = float(np.max(np.abs(floats - fixed))), core, fixed
         change, core, fixed = tried[widths]

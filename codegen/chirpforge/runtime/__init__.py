@@ -4,7 +4,8 @@
 
 1. `inputs` checks it.
 2. An engine from `chirpforge.engines` filters it.
-3. `monitor` observes it, with `live_time` and `noise_meter`, and gives the warnings.
+3. `monitor` counts its live time, with `live_time` and `filling`. It finds `episodes` of trouble,
+   with `noise_meter` and `trigger_rate`, and `episode_log` warns of them, as `messages` words it.
 4. `triggers` turns what the engine found into trigger records, at the times of `timeline`.
 
 `Stream` hands each result to its caller. For `run`, `driver` hands it to the outputs in `sinks`

@@ -1,95 +1,213 @@
-"""The pipeline's observers, which watch the strain without changing it, and their warnings."""
+"""Watching a stream without changing it: its live time, and the episodes to warn of."""
 
-import threading
+import sys
+from collections import deque
 from collections.abc import Iterator
 
 import numpy as np
 
-from chirpforge.arrays import Reals
-from chirpforge.engines.base import Engine
+from chirpforge.arrays import Flags, Reals, true_runs
+from chirpforge.engines.base import Engine, EngineOutput, Job
 from chirpforge.errors import InputError
+from chirpforge.model.clustering import Candidate
 from chirpforge.progress import log
-from chirpforge.runtime.live_time import LiveTime
+from chirpforge.runtime.episode_log import EpisodeLog
+from chirpforge.runtime.episodes import Episodes, Fault
+from chirpforge.runtime.filling import filling_samples
+from chirpforge.runtime.inputs import StrainOrigin
+from chirpforge.runtime.live_time import LiveStretch, LiveTime
 from chirpforge.runtime.messages import Messages
 from chirpforge.runtime.noise_meter import NoiseMeter
+from chirpforge.runtime.timeline import Timeline
+from chirpforge.runtime.trigger_rate import TriggerRateMeter, gaussian_trigger_rate
 
-_BATCH_SAMPLES = 4096
-_WARNING_PERIOD_SECONDS = 20
+_PAUSE_SECONDS = 1  # Stretches with less than this between them are one episode.
+_LONG_GATING_SECONDS = 1  # An episode of gating that lasts longer is a gap in the live time.
+_GAP_HINDSIGHT_SECONDS = 3  # Gating is known to be a gap within this time of its start.
+_LATE_TRIGGER_SECONDS = 60  # An engine that is another program may give a trigger after its SNR.
+_SIDE_LOBE_SECONDS = 2  # Side lobes lie within this time of a peak, plus the filters' filling time.
+_SAMPLE_BYTES = np.dtype(np.float64).itemsize
 
 
 class Monitor:
-    """Shows the strain to each observer, and warns of what they and the engine have counted.
+    """Shows each second of strain to the meters, with what the engine made of it, and warns.
 
-    Short blocks are gathered into batches, since each call to an observer has a fixed cost that
-    is greater than the vector C's for a short block.
+    Strain waits in a queue until its output has come. So the warnings are the same for every block
+    size, and the live time is right at any moment, however far an engine reads ahead. Only
+    `add_strain` may be called from a second thread.
     """
 
     def __init__(
-        self, engine: Engine, live_time: LiveTime, noise_meter: NoiseMeter, messages: Messages
+        self,
+        engine: Engine,
+        job: Job,
+        origin: StrainOrigin,
+        timeline: Timeline,
+        *,
+        keep_stretches: bool,
     ) -> None:
-        self._engine, self._messages = engine, messages
-        self._live_time, self._noise_meter = live_time, noise_meter
-        self._observers = live_time, noise_meter
-        self._batch, self._batched = np.zeros(_BATCH_SAMPLES), 0
-        self._lock = threading.RLock()  # Some engines read their strain in another thread.
-        self._warning_period = _WARNING_PERIOD_SECONDS * messages.whitener.sample_rate
-        self._next_warning = self._warning_period
-        self._kinds_warned: set[str] = set()
-        self.samples = 0
+        design, rate = job.design, timeline.sample_rate
+        self._engine, self._sample_rate, self._is_live = engine, rate, origin.is_live
+        self._strain_limit, self._wants_triggers = engine.strain_limit, job.wants_triggers
+        self._window = design.core.triggering.window * timeline.decimation
+        self._trigger_delay = self._window + timeline.decimation
+        filling, gaussian_rate = filling_samples(design), gaussian_trigger_rate(design)
+        self._messages = Messages(
+            strain_name=origin.name,
+            timeline=timeline,
+            whitener=design.whitener,
+            core_takes_strain=bool(design.core.conditioning),
+            filling=filling,
+            gaussian_rate=gaussian_rate,
+        )
+        self._log = EpisodeLog(self._messages, rate)
+        self._live_time = LiveTime(
+            design.whitener.settle, filling, self._window, keep_stretches=keep_stretches
+        )
+        self._noise = NoiseMeter(design.detector)
+        self._rate = TriggerRateMeter(gaussian_rate, rate, filling + _SIDE_LOBE_SECONDS * rate)
+        self._invalid, self._overload, self._gating, self._saturation = (
+            Episodes(fault, _PAUSE_SECONDS * rate)
+            for fault in (Fault.INVALID, Fault.OVERLOAD, Fault.GATE, Fault.SATURATION)
+        )
+        self._unsearched = Episodes(Fault.UNSEARCHED_TRIGGERS, pause=sys.maxsize)
+        self._all_episodes = (
+            *(self._invalid, self._overload, self._gating, self._saturation),
+            *(self._noise.loud, self._noise.quiet, self._rate.episodes, self._unsearched),
+        )
+        # These queues hold what has not been observed yet.
+        self._strain = bytearray()
+        self._gated: deque[range] = deque()
+        self._saturated: deque[range] = deque()
+        self._triggers: deque[Candidate] = deque()
+        self._unplaced: deque[int] = deque()  # These triggers' samples may yet fall in a gap.
+        self._second = np.zeros(rate)  # This holds the part of the current second that has been.
+        self.samples = 0  # This many input samples have come.
+        self._filtered = 0  # This many have given their output.
+        self._observed = 0
 
-    def add(self, strain: Reals) -> None:
-        with self._lock:
-            count = len(strain)
-            self.samples += count
-            if self._batched + count > _BATCH_SAMPLES:
-                self._flush()
-            if count >= _BATCH_SAMPLES:
-                self._observe(strain)
-            else:
-                self._batch[self._batched : self._batched + count] = strain
-                self._batched += count
+    def add_strain(self, strain: Reals) -> None:
+        self._strain += strain.tobytes()
+        self.samples += len(strain)
+
+    def add_output(self, output: EngineOutput, input_samples: int) -> None:
+        """Take the engine's next output, which accounts for at most `input_samples` in all."""
+        self._gated += output.gated
+        self._saturated += output.saturated
+        if output.triggers and self._wants_triggers:
+            self._triggers += output.triggers
+            self._unplaced += (trigger.sample for trigger in output.triggers)
+        self._filtered, rate = min(input_samples, self.samples), self._sample_rate
+        while (stop := (self._observed // rate + 1) * rate) <= self._filtered:
+            self._observe_until(stop)
+            self._end_second(stop)
 
     @property
-    def live_time(self) -> LiveTime:
-        """Return the live time, brought up to the latest sample."""
-        self._flush()
-        return self._live_time
+    def searched_samples(self) -> int:
+        return self._current_live_time().searched_samples(self._filtered)
 
-    def warn_so_far(self) -> None:
-        """Every so often, give each kind of warning that is due and has not been given yet."""
-        if self.samples < self._next_warning:
-            return
-        self._next_warning = (self.samples // self._warning_period + 1) * self._warning_period
-        with self._lock:
-            self._flush()
-            for kind, text in self._warnings():
-                if kind not in self._kinds_warned:
-                    self._kinds_warned.add(kind)
-                    log.warning("so far, %s", text)
-
-    def warn_of_totals(self) -> None:
-        """Give every warning that is due, once the strain has ended."""
-        with self._lock:
-            self._flush()
-            self._noise_meter.end_stretch()
-            for _, text in self._warnings():
-                log.warning("%s", text)
+    @property
+    def live_stretches(self) -> list[LiveStretch]:
+        return self._current_live_time().stretches(self._filtered)
 
     def require_live_time(self) -> None:
-        if not self.live_time.live_samples:
-            raise InputError(self._messages.nothing_searched(self._engine.counters))
+        """Fail if no strain at all got as far as the gate."""
+        if not (self._has_settled() or self._engine.counters.gated):
+            raise InputError(self._messages.never_settled(self._engine.counters))
 
-    def _warnings(self) -> Iterator[tuple[str, str]]:
-        noise_power = self._noise_meter.mismatch()
-        return self._messages.warnings(self._engine.counters, self.samples, noise_power)
+    def warn_of_totals(self) -> None:
+        """Give every warning that is left, once the strain has ended."""
+        self._observe_until(self._filtered)
+        self._noise.finish()
+        self._count_triggers(self._filtered)
+        self._rate.finish()
+        self._place_triggers(self._filtered)
+        for episodes in self._all_episodes:
+            episodes.end()
+        self._report_episodes(self._filtered)
+        self._log.release(None)
+        for text in self._messages.totals(self._log.totals, self._engine.counters, self._filtered):
+            log.warning("%s", text)
+        if self._has_settled() and not self.searched_samples:
+            log.warning("%s", self._messages.never_filled())
 
-    def _flush(self) -> None:
-        with self._lock:
-            if count := self._batched:
-                self._batched = 0
-                self._observe(self._batch[:count])
+    def _has_settled(self) -> bool:
+        return self._current_live_time().has_settled(self._filtered)
 
-    def _observe(self, strain: Reals) -> None:
-        """Show strain to the observers. They must copy what they keep, as the array is reused."""
-        for observer in self._observers:
-            observer.add(strain)
+    def _current_live_time(self) -> LiveTime:
+        self._observe_until(self._filtered)
+        return self._live_time
+
+    def _observe_until(self, stop: int) -> None:
+        """Take the gaps, the gating and the saturation up to `stop`, within the current second."""
+        start, size = self._observed, (stop - self._observed) * _SAMPLE_BYTES
+        offset = start % self._sample_rate
+        strain = self._second[offset : offset + stop - start]
+        strain[:] = np.frombuffer(self._strain[:size])
+        del self._strain[:size]
+        self._observed = stop
+        if not (valid := np.abs(strain) < self._strain_limit).all():
+            self._add_gaps(strain, ~valid, start)
+        for span in _take_before(self._gated, stop):
+            episode = self._gating.add(span.start, span.stop, len(span))
+            if episode.length > _LONG_GATING_SECONDS * self._sample_rate:
+                self._live_time.cut(episode.start, episode.stop)
+        for span in _take_before(self._saturated, stop):
+            self._saturation.add(span.start, span.stop)
+
+    def _add_gaps(self, strain: Reals, invalid: Flags, start: int) -> None:
+        """Record the invalid samples, and make them all NaN."""
+        finite = np.isfinite(strain)
+        for episodes, flags in ((self._invalid, ~finite), (self._overload, invalid & finite)):
+            if len(samples := start + np.flatnonzero(flags)):
+                episodes.add(int(samples[0]), int(samples[-1]) + 1, len(samples))
+        strain[invalid] = np.nan
+        # Valid samples between close gaps never get past the whitener, so one cut takes them too.
+        runs = start + true_runs(invalid)
+        apart = np.flatnonzero(runs[1:, 0] - runs[:-1, 1] > self._live_time.settle) + 1
+        for close_runs in np.split(runs, apart):
+            self._live_time.cut(int(close_runs[0, 0]), int(close_runs[-1, 1]))
+
+    def _end_second(self, now: int) -> None:
+        rate = self._sample_rate
+        self._noise.add_second(self._second.copy(), now - rate)
+        decided = now - self._trigger_delay
+        self._count_triggers(decided)
+        self._place_triggers(decided - _GAP_HINDSIGHT_SECONDS * rate)
+        self._live_time.close_before(decided - _LATE_TRIGGER_SECONDS * rate)
+        self._report_episodes(now)
+        self._log.release(now)
+
+    def _count_triggers(self, stop: int) -> None:
+        triggers = []
+        while self._triggers and self._triggers[0].sample < stop:
+            triggers.append(self._triggers.popleft())
+        # Without noise, the triggers are injections, and there is no rate to compare with.
+        self._rate.add_second(triggers if self._noise.is_present else (), stop)
+
+    def _place_triggers(self, stop: int) -> None:
+        """Count the triggers before `stop` that are outside the live time, until it resumes."""
+        while self._unplaced and self._unplaced[0] < stop:
+            if self._live_time.holds(sample := self._unplaced.popleft()):
+                self._unsearched.end()
+            else:
+                self._unsearched.add(sample, sample + 1, 1)
+        if self._unsearched.current and self._live_time.holds(stop):
+            self._unsearched.end()
+
+    def _report_episodes(self, now: int) -> None:
+        for episodes in self._all_episodes:
+            episodes.end_if_over(now)
+            while episodes.ended:
+                self._log.ended(episodes.ended.pop(0), now)
+            if episodes.current and self._is_live:  # Live strain may never end.
+                self._log.going_on(episodes.current, now)
+
+
+def _take_before(spans: deque[range], stop: int) -> Iterator[range]:
+    """Remove and yield the parts of these ordered spans that lie before `stop`."""
+    while spans and spans[0].start < stop:
+        span = spans.popleft()
+        if span.stop > stop:
+            spans.appendleft(range(stop, span.stop))
+        yield range(span.start, min(span.stop, stop))

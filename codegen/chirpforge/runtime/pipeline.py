@@ -1,7 +1,7 @@
 """The steps from a block of strain to its SNR and triggers, in order."""
 
 import contextlib
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Generator, Iterable
 from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
@@ -13,10 +13,7 @@ from chirpforge.errors import CheckError
 from chirpforge.io.channels import detector_of
 from chirpforge.io.triggers.records import SearchedSegment, TriggerRecord
 from chirpforge.runtime.inputs import StrainOrigin, checked_strain
-from chirpforge.runtime.live_time import LiveTime
-from chirpforge.runtime.messages import Messages
 from chirpforge.runtime.monitor import Monitor
-from chirpforge.runtime.noise_meter import NoiseMeter
 from chirpforge.runtime.timeline import Timeline
 from chirpforge.runtime.triggers import TriggerMaker
 
@@ -48,16 +45,12 @@ class Pipeline:
     def __init__(
         self, engine: str, job: Job, origin: StrainOrigin, *, keep_segments: bool = False
     ) -> None:
-        design, whitener = job.design, job.design.whitener
-        self.origin, self._settle = origin, whitener.settle
+        design, self.origin = job.design, origin
         self.detector = origin.detector or detector_of(design.spec.detector.channel)
         self.timeline = Timeline.of(design, origin.start)
         self.engine_name, self.engine = engine, start_engine(engine, job)
         self.monitor = Monitor(
-            self.engine,
-            LiveTime(self.engine.strain_limit, whitener.settle, keep_stretches=keep_segments),
-            NoiseMeter(design.detector, whitener),
-            Messages(origin.name, whitener, core_takes_strain=bool(design.core.conditioning)),
+            self.engine, job, origin, self.timeline, keep_stretches=keep_segments
         )
         self._trigger_maker = TriggerMaker(design, self.timeline, origin, self.detector)
         self.output_samples = self.trigger_count = 0
@@ -65,13 +58,11 @@ class Pipeline:
     def push(self, block: ArrayLike) -> OutputBlock:
         """Filter one block and return its output. The engine must be a `PushEngine`."""
         assert isinstance(self.engine, PushEngine)
-        output = self.engine.push(self._before_engine(block))
-        self._warn_if_live()
-        return self._after_engine(output)
+        return self._after_engine(self.engine.push(self._before_engine(block)))
 
     def outputs(self, blocks: Iterable[ArrayLike]) -> Generator[OutputBlock, None, None]:
         """Filter all the blocks with any engine, and yield the output as it comes."""
-        with contextlib.closing(self.engine.outputs(self._feed(blocks))) as outputs:
+        with contextlib.closing(self.engine.outputs(map(self._before_engine, blocks))) as outputs:
             yield from map(self._after_engine, outputs)
 
     def check_complete(self) -> None:
@@ -84,25 +75,21 @@ class Pipeline:
         self.monitor.require_live_time()
 
     def searched_segments(self) -> list[SearchedSegment]:
+        """Return the time searched so far. A segment is empty if its filters never filled."""
         return [
             SearchedSegment(
-                strain_start=self.timeline.input_time(stretch.start - self._settle),
-                strain_end=self.timeline.input_time(stretch.stop),
+                strain_start=self.timeline.input_time(stretch.strain.start),
+                strain_end=self.timeline.input_time(stretch.strain.stop),
                 start=start,
                 end=end,
             )
-            for stretch in self.monitor.live_time.stretches
-            for start, end in [self.timeline.searched_times(stretch)]
+            for stretch in self.monitor.live_stretches
+            for start, end in [self.timeline.searched_times(stretch.searched)]
         ]
-
-    def _feed(self, blocks: Iterable[ArrayLike]) -> Iterator[Reals]:
-        for block in blocks:
-            yield self._before_engine(block)
-            self._warn_if_live()
 
     def _before_engine(self, block: ArrayLike) -> Reals:
         strain = checked_strain(block)
-        self.monitor.add(strain)
+        self.monitor.add_strain(strain)
         return strain
 
     def _after_engine(self, output: EngineOutput) -> OutputBlock:
@@ -111,9 +98,5 @@ class Pipeline:
         first_sample = self.output_samples
         self.output_samples += snr.shape[1]
         self.trigger_count += len(triggers)
+        self.monitor.add_output(output, self.output_samples * self.timeline.decimation)
         return OutputBlock(first_sample, snr, triggers, peaks)
-
-    def _warn_if_live(self) -> None:
-        """Warn on the way if the strain is live, since it may never end."""
-        if self.origin.is_live:
-            self.monitor.warn_so_far()
