@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import chirpforge
-from chirpforge.engines.choice import start_engine
 from chirpforge.engines.base import Job
+from chirpforge.engines.choice import start_engine
 from chirpforge.model.reference import FloatModel
 from chirpforge.store.build_folder import load_build
 from release_record import unpack
@@ -59,13 +59,14 @@ def test_a_burst_of_glitches_leaves_only_the_signal(light, times, hertz, width, 
 
 @pytest.mark.parametrize("engine", ["c", "float"])
 def test_one_huge_glitch_leaves_only_the_signal(light, engine):
-    """A pulse with no oscillation rings longest in the high-pass. The largest overload the input."""
+    """A plain pulse rings longest in the high-pass. The largest of these overloads the input."""
     folder, strain = light
     pulse = np.exp(-(((np.arange(len(strain)) / RATE - 3) / 0.004) ** 2))
     deviation = np.sqrt(design_psd(np.array([100.0])) * RATE / 2)
     for size in (1e5, 1e7, 1e9):
         (found,) = triggers(folder, strain + size * deviation * pulse, engine)
-        assert (found.time, found.snr) == (pytest.approx(MERGER, abs=0.002), pytest.approx(20, abs=3))
+        assert found.time == pytest.approx(MERGER, abs=0.002)
+        assert found.snr == pytest.approx(20, abs=3)
 
 
 def test_a_signal_that_merges_during_the_alert_loses_only_the_gated_time(light):
