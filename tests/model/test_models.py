@@ -8,7 +8,7 @@ from scipy import signal
 from chirpforge.design.rates import HALF_BAND, RatePlan
 from chirpforge.design.whitening.gate import Gate
 from chirpforge.fixed.core import Core
-from chirpforge.fixed.level import Rate
+from chirpforge.fixed.level import Level
 from chirpforge.fixed.mapping import FixedOneToOne
 from chirpforge.fixed.triggering import PROJECTION_FRAC_BITS, Triggering
 from chirpforge.fixed.widths import Widths
@@ -73,7 +73,7 @@ def test_a_long_fir_is_a_convolution_in_any_blocks(length):
 
 def test_integer_arithmetic_on_a_case_worked_on_paper():
     """y = (1/2 + i/4) y + 3 x[n-1], in steps of one, with an 8-bit state."""
-    rate = Rate(0, 0, 0, np.array([0]), np.array([1]), np.array([[64, 32]]), np.array([[3, 0]]))
+    rate = Level(0, 0, 0, np.array([0]), np.array([1]), np.array([[64, 32]]), np.array([[3, 0]]))
     widths, idle = Widths.uniform(8, 8, 8, 18), Triggering(999, 1, np.zeros((1, 1, 1, 2), int))
     core = Core(RatePlan(64, 0, 1), 1, widths, HALF_BAND, 16, 0, 0, (rate,), FixedOneToOne(), idle)
     model = IntegerModel(core)

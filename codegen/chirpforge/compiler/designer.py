@@ -8,8 +8,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from chirpforge.arrays import Reals
+from chirpforge.compiler.gate_and_triggers import with_triggers
 from chirpforge.compiler.limits import check_clock, check_sample, sample_of
-from chirpforge.compiler.triggers import with_triggers
 from chirpforge.compiler.warnings import (
     warn_of_idle_tables,
     warn_of_latency,

@@ -6,7 +6,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from chirpforge.arrays import Reals
-from chirpforge.compiler.triggers import with_projections
+from chirpforge.compiler.gate_and_triggers import with_projections
 from chirpforge.design.context import DesignContext
 from chirpforge.design.whitening.whitener import Whitener, design_whitener
 from chirpforge.design_record import Design, metrics_of

@@ -8,7 +8,7 @@ from chirpforge.fixed.core import Core
 from chirpforge.model.clustering import Candidate
 
 # A program's triggers and its SNR come through different files, so a trigger can be read late.
-_SPARE_SECONDS = 60
+LATE_TRIGGER_SECONDS = 60
 
 
 class GateMarker:
@@ -35,7 +35,7 @@ class GateMarker:
         if not self._stretches:
             return triggers
         triggers = [replace(trigger, gated=self._touches(trigger)) for trigger in triggers]
-        spare = _SPARE_SECONDS * self._core.rate_plan.sample_rate
+        spare = LATE_TRIGGER_SECONDS * self._core.rate_plan.sample_rate
         oldest = now - self._window - self._core.longest_memory - spare
         while self._stretches and self._stretches[0].stop < oldest:
             self._stretches.popleft()

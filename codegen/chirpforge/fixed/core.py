@@ -14,7 +14,7 @@ from chirpforge.design.chain import Chain
 from chirpforge.design.rates import RatePlan
 from chirpforge.design.whitening.gate import Gate
 from chirpforge.fixed.conditioning import Conditioning
-from chirpforge.fixed.level import Rate
+from chirpforge.fixed.level import Level
 from chirpforge.fixed.mapping import FixedMapping
 from chirpforge.fixed.triggering import Triggering
 from chirpforge.fixed.widths import Widths
@@ -33,7 +33,7 @@ class Core:
     tap_frac_bits: int
     weight_frac_bits: int  # Weights are in state steps per sample step.
     snr_frac_bits: int
-    rates: tuple[Rate, ...]  # There is one for each level.
+    rates: tuple[Level, ...]  # There is one for each level.
     mapping: FixedMapping
     triggering: Triggering
     conditioning: Conditioning | None = None  # Without it, the input is already whitened.

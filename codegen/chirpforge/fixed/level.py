@@ -8,7 +8,7 @@ from chirpforge.arrays import Integers
 
 
 @dataclass(frozen=True)
-class Rate:
+class Level:
     """The filters that run at one sample rate, in the order of the sums that they join."""
 
     sample_frac_bits: int  # Samples are in standard deviations of the whitened input.
@@ -27,7 +27,7 @@ class Rate:
         """The number of samples that the delay memory holds."""
         return int(self.delay.max(initial=-1)) + 1
 
-    def subset(self, chains: Integers, groups: int) -> "Rate":
+    def subset(self, chains: Integers, groups: int) -> "Level":
         """Return the filters of these chains, each of which has this many groups."""
         starts, stops = np.searchsorted(self.group, [chains * groups, (chains + 1) * groups])
         sizes = stops - starts

@@ -11,7 +11,7 @@ from chirpforge.design.chisq import projection_count
 from chirpforge.design.rates import HALF_BAND, HALF_BAND_FRAC_BITS
 from chirpforge.errors import CheckError
 from chirpforge.fixed.core import Core
-from chirpforge.fixed.level import Rate
+from chirpforge.fixed.level import Level
 from chirpforge.fixed.mapping import fixed_form
 from chirpforge.fixed.rounding import with_rounded_poles, with_rounded_weights
 from chirpforge.fixed.scales import USUAL_MAX_SNR, Scales, extra_whole_bits
@@ -50,7 +50,7 @@ def quantise(
     group = number * np.array([bank.groups(k) for k in levels])[filters.level] + filters.group
     filters = replace(filters, group=group).select(np.argsort(group, kind="stable"))
     rates = tuple(
-        Rate(
+        Level(
             scales.rate_frac_bits[k],
             scales.state_frac_bits(k, widths.state_bits[k]),
             zeros[k],

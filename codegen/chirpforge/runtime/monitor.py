@@ -8,6 +8,7 @@ import numpy as np
 
 from chirpforge.arrays import Flags, Reals, true_runs
 from chirpforge.engines.base import Engine, EngineOutput, Job
+from chirpforge.engines.gate_marks import LATE_TRIGGER_SECONDS
 from chirpforge.errors import InputError
 from chirpforge.model.clustering import Candidate
 from chirpforge.progress import log
@@ -24,7 +25,6 @@ from chirpforge.runtime.trigger_rate import TriggerRateMeter, gaussian_trigger_r
 _PAUSE_SECONDS = 1  # Stretches with less than this between them are one episode.
 _LONG_GATING_SECONDS = 1  # An episode of gating that lasts longer is a gap in the live time.
 _GAP_HINDSIGHT_SECONDS = 3  # Gating is known to be a gap within this time of its start.
-_LATE_TRIGGER_SECONDS = 60  # An engine that is another program may give a trigger after its SNR.
 _SIDE_LOBE_SECONDS = 2  # Side lobes lie within this time of a peak, plus the filters' filling time.
 _SAMPLE_BYTES = np.dtype(np.float64).itemsize
 
@@ -81,7 +81,7 @@ class Monitor:
         self._saturated: deque[range] = deque()
         self._triggers: deque[Candidate] = deque()
         self._unplaced: deque[int] = deque()  # These triggers' samples may yet fall in a gap.
-        self._second = np.zeros(rate)  # This holds the part of the current second that has been.
+        self._second = np.zeros(rate)  # This gathers the strain of the current second.
         self.samples = 0  # This many input samples have come.
         self._filtered = 0  # This many have given their output.
         self._observed = 0
@@ -174,7 +174,7 @@ class Monitor:
         decided = now - self._trigger_delay
         self._count_triggers(decided)
         self._place_triggers(decided - _GAP_HINDSIGHT_SECONDS * rate)
-        self._live_time.close_before(decided - _LATE_TRIGGER_SECONDS * rate)
+        self._live_time.close_before(decided - LATE_TRIGGER_SECONDS * rate)
         self._report_episodes(now)
         self._log.release(now)
 

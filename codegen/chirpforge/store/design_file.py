@@ -9,7 +9,7 @@ import h5py
 from chirpforge.design_record import Design
 from chirpforge.errors import InputError
 from chirpforge.io.hdf5 import DAMAGE
-from chirpforge.store.displaced_peaks import with_displaced_peaks
+from chirpforge.store.displaced_peaks import with_corrected_offsets
 from chirpforge.store.layout import DESIGN
 from chirpforge.store.migrations import FIRST_VERSION, current_version, migrated
 from chirpforge.store.tree import read_tree, write_tree
@@ -41,4 +41,4 @@ def read_design(path: Path) -> Design:
         ) from None
     except DAMAGE as error:
         raise InputError(f"{path} is damaged, or is not a Chirpforge design: {error}") from None
-    return with_displaced_peaks(design) if version == FIRST_VERSION else design
+    return with_corrected_offsets(design) if version == FIRST_VERSION else design

@@ -23,7 +23,7 @@ _WIDE_BAND = 8  # A band whose ends are in this ratio gives a sharp peak.
 _PATIENCE = 16  # Scoring stops after this many templates in a row need no correction.
 
 
-def with_displaced_peaks(design: Design) -> Design:
+def with_corrected_offsets(design: Design) -> Design:
     """Return the design with offsets that allow for displaced peaks, as a new design's do."""
     bank, metrics = design.bank, design.metrics
     ratios = np.array([_band_ratio(design, template) for template in design.templates])

@@ -17,7 +17,7 @@ from chirpforge.design.whitening.whitener import Whitener
 from chirpforge.design_record import Design, TemplateMetrics
 from chirpforge.fixed.conditioning import Conditioning
 from chirpforge.fixed.core import Core
-from chirpforge.fixed.level import Rate
+from chirpforge.fixed.level import Level
 from chirpforge.fixed.mapping import FixedOneToOne, Recombiner, TermWords
 from chirpforge.fixed.triggering import Triggering
 from chirpforge.fixed.widths import Widths
@@ -158,7 +158,7 @@ _WIDTHS = record(
     term_bits=("term_bits", INTEGER),
 )
 _RATE = record(
-    Rate,
+    Level,
     sample_frac_bits=("sample_fraction", INTEGER),
     state_frac_bits=("state_fraction", INTEGER),
     weight_zeros=("weight_zeros", INTEGER),

@@ -10,7 +10,7 @@ from chirpforge.arrays import Integers, Reals
 from chirpforge.design.mapping import Recombination, TemplateMapping, Terms
 from chirpforge.design_record import Design, TemplateMetrics
 from chirpforge.errors import InputError
-from chirpforge.fixed.level import Rate
+from chirpforge.fixed.level import Level
 from chirpforge.physics.banks.coverage import Coverage
 from chirpforge.store.build_folder import (
     COVERAGE_FILE,
@@ -94,7 +94,7 @@ def _joined(cores: list[Design], order: Integers, chains: Integers) -> Design:
         )
         return Recombination(chains[order], terms)
 
-    def joined_rate(level: int) -> Rate:
+    def joined_rate(level: int) -> Level:
         groups = worst.core.groups(level)
         parts = [core.core.rates[level].subset(np.array([chain]), groups) for core, chain in held]
         return replace(

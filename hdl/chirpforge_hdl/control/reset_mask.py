@@ -1,4 +1,4 @@
-"""The last gate before each output that announces something."""
+"""Holds the valid, ready and status outputs low during reset."""
 
 from myhdl import always_comb, block
 
