@@ -120,7 +120,8 @@ def test_the_searched_time_ends_with_the_last_coalescence_that_all_could_see(
     peak_of(folder, signal(LATE), tmp_path, triggers=tmp_path / "a.xml")
     document = utils.load_filename(str(tmp_path / "a.xml"))
     last = lsctables.SearchSummaryTable.get_table(document)[-1]
-    assert float(last.out_end - START) == pytest.approx(SECONDS - built.latency_ms / 1000, abs=1e-6)
+    wait = built.latency_ms / 1000 + 25 / RATE  # A peak is a trigger only after a window of 25 ms.
+    assert float(last.out_end - START) == pytest.approx(SECONDS - wait, abs=1e-6)
 
 
 def test_early_warning_reports_coalescence(shared_build, tmp_path):
@@ -180,13 +181,13 @@ def test_a_peak_that_wanders_with_the_signals_phase_is_reported(tmp_path, caplog
     spec = late_spec(detector=detector, bank={"templates": [binary]}, filters={"match": 0.93})
     chirpforge.build(spec, tmp_path / "core")
     reported = float(re.search(r"phase can move its time by (\S+) ms", caplog.text)[1])
-    events = [(30, 2 + 1.5 * n, n * np.pi / 8) for n in range(8)]
+    events = [(30, 2 + 1.5 * n, n * np.pi / 32) for n in range(32)]
     stream = chirpforge.Stream(tmp_path / "core", engine="float", templates=[0])
-    strain = injections("TaylorF2", binary, design_psd, (30, 400), RATE, SECONDS, events)
+    strain = injections("TaylorF2", binary, design_psd, (30, 400), RATE, 52, events)
     snr = np.abs(stream.push(strain).snr[0])
     times = stream.t0 + np.arange(len(snr)) * stream.dt + stream.time_offset[0]
     errors = [times[np.argmax(snr * (abs(times - t) < 0.5))] - t for _, t, _ in events]
-    assert 1000 * np.abs(errors).max() == pytest.approx(reported, abs=1)
+    assert 1000 * np.abs(errors).max() == pytest.approx(reported, abs=0.5)
 
 
 def test_a_template_ends_at_its_f_final(shared_build, tmp_path):

@@ -8,10 +8,9 @@ import sys
 import numpy as np
 import pytest
 
-import chirpforge
 from chirpforge.emit.c.plain import c_files
 from chirpforge.emit.summary import summary_of
-from chirpforge.hardware.layout import lay_out
+from chirpforge.hardware.layout import lay_out, least_clock_mhz
 from chirpforge.model.integer import IntegerModel
 from random_designs import random_design
 from support import command, contents, need, small_spec, write_spec
@@ -38,8 +37,8 @@ def test_lanes_follow_from_the_clock(design):
     one = lay_out(design.core, 50)
     assert one.config.lanes == lay_out(design.core, one.min_clock_mhz).config.lanes == 1
     assert lay_out(design.core, 0.99 * one.min_clock_mhz).config.lanes == 2
-    with pytest.raises(chirpforge.CheckError, match="least clock"):
-        lay_out(design.core, 0.01)
+    least = least_clock_mhz(design.core)
+    assert least <= lay_out(design.core, 0.01).min_clock_mhz <= 1.1 * least
 
 
 def test_the_c_needs_no_library_and_keeps_no_state(build_copy):
