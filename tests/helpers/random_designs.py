@@ -106,8 +106,10 @@ def with_conditioner(design, core, random):
     settings = design.spec.core.model_copy(update={"strain_scale": scale})
     words = design_conditioning(design.detector, design.spec.model_copy(update={"core": settings}))
     gate = Gate(4.0, *random.integers(1, 9, 2).tolist())
-    gate = replace(gate, alert=5 * gate.predicted, alert_level=2.0, quiet_level=1.25)
     taps = words.taps[: random.choice([2, 33, 128])]
+    # Two taps leave the noise so loud that low levels would keep the gate shut all the time.
+    alert_level, quiet_level = (3.75, 3.5) if len(taps) == 2 else (2.0, 1.25)
+    gate = replace(gate, alert=5 * gate.predicted, alert_level=alert_level, quiet_level=quiet_level)
     return replace(core, conditioning=replace(words, taps=taps, gate=gate, settle=9))
 
 

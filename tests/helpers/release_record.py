@@ -88,7 +88,10 @@ def _python_facts(name, value):
         yield from (f"{name} is a {base.__name__}" for base in value.__mro__[1:-1])
     elif inspect.isclass(value):
         if dataclasses.is_dataclass(value):
-            yield from (f"{name}.{field.name}" for field in dataclasses.fields(value))
+            for field in dataclasses.fields(value):
+                yield f"{name}.{field.name}"
+                if field.default is field.default_factory is dataclasses.MISSING:
+                    yield f"{name}: {field.name}{REQUIRED}"
         else:
             yield from _argument_facts(name, value)
         for member_name, member in inspect.getmembers(value):

@@ -125,3 +125,37 @@ def test_a_stream_counts_each_stretch_between_invalid_samples(small_build, tmp_p
         stream.push(block)
     lengths = (np.diff(invalid) - 1) / RATE
     assert stream.live_seconds == pytest.approx(np.maximum(lengths - wait, 0).sum(), abs=0.1)
+
+
+@pytest.mark.parametrize("value", [0.0, 1e-21])
+@pytest.mark.parametrize("gap", [False, True])
+def test_a_stream_that_starts_with_its_detector_down_counts_only_the_noise(
+    small_build, caplog, value, gap
+):
+    dead, strain = np.full(200 * RATE + 77, value), noise(design_psd, RATE, 20)
+    if gap:
+        dead[:99] = dead[30 * RATE : 130 * RATE] = np.nan
+    stream, alone = chirpforge.Stream(small_build), chirpforge.Stream(small_build)
+    for block in np.array_split(dead, 71):
+        stream.push(block)
+        assert stream.live_seconds == 0
+    assert caplog.text.count("has never varied") == 1
+    for each in (stream, alone):
+        each.push(strain)
+    assert stream.live_seconds == pytest.approx(alone.live_seconds, abs=0.01)
+
+
+def test_a_file_of_one_value_is_not_searched_but_the_zeros_before_an_injection_are(
+    small_build, tmp_path, caplog
+):
+    rows, _ = summary(small_build, np.full(20 * RATE, 1e-21), tmp_path)
+    assert sum(float(abs(row.out_segment)) for row in rows) == 0
+    assert "has never varied" in caplog.text
+    caplog.clear()
+
+    chirp = slowest_chirp(small_build, 15, 20)
+    chirp[: 12 * RATE] = 0
+    [row], triggers = summary(small_build, chirp, tmp_path)
+    assert seconds(row.out_segment)[0] < 2
+    assert triggers > 0
+    assert "searched" not in caplog.text

@@ -32,7 +32,7 @@ class RetuneResult:
     match: Match
     match_before: float  # This is the worst template's match in the new noise, with the old tables.
     # In the new noise, the old tables make SNRs this many times what they should be, at the worst.
-    snr_scale_before: float
+    snr_scale_before: float = 1.0
     latency_share: float
     snr_limit: float  # A signal this loud fits the words and passes the gate, up to max_snr.
     reload: Path  # This file has the register writes that load the new tables.

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
+
 from chirpforge.api.arguments import public
 from chirpforge.arrays import Complexes, Reals
 from chirpforge.engines.base import Job
@@ -53,8 +55,9 @@ class RunResult:
     overruns: int | None  # The number of input samples that had to wait for the core.
     trigger_delay_ms: float | None  # The longest time from a coalescence to its trigger.
     snr: Complexes | None = field(repr=False, compare=False)  # (templates, samples), if kept.
-    time_offset: Reals = field(repr=False, compare=False)  # Seconds, for each chosen template.
-    phase_offset: Reals = field(repr=False, compare=False)  # Radians to add to its SNR's angle.
+    # For each chosen template, add these seconds to its times, and these radians to its phases.
+    time_offset: Reals = field(default_factory=lambda: np.zeros(0), repr=False, compare=False)
+    phase_offset: Reals = field(default_factory=lambda: np.zeros(0), repr=False, compare=False)
 
 
 @public

@@ -34,7 +34,7 @@ class DropoutMarker:
 
     def __init__(self, name: str, sample_rate: int, detector: Detector | None) -> None:
         self._name, self._sample_rate = name, sample_rate
-        self._noise_test = detector and _NoiseTest(sample_rate, detector)  # None once it passes.
+        self._noise_test = detector and NoiseTest(sample_rate, detector)  # None once it passes.
         self._latest = np.zeros(0)
         self._samples = 0
         self._first_missed: int | None = None  # the first run that came before any noise
@@ -74,14 +74,15 @@ class DropoutMarker:
         if self._first_missed is not None:
             log.warning(
                 "%s was constant at %.2f s from its start, before it had shown any noise, so that "
-                "stretch was searched. If strain was missing there, send NaN in its place",
+                "stretch was filtered, and its end can cause false triggers. If strain was missing "
+                "there, send NaN in its place",
                 *(self._name, self._first_missed / self._sample_rate),
             )
 
 
 def has_noise(chunks: Iterable[Reals], sample_rate: int, detector: Detector) -> bool:
     """Return whether any part of the stream is noisy. Reading stops as soon as one is."""
-    test = _NoiseTest(sample_rate, detector)
+    test = NoiseTest(sample_rate, detector)
     return any(test.first_noisy_sample(chunk) is not None for chunk in chunks)
 
 
@@ -127,7 +128,7 @@ def _surprises(before: Reals, run: Reals) -> Flags:
     return surprises
 
 
-class _NoiseTest:
+class NoiseTest:
     """Tells noise, which fills the band all the time, from chirps, which cross it."""
 
     def __init__(self, sample_rate: int, detector: Detector) -> None:

@@ -84,6 +84,12 @@ class Messages:
     def never_filled(self) -> str:
         return f"none of {self.strain_name} counts as searched, since {self._filling_rule}"
 
+    def never_varied(self, samples: int) -> str:
+        return (
+            f"{self.strain_name} has held one value for {self._seconds(samples)} and has never "
+            "varied, so none of it counts as searched"
+        )
+
     def _what_happened(self, episode: Episode, length: int) -> str:
         """Describe an episode, or several as one. `length` leaves out the time between them."""
         name, count, power = self.strain_name, episode.count, episode.noise_power

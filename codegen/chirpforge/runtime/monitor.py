@@ -12,6 +12,7 @@ from chirpforge.engines.gate_marks import LATE_TRIGGER_SECONDS
 from chirpforge.errors import InputError
 from chirpforge.model.clustering import Candidate
 from chirpforge.progress import log
+from chirpforge.runtime.dead_start import DeadStart
 from chirpforge.runtime.episode_log import EpisodeLog
 from chirpforge.runtime.episodes import Episodes, Fault
 from chirpforge.runtime.filling import filling_samples
@@ -26,6 +27,7 @@ _PAUSE_SECONDS = 1  # Stretches with less than this between them are one episode
 _LONG_GATING_SECONDS = 1  # An episode of gating that lasts longer is a gap in the live time.
 _GAP_HINDSIGHT_SECONDS = 3  # Gating is known to be a gap within this time of its start.
 _SIDE_LOBE_SECONDS = 2  # Side lobes lie within this time of a peak, plus the filters' filling time.
+_DEAD_SECONDS = 60  # Live strain that has never varied gets a warning after this long.
 _SAMPLE_BYTES = np.dtype(np.float64).itemsize
 
 
@@ -64,6 +66,7 @@ class Monitor:
         self._live_time = LiveTime(
             design.whitener.settle, filling, self._window, keep_stretches=keep_stretches
         )
+        self._dead_start = DeadStart(design.detector)
         self._noise = NoiseMeter(design.detector)
         self._rate = TriggerRateMeter(gaussian_rate, rate, filling + _SIDE_LOBE_SECONDS * rate)
         self._invalid, self._overload, self._gating, self._saturation = (
@@ -104,11 +107,13 @@ class Monitor:
 
     @property
     def searched_samples(self) -> int:
-        return self._current_live_time().searched_samples(self._filtered)
+        searched = self._current_live_time().searched_samples(self._filtered)
+        return 0 if self._dead_start.constant_samples else searched
 
     @property
     def live_stretches(self) -> list[LiveStretch]:
-        return self._current_live_time().stretches(self._filtered)
+        stretches = self._current_live_time().stretches(self._filtered)
+        return [] if self._dead_start.constant_samples else stretches
 
     def require_live_time(self) -> None:
         """Fail if no strain at all got as far as the gate."""
@@ -128,7 +133,9 @@ class Monitor:
         self._log.release(None)
         for text in self._messages.totals(self._log.totals, self._engine.counters, self._filtered):
             log.warning("%s", text)
-        if self._has_settled() and not self.searched_samples:
+        if constant := self._dead_start.constant_samples:
+            log.warning("%s", self._messages.never_varied(constant))
+        elif self._has_settled() and not self.searched_samples:
             log.warning("%s", self._messages.never_filled())
 
     def _has_settled(self) -> bool:
@@ -148,6 +155,8 @@ class Monitor:
         self._observed = stop
         if not (valid := np.abs(strain) < self._strain_limit).all():
             self._add_gaps(strain, ~valid, start)
+        for span in self._dead_start.outages(strain, start):
+            self._live_time.cut(span.start, span.stop)
         for span in _take_before(self._gated, stop):
             episode = self._gating.add(span.start, span.stop, len(span))
             if episode.length > _LONG_GATING_SECONDS * self._sample_rate:
@@ -177,6 +186,9 @@ class Monitor:
         self._live_time.close_before(decided - LATE_TRIGGER_SECONDS * rate)
         self._report_episodes(now)
         self._log.release(now)
+        constant = self._dead_start.constant_samples
+        if self._is_live and constant // rate == _DEAD_SECONDS:
+            log.warning("%s", self._messages.never_varied(constant))
 
     def _count_triggers(self, stop: int) -> None:
         triggers = []

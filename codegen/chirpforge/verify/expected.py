@@ -93,7 +93,10 @@ class ModelRunner:
         # The bound on rounding error grows with the signal, so estimate the signal's norm.
         samples = np.append(models.lead_in, self._values(whitened))
         energy = float(np.sum(samples**2))
-        if case.noisy:  # Whatever is not noise shows as excess power, or as a peak of SNR.
+        # A gate that is shut for long gives the filters no noise to dither their rounding.
+        gated = conditioner.gated_samples if conditioner else 0
+        noisy = case.noisy and 2 * gated < len(case.words)
+        if noisy:  # Whatever is not noise shows as excess power, or as a peak of SNR.
             excess = max(0.0, energy - np.count_nonzero(samples))
             signal_norm = math.sqrt(excess) + float(np.abs(reference).max())
         else:
@@ -107,11 +110,9 @@ class ModelRunner:
             threshold=threshold,
             triggers=[replace(t, sample=t.sample - len(start.lead_in)) for t in model.triggers],
             invalid_samples=invalid,
-            gated_samples=conditioner.gated_samples if conditioner else 0,
+            gated_samples=gated,
             reference=reference.T,
-            bounds=np.array(
-                [budget.bound(signal_norm, noisy=case.noisy) for budget in self._budgets]
-            ),
+            bounds=np.array([budget.bound(signal_norm, noisy=noisy) for budget in self._budgets]),
         )
 
     def _models_after(self, start: Start) -> _Models:
