@@ -113,7 +113,7 @@ def test_without_the_gate_chi_squared_marks_the_glitch_down(tmp_path):
     print(f"{false.sum()} false, up to {found['snr'][false].max():.1f}", np.sort(reweighted)[-3:])
     assert found["snr"][false].max() > 15
     assert reweighted[false][found["snr"][false].argmax()] < 4
-    # The glitch's 52 echoes look like amplified noise, with a chi-squared about 30 times too large.
+    # The glitch's 51 echoes look like amplified noise, with a chi-squared about 30 times too large.
     # At only four degrees of freedom, 2.5 of them are expected to stay above 6. This allows two.
     assert np.count_nonzero(reweighted[false] >= 5) <= 2
     assert found["time"][reweighted.argmax()] == pytest.approx(1187008882.4438, abs=0.003)

@@ -20,7 +20,7 @@ CURVES = {"iligo": initial_psd, "aLIGOZeroDetHighPower": design_psd}
 def conditioned(design, psd="aLIGOZeroDetHighPower", f_low=30.0, rate=1024, **core):
     detector = {"psd": psd, "f_low": f_low, "sample_rate": rate}
     spec, detector, _ = load_spec(small_spec(detector=detector, core={"input": "strain", **core}))
-    words = replace(design_conditioning(detector, spec), gate=gate_for(0, detector))
+    words = replace(design_conditioning(detector, spec), gate=gate_for(0, detector, 60))
     # Fine whitened words, so that the conditioner's own rounding shows.
     fine = replace(design.core.rates[0], sample_frac_bits=16)
     widths = replace(design.core.widths, input_bits=24)

@@ -69,6 +69,18 @@ def test_one_huge_glitch_leaves_only_the_signal(light, engine):
         assert found.snr == pytest.approx(20, abs=3)
 
 
+def test_beside_a_heavy_template_a_burst_leaves_few_triggers_and_all_are_marked(shared_build):
+    """The gate must pass the heavy template's signals, and so passes a glitch's leading edge.
+
+    Without the lower level on alert, the light template would add these up to some 90 triggers.
+    """
+    bank = {"waveform": "IMRPhenomD", "templates": [LIGHT, HEAVY]}
+    folder, strain = shared_build(LIGHT_SPEC | {"bank": bank})[0], noise(design_psd, RATE, SECONDS)
+    found = triggers(folder, strain + glitches(np.add(QUICK, 2), 45, 0.05, 1e3), "fixed")
+    assert 0 < len(found) <= 2 * len(QUICK)
+    assert all(trigger.gated for trigger in found)
+
+
 def test_a_signal_that_merges_during_the_alert_loses_only_the_gated_time(light):
     """Two seconds before the merger, a third of a second holds about 3% of the squared SNR."""
     folder, strain = light

@@ -17,7 +17,8 @@ def with_triggers(design: Design, context: DesignContext, workers: Workers) -> D
     """Return the design with its gate, threshold, clustering window and chi-squared test set."""
     spec, core = design.spec, design.core
     loudest = spec.core.max_snr * float(design.metrics.peak_amplitude.max())
-    gate = gate_for(loudest, design.detector, enabled=spec.core.gate)
+    memory_seconds = core.longest_memory / core.rate_plan.sample_rate
+    gate = gate_for(loudest, design.detector, memory_seconds, enabled=spec.core.gate)
     core = with_projections(core, context, design.metrics.match_float, workers)
     threshold = threshold_word(spec.triggers.threshold, core.widths.snr_bits, core.snr_frac_bits)
     window = max(1, int(spec.triggers.window_ms * core.rate_plan.output_rate / 1000))

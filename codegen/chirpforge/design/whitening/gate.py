@@ -11,6 +11,9 @@ _MARGIN = 6  # The level is this far above the loudest signal.
 _NOISE_PEAK = 4  # Noise seldom adds more than this in the few samples where a signal peaks.
 _QUIET_LEVEL = 3.5  # Noise stays below this for 30 ms at 4096 Hz, 17 times in 18.
 _MIN_ALERT_LEVEL = 4.5  # Noise reaches this twice a minute at 4096 Hz.
+_ALERT_MARGIN = 3
+_ALERT_SNR_SHARE = 0.2  # On alert, a signal must pass if it has this share of the loudest SNR.
+_LONG_TEMPLATE_SECONDS = 2
 _PREDICTED_SECONDS = 0.18
 _MIN_BLANKED_SECONDS = 0.02
 _ALERT_SECONDS = 4
@@ -43,7 +46,7 @@ class Gate:
         """Return the gate, with its level raised if it would stop a signal of this amplitude."""
         if not 0 < self.level < (level := _level_for(loudest_sample)):
             return self
-        return replace(self, level=level, alert_level=_alert_level_for(level))
+        return replace(self, level=level, alert_level=self.alert_level * level / self.level)
 
     @property
     def loudest_sample(self) -> float:
@@ -51,10 +54,13 @@ class Gate:
         return self.level - _NOISE_PEAK if self.level else math.inf
 
 
-def gate_for(loudest_sample: float, detector: Detector, *, enabled: bool = True) -> Gate:
+def gate_for(
+    loudest_sample: float, detector: Detector, memory_seconds: float, *, enabled: bool = True
+) -> Gate:
     """Return a gate that passes signals whose whitened samples reach `loudest_sample`.
 
-    A gate that is not enabled has the other settings too, since a core's user can set its level.
+    `memory_seconds` is the longest time for which the filters remember a sample. A gate that is not
+    enabled has the other settings too, since a core's user can set its level.
     """
     level, rate = _level_for(loudest_sample), detector.sample_rate
     # The high-pass rings at 0.6 f_low. A wait of under half that period could fit between peaks.
@@ -64,7 +70,7 @@ def gate_for(loudest_sample: float, detector: Detector, *, enabled: bool = True)
         predicted=math.ceil(_PREDICTED_SECONDS * rate),
         blanked=math.ceil(blanked_seconds * rate),
         alert=_ALERT_SECONDS * rate,
-        alert_level=_alert_level_for(level),
+        alert_level=_alert_level_for(loudest_sample, memory_seconds),
         quiet_level=_QUIET_LEVEL,
     )
 
@@ -73,10 +79,12 @@ def _level_for(loudest_sample: float) -> float:
     return float(max(_MIN_LEVEL, loudest_sample + _MARGIN))
 
 
-def _alert_level_for(level: float) -> float:
-    """Return the alert level, which catches up with the gate's level once that is about 22.
+def _alert_level_for(loudest_sample: float, memory_seconds: float) -> float:
+    """Return the level that shuts the gate on alert.
 
-    A low level means long templates, which add up the leading edges of a burst of glitches. A high
-    one means short signals, which an early shutting would remove whole.
+    Long templates add up the leading edges of a burst of glitches, so a bank with any of them needs
+    a low level, although it then gates the loudest signals too.
     """
-    return min(level, _MIN_ALERT_LEVEL * (level / _MIN_LEVEL) ** 2)
+    if memory_seconds < _LONG_TEMPLATE_SECONDS:
+        return _level_for(loudest_sample)
+    return max(_MIN_ALERT_LEVEL, _ALERT_SNR_SHARE * loudest_sample + _ALERT_MARGIN)
