@@ -57,7 +57,7 @@ def test_an_altered_table_fails(build_copy, simulator):
         ("resonators", "if (fresh)", "if (fresh && stored_re === 'x)", "reset in mid-stream"),
         ("counters", "saturated <= saturated || ", "saturated <= ", "overload"),
         ("blanker", "if (s_axis_tuser)", "if (0)", "invalid input"),
-        long("resonators", "== WEIGHT_NUMBER)", "== POLE_NUMBER)", "reload"),
+        long("resonators", "== WEIGHT_NUMBER;", "== POLE_NUMBER;", "reload"),
     ],
 )
 def test_each_stimulus_catches_its_fault(build_copy, file, old, new, check):
@@ -101,10 +101,11 @@ def test_faults_in_triggers_and_control_are_caught(build_copy, file, old, new, f
     ],
 )
 def test_the_glitch_burst_catches_faults_in_the_gate(shared_build, tmp_path, old, new):
-    need("icarus")
+    need("verilator")
     folder = shutil.copytree(shared_build(SINGLE_SPEC)[0], tmp_path / "copy")
     edit(folder / "rtl/small_gate.v", old, new)
-    assert "FAIL  glitch burst: first mismatch" in run_sim_folder(folder, "glitch burst").stdout
+    result = run_sim_folder(folder, "glitch burst", simulator="verilator")
+    assert "FAIL  glitch burst: first mismatch" in result.stdout
 
 
 @pytest.mark.long
