@@ -75,6 +75,7 @@ class TriggerConfig(NamedTuple):
     projections: int  # for each chain
     projection_bits: int
     projection_frac_bits: int
+    residual_bits: int  # at most the length of an SNR word
     chisq_shift: int
     settle: int  # input samples after a reload, until the old tables have no more effect
 

@@ -9,7 +9,7 @@ import chirpforge
 from chirpforge.compiler.build_files import write_build
 from chirpforge_sim.tools import environment_for
 from generated_c import SANITISED, check_plain_program
-from random_designs import random_design
+from random_designs import LOUD, random_design
 from support import need
 
 
@@ -28,7 +28,7 @@ def declared_memory_bits(rtl):
         (102, "verilator"),
         *(
             pytest.param(seed, "verilator" if seed % 8 else "icarus", marks=pytest.mark.long)
-            for seed in (*range(48), 101, *range(103, 130))
+            for seed in (*range(48), LOUD, 101, *range(103, 130))
         ),
     ],
 )

@@ -6,7 +6,7 @@ import subprocess
 import pytest
 
 from generated_c import SANITISED, check_float_engine, check_vector_engine, vector_program
-from random_designs import random_design
+from random_designs import LOUD, random_design
 from support import skip
 
 NATIVE = "cc -O2 -march=native -fopenmp"
@@ -22,7 +22,7 @@ SANITISED_WIDTHS = [f"cc {SANITISED} -Wno-psabi -DVECTOR_BYTES={size}" for size 
         (107, SANITISED_WIDTHS[1]),
         *(
             pytest.param(seed, [NATIVE, *SANITISED_WIDTHS][seed % 4], marks=pytest.mark.long)
-            for seed in (*range(12), *range(100, 112))
+            for seed in (*range(12), LOUD, *range(100, 112))
         ),
     ],
 )

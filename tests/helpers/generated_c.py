@@ -10,7 +10,7 @@ from chirpforge.emit.c.plain import c_files
 from chirpforge.emit.c.vector import vector_sources
 from chirpforge.emit.summary import summary_of
 from chirpforge.fixed.core import INVALID
-from chirpforge.fixed.triggering import PROJECTION_FRAC_BITS, chisq_frac_bits
+from chirpforge.fixed.triggering import PROJECTION_FRAC_BITS
 from chirpforge.fixed.words import to_complex
 from chirpforge.model.clustering import Clusterer
 from chirpforge.model.conditioner import FloatConditioner
@@ -121,7 +121,7 @@ def check_float_engine(program, design, emulator=()):
 def check_vector_engine(program, core, seed, emulator=()):
     unit = 2.0**-core.snr_frac_bits
     scale = core.conditioning.strain_scale if core.conditioning else 2.0**-core.input_frac_bits
-    units = [1, 1, unit, unit, 2.0 ** -chisq_frac_bits(core.snr_frac_bits)]
+    units = [1, 1, unit, unit, 2.0**-core.chisq.frac_bits]
     for words in quiet_and_overloaded(core, seed):
         expected, listed, saturated, gated = modelled(core, words)
         beyond = np.count_nonzero(words == 2**31 - 1) * bool(core.conditioning)

@@ -30,6 +30,7 @@ RECOMBINED_CORNERS = {
     105: (3, 1, 2, 3, [1, 2, 2], 5, 1),
 }
 CLIPPED_SUMS = 105  # With this seed, noise saturates the stored sums and nothing else.
+LOUD = 98  # This seed's SNR words are so long that chi-squared must clip its residuals.
 
 
 def random_bank(random, levels, output_level, chains, filters, used_levels):
@@ -67,6 +68,8 @@ def plain_design(seed):
     levels, output_level, templates, filters, *bits = CORNERS.get(seed, (levels, *drawn))
     bank = random_bank(random, levels, output_level, templates, filters, levels)
     peak, widths = random.choice([0.02, 1]), Widths.uniform(*bits)
+    if seed == LOUD:
+        return bank, quantise(bank, Widths.uniform(22, 16, 24), peak, max_snr=3000), 1
     return (
         bank,
         quantise(bank, uneven(widths, levels, random) if seed % 2 else widths, peak),
@@ -93,9 +96,9 @@ def recombined_design(seed):
     return bank, replace(core, mapping=replace(core.mapping, group_frac_bits=fraction)), lanes
 
 
-def searching(core, random):
+def searching(core, random, largest=12):
     """Give the core random projections, and so short a window that its queue overflows."""
-    projections = random.integers(-12, 12, core.triggering.projections.shape)
+    projections = random.integers(-largest, largest, core.triggering.projections.shape)
     threshold = int(random.integers(0, 3 << max(0, core.snr_frac_bits)))
     return replace(core, triggering=Triggering(threshold, int(random.integers(1, 4)), projections))
 
@@ -116,7 +119,7 @@ def with_conditioner(design, core, random):
 def random_design(design, seed):
     bank, core, lanes = recombined_design(seed) if seed >= RECOMBINED else plain_design(seed)
     random = np.random.default_rng(seed)
-    core = searching(core, random)
+    core = searching(core, random, 200 if seed == LOUD else 12)
     if seed % 5 == 2:
         core = with_conditioner(design, core, random)
     clock = lay_out(core, 50).min_clock_mhz

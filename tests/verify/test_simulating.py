@@ -109,7 +109,7 @@ def test_the_glitch_burst_catches_faults_in_the_gate(shared_build, tmp_path, old
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("max_snr", [10, 100, 10000])
+@pytest.mark.parametrize("max_snr", [10, 100, 3000])
 def test_a_front_end_passes_at_any_max_snr(tmp_path, max_snr):
     spec = SINGLE_SPEC | {"core": {"input": "strain", "max_snr": max_snr}}
     chirpforge.build(spec, tmp_path / "core")

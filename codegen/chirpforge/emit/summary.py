@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 from chirpforge.design_record import Design
-from chirpforge.fixed.triggering import chisq_frac_bits
 
 
 @dataclass(frozen=True)
@@ -64,7 +63,7 @@ def summary_of(design: Design) -> CoreSummary:
         strain_scale=core.conditioning.strain_scale if core.conditioning else None,
         threshold=core.triggering.threshold * 2.0**-core.snr_frac_bits,
         window_ms=1000 * core.triggering.window / rate_plan.output_rate,
-        chisq_frac_bits=chisq_frac_bits(core.snr_frac_bits),
+        chisq_frac_bits=core.chisq.frac_bits,
         input_bits=core.widths.input_bits,
         input_frac_bits=core.input_frac_bits,
         snr_bits=core.widths.snr_bits,

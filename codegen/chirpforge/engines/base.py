@@ -13,7 +13,6 @@ from chirpforge.arrays import Complexes, Integers, Reals
 from chirpforge.design_record import Design
 from chirpforge.engines.gate_marks import GateMarker
 from chirpforge.fixed.conditioning import STRAIN_BITS
-from chirpforge.fixed.triggering import chisq_frac_bits
 from chirpforge.model.clustering import Candidate
 from chirpforge.model.conditioner import FloatConditioner, input_words, strain_words
 
@@ -144,7 +143,7 @@ class Engine(ABC):
 
     def _from_words(self, words: Candidate) -> Candidate:
         frac_bits = self._core.snr_frac_bits
-        chisq = words.chisq * 2.0 ** -chisq_frac_bits(frac_bits)
+        chisq = words.chisq * 2.0**-self._core.chisq.frac_bits
         return replace(words, snr=words.snr * 2.0**-frac_bits, chisq=chisq)
 
     def _output(self, bank_snr: Complexes, triggers: Sequence[Candidate]) -> EngineOutput:

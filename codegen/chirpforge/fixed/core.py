@@ -16,7 +16,7 @@ from chirpforge.design.whitening.gate import Gate
 from chirpforge.fixed.conditioning import Conditioning
 from chirpforge.fixed.level import Level
 from chirpforge.fixed.mapping import FixedMapping
-from chirpforge.fixed.triggering import Triggering
+from chirpforge.fixed.triggering import ChisqFormat, Triggering
 from chirpforge.fixed.widths import Widths
 from chirpforge.fixed.words import to_complex
 
@@ -161,6 +161,10 @@ class Core:
     @property
     def term_shift(self) -> int:
         return self.mapping.term_shift(self.total_frac_bits)
+
+    @property
+    def chisq(self) -> ChisqFormat:
+        return ChisqFormat.for_snr_words(self.widths.snr_bits, self.snr_frac_bits)
 
     # No input can overflow the following widths.
 

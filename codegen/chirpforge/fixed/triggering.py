@@ -10,19 +10,21 @@ from chirpforge.design.rates import RatePlan
 
 PROJECTION_BITS, PROJECTION_FRAC_BITS = 9, 5
 PHASE_TAP_BITS, PHASE_TAP_FRAC_BITS = 16, 14
-_CHISQ_FRAC_BITS = 8
+_CHISQ_BITS, _CHISQ_FRAC_BITS = 29, 8
+# A residual with more bits above its point would leave chi-squared no fractional bit.
+_MAX_RESIDUAL_WHOLE_BITS = 13
 
 
 @dataclass(frozen=True)
 class Triggering:
     """The threshold, the clustering window and the chi-squared test.
 
-    At a peak, chi-squared is computed as follows. Parts, values and residuals are SNR words.
+    At a peak, chi-squared is computed as follows. Parts and values are SNR words.
 
     part = round_saturate(a group's term, from a sum that is `lag` samples older, snr_shift)
     value = round_saturate(sum over lags(phase tap * part), PHASE_TAP_FRAC_BITS)
     residual = round_saturate(sum over groups(projection * value), PROJECTION_FRAC_BITS)
-    chisq = round_saturate(sum over projections(|residual|^2), to chisq_frac_bits)
+    chisq = round(sum over projections(|residual|^2), ChisqFormat.shift)
     """
 
     threshold: int  # This is an SNR word.
@@ -44,5 +46,18 @@ def phase_tap_words(rate_plan: RatePlan, level: int) -> Integers:
     return np.rint(np.ldexp(rate_plan.phase_taps(level), PHASE_TAP_FRAC_BITS)).astype(np.int64)
 
 
-def chisq_frac_bits(snr_frac_bits: int) -> int:
-    return min(_CHISQ_FRAC_BITS, 2 * snr_frac_bits - 1)
+@dataclass(frozen=True)
+class ChisqFormat:
+    """The words of the chi-squared test, chosen so that the sum of squares cannot overflow."""
+
+    residual_bits: int  # A residual has the fractional bits of an SNR word, and may be shorter.
+    frac_bits: int
+    shift: int  # This many bits are rounded off the sum of squares.
+
+    @classmethod
+    def for_snr_words(cls, bits: int, frac_bits: int) -> "ChisqFormat":
+        whole_bits = min(bits - frac_bits, _MAX_RESIDUAL_WHOLE_BITS)
+        # Each squared modulus is at most 2^(2 * whole_bits - 1), and there are fewer than eight.
+        room = _CHISQ_BITS - (2 * whole_bits + 2)
+        chisq_frac_bits = min(_CHISQ_FRAC_BITS, room, 2 * frac_bits - 1)
+        return cls(whole_bits + frac_bits, chisq_frac_bits, 2 * frac_bits - chisq_frac_bits)

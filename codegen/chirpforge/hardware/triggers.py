@@ -11,7 +11,6 @@ from chirpforge.fixed.triggering import (
     PHASE_TAP_FRAC_BITS,
     PROJECTION_BITS,
     PROJECTION_FRAC_BITS,
-    chisq_frac_bits,
     phase_tap_words,
 )
 from chirpforge_hdl.config import LAG_BITS, TriggerConfig
@@ -30,7 +29,8 @@ def trigger_config(core: Core) -> TriggerConfig:
         projections=core.triggering.projections.shape[1],
         projection_bits=PROJECTION_BITS,
         projection_frac_bits=PROJECTION_FRAC_BITS,
-        chisq_shift=2 * core.snr_frac_bits - chisq_frac_bits(core.snr_frac_bits),
+        residual_bits=core.chisq.residual_bits,
+        chisq_shift=core.chisq.shift,
         settle=_settling_samples(core),
     )
 

@@ -7,12 +7,7 @@ import numpy as np
 
 from chirpforge.arrays import Flags, Integers
 from chirpforge.fixed.core import INVALID, Core
-from chirpforge.fixed.triggering import (
-    PHASE_TAP_FRAC_BITS,
-    PROJECTION_FRAC_BITS,
-    chisq_frac_bits,
-    phase_tap_words,
-)
+from chirpforge.fixed.triggering import PHASE_TAP_FRAC_BITS, PROJECTION_FRAC_BITS, phase_tap_words
 from chirpforge.fixed.words import complex_product
 from chirpforge.model.clustering import Candidate, Clusterer
 
@@ -118,11 +113,8 @@ class IntegerModel:
                 parts = self._round_saturate(exact << left, core.snr_shift, bits)
                 values.append(self._round_saturate(taps @ parts, PHASE_TAP_FRAC_BITS, bits))
         totals = complex_product(core.triggering.projections[chain], np.array(values)).sum(axis=1)
-        energy = sum(
-            word**2
-            for word in self._round_saturate(totals, PROJECTION_FRAC_BITS, bits).ravel().tolist()
-        )
-        shift = 2 * core.snr_frac_bits - chisq_frac_bits(core.snr_frac_bits)
+        residuals = self._round_saturate(totals, PROJECTION_FRAC_BITS, core.chisq.residual_bits)
+        energy, shift = sum(word**2 for word in residuals.ravel().tolist()), core.chisq.shift
         return int(energy + (1 << (shift - 1))) >> shift
 
     def _filter(self, words: Integers) -> tuple[list[Integers], list[Integers], list[Integers]]:

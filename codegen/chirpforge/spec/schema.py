@@ -127,7 +127,7 @@ class CoreSection(Section):
     device: _DeviceName = DEFAULT_DEVICE
     clock_mhz: Annotated[float, Field(gt=0, le=2000)] = 50.0
     split: bool = False
-    max_snr: Annotated[float, Field(ge=10, le=1e4)] = 100.0
+    max_snr: Annotated[float, Field(ge=10, le=3000)] = 100.0  # Chi-squared holds no more.
 
     @property
     def clock_is_set(self) -> bool:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import fft
+from scipy.signal import sosfilt
 
 from chirpforge.arrays import Integers, Reals
 from chirpforge.design.whitening.whitener import assumed_psd
@@ -214,16 +215,17 @@ class _Source:
         """Return noise with glitches that take the gate through all its states after `lead`.
 
         One in the lead-in puts the gate on alert. A weak one then shuts it, and outlasts the alert.
-        The third is loud and has a long tail, and the last rises slowly.
+        The third stays loud for longer than the gate predicts, and has a long tail. The last rises
+        slowly. The noise is faint, so that it does not blur the levels.
         """
         conditioning, rate = self._core.conditioning, self._core.rate_plan.sample_rate
         assert conditioning
         gate, whitener = conditioning.gate, conditioning.whitener(rate)
-        wait, tail = gate.blanked, 1.2 * gate.quiet_level
-        weak, loud = min(1.1 * gate.alert_level, 0.8 * gate.level), 2 * gate.level
-        third = lead + 3 * wait
-        last = third + 3 * gate.predicted + 2 * wait
-        words = self.words(last + wait).astype(np.float64)
+        wait, tail = gate.blanked, min(1.2 * gate.quiet_level, 0.95 * gate.alert_level)
+        weak, loud = min(1.5 * gate.alert_level, 0.8 * gate.level), 2 * gate.level
+        third, fall = lead + 3 * wait, gate.predicted + wait
+        last = third + fall + gate.predicted + 3 * wait
+        words = self.words(last + gate.predicted + 3 * wait, loudness=0.05).astype(np.float64)
         times = np.arange(len(words))
 
         def envelope(start: int, *corners: tuple[float, float]) -> Reals:
@@ -231,14 +233,14 @@ class _Source:
             return np.interp(times, start + after, levels, left=0, right=0)
 
         # The whitener's largest gain is at this frequency, so a tone's edges are not amplified.
-        gains = np.abs(fft.rfft(whitener.taps, 2 * rate))
-        tone = np.cos(np.pi * np.argmax(gains) * times / rate) / gains.max()
+        gains = np.abs(fft.rfft(sosfilt(whitener.highpass, np.pad(whitener.taps, (0, rate)))))
+        tone = np.cos(np.pi * np.argmax(gains) / (len(gains) - 1) * times) / gains.max()
         tone /= conditioning.strain_scale
         first = lead + wait // 2 - gate.alert - gate.predicted
         levels = (
             envelope(first, (1, loud), (gate.predicted + 1, loud))
             + envelope(lead, (1, weak), (2 * wait, weak))
-            + envelope(third, (1, loud), (wait / 2 + 1, tail), (gate.predicted + wait, tail))
+            + envelope(third, (1, loud), (fall, loud), (fall + wait, tail), (fall + 3 * wait, tail))
             + envelope(last, (wait, loud))
         )
         return np.asarray(np.clip(words + levels * tone, -(2**30), 2**30), np.int64)

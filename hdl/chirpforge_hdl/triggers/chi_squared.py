@@ -29,12 +29,13 @@ _SQUARE_CYCLES = _RESIDUAL_CYCLES + PRODUCT_CYCLES + 1  # until the total has be
 def chi_squared_stage(config: CoreConfig) -> Stage:
     snr_bits, bits, steps = config.snr_bits, config.triggers.projection_bits, _steps(config)
     table = TableRam("triggers", steps * config.chains, bits, "rows", "entry_word_memory")
+    operands = (snr_bits, bits), (config.triggers.residual_bits, config.triggers.residual_bits)
     return Stage(
         "chi_squared",
         chi_squared,
         tables={"row_table": table},
         rams=2 * [Ram("triggers", sum(config.groups), snr_bits)],
-        multipliers=2 * [Multiplier((snr_bits, other), split=True) for other in (bits, snr_bits)],
+        multipliers=2 * [Multiplier(pair, split=True) for pair in operands],
         cycles=Cycles(searching=steps + _SQUARE_CYCLES),
     )
 
@@ -97,9 +98,9 @@ def chi_squared(
 
     # Each projection is rounded, squared, and added to the energy.
     chisq_shift = triggers.chisq_shift  # from power format to chi-squared format
-    residual_re, residual_im = like(value_re), like(value_im)  # SNR format
+    residual_re, residual_im = (signed(triggers.residual_bits) for _ in range(2))  # SNR format
     overflow_re, overflow_im = flag(), flag()
-    square = unsigned(2 * config.snr_bits)  # power format
+    square = unsigned(2 * triggers.residual_bits)  # power format
     energy = unsigned(chisq_shift + len(chisq))  # power format
 
     @always_comb
