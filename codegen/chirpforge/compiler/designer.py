@@ -88,7 +88,7 @@ def bank_templates(
     bank = spec.bank
     if bank.mass_range:
         ranges = bank.mass_range, bank.chirp_mass_range
-        listed = place(spec.waveform, *ranges, bank.min_match, detector)
+        listed = place(spec.waveform, *ranges, bank.min_match, detector, bank.spin_range)
     check_bank(len(listed))
     return listed
 

@@ -123,12 +123,14 @@ class DesignContext:
         return chain.scaled(score.normalisation), TemplateResult(score, peak_amplitude(target))
 
     def coverage(self) -> Coverage | None:
-        """Measure how well the templates cover the spec's mass range, if it has one."""
+        """Measure how well the templates cover the spec's ranges, if it has any."""
         bank, templates = self.spec.bank, tuple(self.templates.values())
         if not bank.mass_range:
             return None
         ranges = bank.mass_range, bank.chirp_mass_range
-        return measure_coverage(templates, *ranges, bank.min_match, self.detector)
+        return measure_coverage(
+            templates, *ranges, bank.min_match, self.detector, spin_range=bank.spin_range
+        )
 
     def out_of_reach(self, index: int, best: float) -> str:
         return (

@@ -115,14 +115,18 @@ def _bank_conflicts(spec: Spec, failed: set[Key], folder: Path) -> Iterator[Prob
 
 
 def _range_conflicts(spec: Spec, failed: set[Key]) -> Iterator[Problem]:
-    """Yield the problems with a mass range, or with the binaries at its two ends."""
+    """Yield the problems with the bank's ranges, or with the binaries at their ends."""
     bank = spec.bank
     usable = not any(has_failed(("bank", name), failed) for name in RANGE_KEYS)
     for name in RANGE_KEYS:
         limits = getattr(bank, name)
-        if limits is not None and (problem := _limits_problem(limits)):
+        if limits is not None and (problem := _limits_problem(name, limits)):
             usable = False
             yield ("bank", name), problem
+    if bank.spin_range is not None and spec.waveform == NEWTONIAN:
+        usable = False
+        remedy = "leave it out, or set bank.waveform to an approximant such as TaylorF2"
+        yield ("bank", "spin_range"), f"the Newtonian waveform has no spins: {remedy}"
     if bank.mass_range is None or not usable:
         return
     try:
@@ -133,17 +137,20 @@ def _range_conflicts(spec: Spec, failed: set[Key]) -> Iterator[Problem]:
     if ("detector", "f_low") in failed:
         return
     for which, masses in [("lightest", region.light_corner), ("heaviest", region.heavy_corner)]:
-        if problem := template_problem(Template(spec.waveform, *masses), spec):
+        corners = [Template(spec.waveform, *masses, spin, spin) for spin in bank.spin_range or [0]]
+        if problem := next(filter(None, (template_problem(c, spec) for c in corners)), None):
             binary = f"{masses[0]:.4g} + {masses[1]:.4g}"
             yield ("bank", "mass_range"), f"its {which} binary, {binary}, {problem}"
 
 
-def _limits_problem(limits: list[float]) -> str | None:
+def _limits_problem(name: str, limits: list[float]) -> str | None:
     if len(limits) != 2:
         return f"should be [least, most], not {limits}"
     if limits[0] > limits[1]:
         return f"is reversed; did you mean {limits[::-1]}?"
     if limits[0] == limits[1]:
+        if name == "spin_range":
+            return "is empty: widen it, or leave it out for templates without spin"
         return "is empty: widen it, or list the binary in bank.templates"
     return None
 

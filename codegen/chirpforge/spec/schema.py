@@ -26,10 +26,11 @@ INPUT_BITS = range(4, 25)
 COEFFICIENT_BITS = range(6, 29)
 STATE_BITS = range(8, 31)
 MAX_LISTED_TEMPLATES = 2_000_000
-RANGE_KEYS = ("mass_range", "chirp_mass_range")
+RANGE_KEYS = ("mass_range", "chirp_mass_range", "spin_range")
 PLACEMENT_KEYS = (*RANGE_KEYS, "min_match")  # Only a bank that is to be placed takes these.
 
 _Mass = Annotated[float, Field(ge=0.01, le=1e4)]  # The unit is the solar mass.
+_Spin = Annotated[float, Field(ge=-1, le=1)]
 if TYPE_CHECKING:  # mypy cannot follow a Literal that is computed.
     _DeviceName = str
 else:
@@ -69,8 +70,8 @@ class DetectorSection(Section):
 class TemplateEntry(Section):
     mass1: _Mass
     mass2: _Mass
-    spin1z: Annotated[float, Field(ge=-1, le=1)] = 0.0
-    spin2z: Annotated[float, Field(ge=-1, le=1)] = 0.0
+    spin1z: _Spin = 0.0
+    spin2z: _Spin = 0.0
     f_lower: Annotated[float, Field(ge=0)] = 0.0
     f_final: Annotated[float, Field(ge=0)] = 0.0
     lambda1: Annotated[float, Field(ge=0, le=1e5)] = 0.0
@@ -89,6 +90,7 @@ class BankSection(Section):
     templates: Annotated[list[TemplateEntry], Field(min_length=1)] = []
     mass_range: list[_Mass] | None = None
     chirp_mass_range: list[Annotated[float, Field(gt=0)]] | None = None
+    spin_range: list[_Spin] | None = None
     min_match: Annotated[float, Field(gt=0, lt=1)] = 0.97
     override_approximant: bool = False
 

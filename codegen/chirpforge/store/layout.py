@@ -21,7 +21,7 @@ from chirpforge.fixed.level import Level
 from chirpforge.fixed.mapping import FixedOneToOne, Recombiner, TermWords
 from chirpforge.fixed.triggering import Triggering
 from chirpforge.fixed.widths import Widths
-from chirpforge.physics.banks.coverage import Coverage
+from chirpforge.physics.banks.coverage import Coverage, SpinCoverage
 from chirpforge.physics.noise import Detector, NoiseCurve
 from chirpforge.physics.waveform import Template
 from chirpforge.spec import Spec
@@ -230,11 +230,23 @@ _METRICS = record(
     time_offset=("time_offset", ARRAY),
     phase_offset=("phase_offset", ARRAY),
 )
-_COVERAGE = record(
+_MASS_COVERAGE = record(
     Coverage,
     mass1=("mass1", ARRAY),
     mass2=("mass2", ARRAY),
     match=("match", ARRAY),
+)
+_SPIN_COVERAGE = record(
+    SpinCoverage,
+    mass1=("mass1", ARRAY),
+    mass2=("mass2", ARRAY),
+    match=("match", ARRAY),
+    spin1z=("spin1z", ARRAY),
+    spin2z=("spin2z", ARRAY),
+)
+_COVERAGE = Codec(
+    lambda tree: (_SPIN_COVERAGE if "spin1z" in tree else _MASS_COVERAGE).read(tree),
+    lambda one: (_SPIN_COVERAGE if isinstance(one, SpinCoverage) else _MASS_COVERAGE).write(one),
 )
 DESIGN = record(
     Design,

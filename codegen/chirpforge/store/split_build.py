@@ -1,7 +1,7 @@
 """Opens a split build, and puts the whole bank's design together from those of its cores."""
 
 import csv
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +11,7 @@ from chirpforge.design.mapping import Recombination, TemplateMapping, Terms
 from chirpforge.design_record import Design, TemplateMetrics
 from chirpforge.errors import InputError
 from chirpforge.fixed.level import Level
-from chirpforge.physics.banks.coverage import Coverage
+from chirpforge.physics.banks.coverage import Coverage, SpinCoverage
 from chirpforge.store.build_folder import (
     COVERAGE_FILE,
     TEMPLATES_FILE,
@@ -45,12 +45,19 @@ def load_split(folder: Path) -> tuple[Design, list[Design], list[Integers]]:
     cores = [replace(core, core_number=number) for number, core in enumerate(cores)]
     whole = _joined(cores, np.argsort(numbers[order]), chains[order])
     if whole.spec.bank.mass_range:
-        names = tuple(field.name for field in fields(Coverage))
-        whole = replace(whole, coverage=Coverage(*_columns(folder / COVERAGE_FILE, names)))
+        coverage = _coverage(folder / COVERAGE_FILE, bool(whole.spec.bank.spin_range))
+        whole = replace(whole, coverage=coverage)
     return whole, cores, np.split(numbers[order], np.cumsum(sizes)[:-1])
 
 
-def _columns(path: Path, names: tuple[str, ...]) -> list[Reals]:
+def _coverage(path: Path, has_spins: bool) -> Coverage:
+    columns = _columns(path, ("mass1", "mass2", "match"))
+    if not has_spins:
+        return Coverage(*columns)
+    return SpinCoverage(*columns, *_columns(path, ("spin1z", "spin2z"), least=-1))
+
+
+def _columns(path: Path, names: tuple[str, ...], least: float = 0) -> list[Reals]:
     try:
         with path.open(newline="", encoding="utf-8-sig") as file:
             rows = [[float(row[name]) for name in names] for row in csv.DictReader(file)]
@@ -60,7 +67,7 @@ def _columns(path: Path, names: tuple[str, ...]) -> list[Reals]:
         raise _mismatch(path, f"it has no column {error}") from None
     except (ValueError, TypeError, csv.Error):
         rows = []
-    if not rows or not np.isfinite(rows).all() or np.min(rows) < 0:
+    if not rows or not np.isfinite(rows).all() or np.min(rows) < least:
         raise _mismatch(path, "it is damaged")
     return list(np.array(rows).T)
 

@@ -35,6 +35,14 @@ class Coverage:
     match: Reals
 
 
+@dataclass(frozen=True)
+class SpinCoverage(Coverage):
+    """The same for a bank with a range of spins, whose signals have spins too."""
+
+    spin1z: Reals
+    spin2z: Reals
+
+
 def measure_coverage(
     templates: Sequence[Template],
     mass_range: Sequence[float],
@@ -42,8 +50,9 @@ def measure_coverage(
     min_match: float,
     detector: Detector,
     count: int = 1000,
+    spin_range: Sequence[float] | None = None,
 ) -> Coverage:
-    """Match the bank against `count` signals without spin, drawn uniformly in both masses.
+    """Match the bank against `count` signals, drawn uniformly in both masses and both spins.
 
     The signals use the bank's waveform model. `min_match` sets how finely matches are resolved, and
     those far below it may be understated.
@@ -51,8 +60,12 @@ def measure_coverage(
     if not templates or count < 1 or not 0 < min_match < 1:
         raise InputError("coverage needs a template, an injection, and min_match between 0 and 1")
     region, waveform = mass_region(mass_range, chirp_mass_range), templates[0].waveform
-    mass1, mass2 = region.draw(count, np.random.default_rng(_SEED))
-    signals = [Template(waveform, *masses) for masses in np.stack([mass1, mass2], 1).tolist()]
+    least_spin, most_spin = spin_range or (0, 0)
+    random = np.random.default_rng(_SEED)
+    mass1, mass2 = region.draw(count, random)
+    spin1z, spin2z = random.uniform(least_spin, most_spin, (2, count))
+    binaries = np.stack([mass1, mass2, spin1z, spin2z], 1)
+    signals = [Template(waveform, *binary) for binary in binaries.tolist()]
     frequency = frequency_grid(
         detector, [*templates, *signals], _GRID_SIZE_RANGE, (1 - min_match) / 15
     )
@@ -80,7 +93,9 @@ def measure_coverage(
             nearest = np.stack([whitened(templates[number]) for number in shortlist], axis=1)
             match[index] = _best_overlap(injected[:, index], nearest, frequency)
             bar.update()
-    return Coverage(mass1, mass2, match)
+    if spin_range is None:
+        return Coverage(mass1, mass2, match)
+    return SpinCoverage(mass1, mass2, match, spin1z, spin2z)
 
 
 def _time_axis(power: Reals, frequency: Reals) -> Reals:

@@ -53,6 +53,7 @@ def place(
     chirp_mass_range: Sequence[float] | None,
     min_match: float,
     detector: Detector,
+    spin_range: Sequence[float] | None = None,
 ) -> tuple[Template, ...]:
     """Return templates that match every signal in the range to about `min_match` or better.
 
@@ -64,6 +65,8 @@ def place(
     heaviest = Template(waveform, *region.heavy_corner)
     if heaviest.cutoff_frequency <= detector.f_low:
         raise InputError(f"{heaviest} ends below f_low ({detector.f_low:g} Hz)")
+    if spin_range is not None:
+        raise InputError("templates cannot be placed over bank.spin_range yet")
     if waveform == NEWTONIAN:
         return _place_newtonian(region, 1 - min_match, detector)
 
