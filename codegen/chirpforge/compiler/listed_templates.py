@@ -1,5 +1,7 @@
 """Reads the templates that a spec or its bank file lists, and checks them before any long work."""
 
+from collections.abc import Sequence
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +37,8 @@ def listed_templates(spec: Spec, folder: Path) -> tuple[Template, ...]:
         region = mass_region(bank.mass_range, bank.chirp_mass_range)
         corners = region.light_corner, region.heavy_corner
         _try_waveforms(spec, [("bank.mass_range", Template(waveform, *m)) for m in corners])
+        if bank.spin_range:
+            _try_spins(spec, corners, bank.spin_range)
         return ()
     if bank.file is None:
         named = [(f"bank.templates[{i}]", spec.template(e)) for i, e in enumerate(bank.templates)]
@@ -42,6 +46,17 @@ def listed_templates(spec: Spec, folder: Path) -> tuple[Template, ...]:
         named = _file_templates(spec, folder / bank.file)
     _try_waveforms(spec, named)
     return tuple(template for _, template in named)
+
+
+def _try_spins(spec: Spec, corners: Sequence[tuple[float, float]], limits: list[float]) -> None:
+    """Refuse a range of spins that the waveform cannot make, or ignores."""
+    for spins in product(limits, repeat=2):
+        extremes = [Template(spec.waveform, *masses, *spins) for masses in corners]
+        try:
+            _try_waveforms(spec, [("bank.spin_range", template) for template in extremes])
+        except InputError as error:
+            remedy = "Narrow bank.spin_range, leave it out, or choose another bank.waveform"
+            raise InputError(f"{error}. {remedy}") from None
 
 
 def _file_templates(spec: Spec, path: Path) -> list[tuple[str, Template]]:

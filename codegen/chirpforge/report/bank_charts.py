@@ -1,12 +1,14 @@
-"""Charts each template's match, and how well the bank covers its range of masses."""
+"""Charts each template's match, and how well the bank covers its range of masses and spins."""
 
 from collections.abc import Sequence
 
 import lal
 import numpy as np
 
+from chirpforge.arrays import Reals
 from chirpforge.design_record import TemplateMetrics
-from chirpforge.physics.banks.coverage import Coverage
+from chirpforge.physics.banks.coverage import Coverage, SpinCoverage
+from chirpforge.physics.banks.region import chirp_mass
 from chirpforge.physics.waveform import Template
 from chirpforge.report.chart import Axis, Chart, ChartSeries, rule
 
@@ -56,4 +58,27 @@ def coverage_charts(
         )
     x = Axis.around("heavier mass (solar masses)", np.append(heavy, signals[1]), 0.01)
     y = Axis.around("lighter mass (solar masses)", np.append(light, signals[0]), 0.01)
-    return [spread, Chart("Where the templates lie", x, y, series)]
+    charts = [spread, Chart("Where the templates lie", x, y, series)]
+    if isinstance(coverage, SpinCoverage):
+        charts.append(_spin_chart(templates, coverage, min_match))
+    return charts
+
+
+def _spin_chart(templates: Sequence[Template], coverage: SpinCoverage, min_match: float) -> Chart:
+    """Chart the templates, and the poorly covered signals, by chirp mass and effective spin."""
+
+    def placed(mass1: Reals, mass2: Reals, spin1z: Reals, spin2z: Reals) -> Reals:
+        effective_spin = (mass1 * spin1z + mass2 * spin2z) / (mass1 + mass2)
+        return np.stack([chirp_mass(mass1, mass2), effective_spin])
+
+    bank = placed(*np.array([(t.mass1, t.mass2, t.spin1z, t.spin2z) for t in templates]).T)
+    signals = placed(coverage.mass1, coverage.mass2, coverage.spin1z, coverage.spin2z)
+    missed = signals[:, coverage.match < min_match]
+    series = [ChartSeries("a template", bank[0], bank[1], "built", "dots")]
+    if missed.size:
+        series.append(
+            ChartSeries("a signal below min_match", missed[0], missed[1], "error", "dots")
+        )
+    x = Axis.around("chirp mass (solar masses)", np.append(bank[0], signals[0]), 0.01)
+    y = Axis.around("effective spin", np.append(bank[1], signals[1]), 0.01)
+    return Chart("The templates' spins", x, y, series)

@@ -12,8 +12,9 @@ import numpy as np
 from chirpforge import progress
 from chirpforge.arrays import Integers, Reals
 from chirpforge.errors import InputError
-from chirpforge.physics.banks.metric import frequency_grid, noise_weights
-from chirpforge.physics.banks.region import mass_region
+from chirpforge.physics.banks.metric import frequency_grid, noise_weights, time_axis
+from chirpforge.physics.banks.region import mass_region, spin_limits
+from chirpforge.physics.banks.shortlist import likely_templates
 from chirpforge.physics.noise import Detector
 from chirpforge.physics.waveform import Template, phasing
 
@@ -22,6 +23,7 @@ _GRID_SIZE_RANGE = (384, 2048)
 _CACHED_POINTS = 2**22
 _BLOCK = 1024  # This many templates are compared with the signals at once.
 _SHORTLIST = 8
+_LARGE_BANK = 10_000  # Above this size, it is quicker to rule most templates out by surrogates.
 # These are in radians of phase per unit of the signal's bandwidth.
 _TIME_SHIFTS = np.linspace(-1, 1, 65)
 
@@ -60,16 +62,18 @@ def measure_coverage(
     if not templates or count < 1 or not 0 < min_match < 1:
         raise InputError("coverage needs a template, an injection, and min_match between 0 and 1")
     region, waveform = mass_region(mass_range, chirp_mass_range), templates[0].waveform
-    least_spin, most_spin = spin_range or (0, 0)
+    spins = (0.0, 0.0) if spin_range is None else spin_limits(spin_range)
     random = np.random.default_rng(_SEED)
     mass1, mass2 = region.draw(count, random)
-    spin1z, spin2z = random.uniform(least_spin, most_spin, (2, count))
+    spin1z, spin2z = random.uniform(spins[0], spins[1], (2, count))
     binaries = np.stack([mass1, mass2, spin1z, spin2z], 1)
     signals = [Template(waveform, *binary) for binary in binaries.tolist()]
     frequency = frequency_grid(
         detector, [*templates, *signals], _GRID_SIZE_RANGE, (1 - min_match) / 15
     )
     root_weights = np.sqrt(noise_weights(detector, frequency))
+    if len(templates) > _LARGE_BANK:
+        templates = likely_templates(templates, signals, region, spins, 1 - min_match, detector)
 
     with progress.bar("Measuring coverage", len(templates) + 2 * count, "waveform") as bar:
 
@@ -98,17 +102,6 @@ def measure_coverage(
     return SpinCoverage(mass1, mass2, match, spin1z, spin2z)
 
 
-def _time_axis(power: Reals, frequency: Reals) -> Reals:
-    """Return each frequency's offset from the signal's mean, in units of its bandwidth.
-
-    A shift in time changes the phase in proportion to this.
-    """
-    offset = frequency - (power @ frequency)[..., None]
-    bandwidth = np.sqrt((power * offset**2).sum(axis=-1, keepdims=True))
-    axis: Reals = offset / np.maximum(bandwidth, frequency[1] - frequency[0])
-    return axis
-
-
 def _shortlists(
     injected: Reals,
     templates: Sequence[Template],
@@ -118,7 +111,7 @@ def _shortlists(
     """Return the indices of each signal's nearest templates, by the mismatch to second order."""
     amplitude, phase = injected
     power = amplitude**2
-    timing = power * _time_axis(power, frequency)
+    timing = power * time_axis(power, frequency)
     numbers, distances = np.empty((len(power), 0), np.int64), np.empty((len(power), 0))
     for start in range(0, len(templates), _BLOCK):
         template_amplitude, template_phase = stacked(templates[start : start + _BLOCK])
@@ -142,7 +135,7 @@ def _best_overlap(signal: Reals, templates: Reals, frequency: Reals) -> float:
     Both arguments have the amplitude and the phase along their first axis.
     """
     power = signal[0] ** 2
-    axis = _time_axis(power, frequency)
+    axis = time_axis(power, frequency)
     difference = templates[1] - signal[1]
     difference -= (difference @ power)[:, None]
     difference -= np.outer(difference @ (power * axis), axis)

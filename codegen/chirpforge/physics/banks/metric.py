@@ -78,6 +78,17 @@ def phase_coordinates(phase: Reals, frequency: Reals, power: Reals) -> Reals:
     return coordinates
 
 
+def time_axis(power: Reals, frequency: Reals) -> Reals:
+    """Return each frequency's offset from the signal's mean, in units of its bandwidth.
+
+    A shift in time changes the phase in proportion to this.
+    """
+    offset = frequency - (power @ frequency)[..., None]
+    bandwidth = np.sqrt((power * offset**2).sum(axis=-1, keepdims=True))
+    axis: Reals = offset / np.maximum(bandwidth, frequency[1] - frequency[0])
+    return axis
+
+
 def phase_metric(derivatives: Reals, frequency: Reals, power: Reals) -> Reals:
     """Return the matrix g for which mismatch = dx g dx.
 

@@ -5,7 +5,7 @@ paper's A. For other waveforms, the range is cut into slabs of chirp mass. Each 
 many test points, called proposals, and templates are chosen greedily until all are covered.
 
 A radius is the distance by the metric at which the mismatch reaches its limit. `patch` defines
-`chirp`, `ratio` and tau0.
+`chirp`, `ratio` and tau0. Ranges with spins are left to `spin_placement`.
 """
 
 import math
@@ -16,8 +16,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from chirpforge import progress
-from chirpforge.arrays import Flags, Integers, Reals
+from chirpforge.arrays import Flags, Reals
 from chirpforge.errors import InputError
+from chirpforge.physics.banks.greedy import thinned
 from chirpforge.physics.banks.metric import chirp_mass_of, chirp_parameter, newtonian_metric
 from chirpforge.physics.banks.patch import Patch
 from chirpforge.physics.banks.region import (
@@ -25,11 +26,13 @@ from chirpforge.physics.banks.region import (
     MassRegion,
     component_masses,
     mass_region,
+    spin_limits,
 )
+from chirpforge.physics.banks.size import check_size
+from chirpforge.physics.banks.spin_placement import place_with_spins
 from chirpforge.physics.noise import Detector
 from chirpforge.physics.waveform import NEWTONIAN, Template, Waveform
 
-MAX_TEMPLATES = 200_000
 _SLAB_RATIO = 1.3  # A slab spans at most this ratio of chirp masses, so amplitudes are alike.
 _SLAB_TEMPLATES = 1500  # This bounds the memory that a slab's proposals take.
 _SLAB_MARGIN = 0.3  # A slab's patch reaches this fraction of its width into each neighbour.
@@ -57,7 +60,7 @@ def place(
 ) -> tuple[Template, ...]:
     """Return templates that match every signal in the range to about `min_match` or better.
 
-    They have no spin, and are in order of rising chirp mass.
+    They are in order of rising chirp mass. Without `spin_range`, they have no spin.
     """
     if not 0 < min_match < 1:
         raise InputError(f"min_match should be between 0 and 1, not {min_match:g}")
@@ -66,7 +69,9 @@ def place(
     if heaviest.cutoff_frequency <= detector.f_low:
         raise InputError(f"{heaviest} ends below f_low ({detector.f_low:g} Hz)")
     if spin_range is not None:
-        raise InputError("templates cannot be placed over bank.spin_range yet")
+        if waveform == NEWTONIAN:
+            raise InputError("the Newtonian waveform has no spins, so it takes no spin_range")
+        return place_with_spins(waveform, region, spin_limits(spin_range), 1 - min_match, detector)
     if waveform == NEWTONIAN:
         return _place_newtonian(region, 1 - min_match, detector)
 
@@ -93,18 +98,10 @@ def _place_newtonian(
 ) -> tuple[Template, ...]:
     first, last = chirp_parameter(region.min_chirp), chirp_parameter(region.max_chirp)
     count = math.ceil((first - last) * math.sqrt(newtonian_metric(detector) / mismatch) / 2)
-    _check_size(count)
+    check_size(count)
     parameters = first + (last - first) * (np.arange(count) + 0.5) / count
     masses = [chirp_mass_of(parameter) / EQUAL_CHIRP_SHARE for parameter in parameters]
     return tuple(Template(NEWTONIAN, mass, mass) for mass in masses)
-
-
-def _check_size(count: float) -> None:
-    if count > MAX_TEMPLATES:
-        raise InputError(
-            f"bank.mass_range needs some {count:,.0f} templates or more, and the limit is "
-            f"{MAX_TEMPLATES:,}: narrow it, lower bank.min_match, or raise detector.f_low"
-        )
 
 
 def _slabs(
@@ -118,7 +115,7 @@ def _slabs(
         patch = Patch(waveform, region, span, detector, mismatch)
         counts = _template_counts(patch, mismatch)
         total += counts.sum()
-        _check_size(total)
+        check_size(total)
         pieces = math.ceil(counts.max() * len(counts) / _SLAB_TEMPLATES)
         shares = np.linspace(0, 1, pieces + 1)
         so_far = np.interp(
@@ -191,22 +188,17 @@ def _cover(
         found = tree.query_ball_point(points[first], _REACH * radius, return_sorted=True)
         near = np.array([first, *found])
         close = np.linalg.norm(points[near] - points[first], axis=1) < _REACH / 2 * radius
-        spare = _thinned(near[close & ~uncovered[near]], _MAX_SAMPLE)
+        spare = thinned(near[close & ~uncovered[near]], _MAX_SAMPLE)
         near = np.concatenate([near[uncovered[near]], spare])
         vectors = patch.vectors(chirp[near], ratio[near])
         covering = patch.overlaps(vectors[:1], vectors)[0] >= min_overlap
         covering[0] = True  # A proposal covers itself, whatever the rounding.
         ahead = (points[near, 0] - points[first, 0]) / radius
         eligible = np.flatnonzero(covering & (ahead >= 0))
-        candidates = _thinned(eligible[np.argsort(-ahead[eligible], kind="stable")], _CANDIDATES)
-        sample = _thinned(np.flatnonzero(uncovered[near]), _MAX_SAMPLE)
+        candidates = thinned(eligible[np.argsort(-ahead[eligible], kind="stable")], _CANDIDATES)
+        sample = thinned(np.flatnonzero(uncovered[near]), _MAX_SAMPLE)
         covers = patch.overlaps(vectors[candidates], vectors[sample]) >= min_overlap
         best = candidates[np.argmax(covers @ np.exp(-np.maximum(ahead[sample], 0) / _FOCUS))]
         uncovered[near[patch.overlaps(vectors[[best]], vectors)[0] >= min_overlap]] = False
         uncovered[first] = False
         yield float(chirp[near[best]]), float(ratio[near[best]]), position / len(sweep)
-
-
-def _thinned(indices: Integers, max_count: int) -> Integers:
-    """Return at most `max_count` of the indices, evenly spaced."""
-    return indices[:: max(1, math.ceil(len(indices) / max_count))]

@@ -97,6 +97,15 @@ def mass_region(
     )
 
 
+def spin_limits(spin_range: Sequence[float]) -> tuple[float, float]:
+    """Return the least and the most spin, or raise an error if they are no such thing."""
+    if not (len(spin_range) == 2 and -1 <= spin_range[0] < spin_range[1] <= 1):
+        raise InputError(
+            f"spin_range should be two rising spins from -1 to 1, not {list(spin_range)}"
+        )
+    return float(spin_range[0]), float(spin_range[1])
+
+
 def _companion(chirp: Reals, mass: float) -> Reals:
     """Return the mass that gives each chirp mass with `mass`, by Newton's method on logarithms."""
     other = chirp
