@@ -12,6 +12,8 @@ from chirpforge.physics.banks import coverage as coverage_module
 from chirpforge.physics.banks import size, surrogate
 from chirpforge.physics.banks.coverage import measure_coverage
 from chirpforge.physics.banks.placement import place
+from chirpforge.physics.banks.region import mass_region
+from chirpforge.physics.banks.shortlist import likely_templates
 from chirpforge.physics.custom import CustomWaveform
 from chirpforge.physics.noise import Detector, named_curve
 from chirpforge.physics.waveform import Template
@@ -86,14 +88,22 @@ def test_the_extremes_of_spin_are_nearly_covered(bank):
 def test_coverage_agrees_with_ffts_where_a_bank_has_holes(bank, large_bank, monkeypatch):
     monkeypatch.setattr(coverage_module, "_LARGE_BANK", large_bank)
     templates, (*ranges, spin_range), detector = bank
-    # A bank from elsewhere may list the lighter body first.
-    templates = [Template(t.waveform, t.mass2, t.mass1, t.spin2z, t.spin1z) for t in templates[::3]]
+    templates = templates[::3]
     coverage = measure_coverage(templates, *ranges, 0.97, detector, 40, spin_range)
     expected = true_matches(templates, signals_of(coverage), detector)
     assert expected.min() < 0.97
     close = expected > 0.95
     np.testing.assert_allclose(coverage.match[close], expected[close], atol=2.5e-3)
     assert (coverage.match[~close] < 0.953).all()
+
+
+def test_surrogates_find_a_signals_own_template_whichever_body_comes_first(bank):
+    templates, (mass_range, chirp_range, spin_range), detector = bank
+    swapped = [Template(t.waveform, t.mass2, t.mass1, t.spin2z, t.spin1z) for t in templates]
+    step, region = len(templates) // 6, mass_region(mass_range, chirp_range)
+    likely = likely_templates(swapped, templates[::step], region, spin_range, 0.03, detector)
+    assert set(swapped[::step]) <= set(likely)
+    assert len(likely) <= 3 * len(templates[::step])
 
 
 def test_the_signals_spins_are_uniform_and_independent():

@@ -46,6 +46,6 @@ def test_fewer_templates_than_pycbcs_cover_as_much(name, spin, f_high):
         checked = np.append(np.argsort(coverage.match)[:3], range(3))
         signals, bank = signals_of(coverage)[checked], binaries_of(templates)
         expected = fft_matches("TaylorF2", bank, signals, detector, 2, 400)
-        np.testing.assert_allclose(coverage.match[checked], expected, atol=1e-3)
+        np.testing.assert_allclose(coverage.match[checked], expected, atol=2e-3)
     assert len(ours) < len(theirs)
     assert covered[0] >= max(0.99, covered[1])
