@@ -1,13 +1,12 @@
 """A finished design: all that `design.h5` stores."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from chirpforge.arrays import Integers, Reals
 from chirpforge.design.bank import FilterBank
-from chirpforge.design.context import TemplateResult
+from chirpforge.design.metrics import FloatMetrics
 from chirpforge.design.response.target import Target, make_target
 from chirpforge.design.whitening.whitener import Whitener
 from chirpforge.fixed.core import Core
@@ -32,17 +31,16 @@ class TemplateMetrics:
     phase_offset: Reals  # Add these radians to the SNR's angle, for the signal's phase.
 
 
-def metrics_of(results: Sequence[TemplateResult], fixed_matches: Reals) -> TemplateMetrics:
-    scores = [result.score for result in results]
+def metrics_of(floats: FloatMetrics, fixed_matches: Reals) -> TemplateMetrics:
     return TemplateMetrics(
-        match_float=np.array([score.match() for score in scores]),
+        match_float=floats.match,
         match_fixed=fixed_matches,
-        latency_share=np.array([score.latency_share for score in scores]),
-        output_rate_loss=np.array([score.output_rate_loss for score in scores]),
-        peak_amplitude=np.array([result.peak_amplitude for result in results]),
-        sigmasq=np.array([score.sigmasq for score in scores]),
-        time_offset=np.array([score.time_offset for score in scores]),
-        phase_offset=np.array([score.phase_offset for score in scores]),
+        latency_share=floats.latency_share,
+        output_rate_loss=floats.output_rate_loss,
+        peak_amplitude=floats.peak_amplitude,
+        sigmasq=floats.sigmasq,
+        time_offset=floats.time_offset,
+        phase_offset=floats.phase_offset,
     )
 
 
@@ -74,7 +72,7 @@ class Design:
         return self.whitener.gate.loudest_sample / float(self.metrics.peak_amplitude.max())
 
     def subset(self, templates: Integers, *, all_chains: bool = False) -> "Design":
-        """Return the design of just these templates, with the same words and metrics.
+        """Return the design of just these templates, with the same words and no screen.
 
         With `all_chains`, shared chains that none of them needs are kept too.
         """

@@ -7,11 +7,13 @@ from pathlib import Path
 from chirpforge.errors import InputError
 
 _REMEDY = "choose fewer templates or less strain"
-_TEMPLATE_BYTES = 32_000  # Every build that was measured took more than this for each template.
+# Every build that was measured took more than this for each template.
+_TEMPLATE_BYTES, _SCREENED_TEMPLATE_BYTES = 32_000, 3_000
 
 
-def check_bank(templates: int) -> None:
-    if (size := templates * _TEMPLATE_BYTES) > (memory := _memory()):
+def check_bank(templates: int, *, screened: bool) -> None:
+    size = templates * (_SCREENED_TEMPLATE_BYTES if screened else _TEMPLATE_BYTES)
+    if size > (memory := _memory()):
         raise InputError(
             f"building {templates:,} templates takes at least {size / 1e9:,.1f} GB, and this "
             f"machine has {memory / 1e9:,.1f} GB of memory: build the bank in parts"

@@ -30,10 +30,10 @@ def write_c(design, folder):
         (folder / name).write_text(text)
 
 
-def vector_program(design, folder, compiler):
+def vector_program(design, folder, compiler, user=VECTOR_USER):
     """Compile a program that uses the vector engine. `compiler` is a command with its flags."""
     write_c(design, folder)
-    sources = [VECTOR_USER, *vector_sources("small", design.core)]
+    sources = [user, *vector_sources("small", design.core)]
     strict = f"-std=c{VECTOR_STANDARD} {FUSED_MULTIPLY_ADD} {WARNINGS} -Ivector"
     line = [*compiler.split(), *strict.split(), "-o", "user", *sources, "-lm"]
     subprocess.run(line, cwd=folder, check=True)

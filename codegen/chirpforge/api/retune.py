@@ -35,7 +35,7 @@ class RetuneResult:
     snr_scale_before: float = 1.0
     latency_share: float
     snr_limit: float  # A signal this loud fits the words and passes the gate, up to max_snr.
-    reload: Path  # This file has the register writes that load the new tables.
+    reload: Path | None  # These register writes load the new tables. A screened design has none.
 
 
 @public
@@ -79,13 +79,18 @@ def retune(
         snr_scale_before=max(retuned.snr_scales_before.tolist(), key=lambda s: max(s, 1 / s)),
         latency_share=built.latency_share,
         snr_limit=loudest,
-        reload=destination / RELOAD_FILE,
+        reload=None if old.core.screen else destination / RELOAD_FILE,
     )
 
 
 def _check_same_logic(old: Design, destination: Path) -> None:
     """Refuse to overwrite another design, which may be the only record of a bitstream."""
-    if holds_build(destination):
-        both = old, load_build(destination)
-        if len({lay_out(each.core, each.spec.core.clock_mhz).config.identity for each in both}) > 1:
-            raise InputError(f"{destination} holds another design: choose another output folder")
+    if holds_build(destination) and _logic(old) != _logic(load_build(destination)):
+        raise InputError(f"{destination} holds another design: choose another output folder")
+
+
+def _logic(design: Design) -> object:
+    """Return what retuning never changes."""
+    if design.core.screen:
+        return [(rate.pole.tobytes(), rate.delay.tobytes()) for rate in design.core.rates]
+    return lay_out(design.core, design.spec.core.clock_mhz).config.identity

@@ -52,6 +52,7 @@ class RunResult:
     gated_samples: int
     trigger_count: int | None  # The number of triggers that were written.
     dropped_triggers: int  # These were lost because the Verilog's queue was full.
+    skipped_passes: int = 0  # These passes of the screen were beyond its budget.
     overruns: int | None  # The number of input samples that had to wait for the core.
     trigger_delay_ms: float | None  # The longest time from a coalescence to its trigger.
     snr: Complexes | None = field(repr=False, compare=False)  # (templates, samples), if kept.
@@ -79,6 +80,7 @@ def run(
     threads: int = 1,
     plot: PathLike | None = None,
     ignore_quality: bool = False,
+    exhaustive: bool = False,
 ) -> RunResult:
     """Filter one or more consecutive files with the build in `folder`, `block` seconds at a time.
 
@@ -89,7 +91,7 @@ def run(
     `snr` names an HDF5 file to write, and `keep_snr` also returns the array. `templates` limits
     both, and the peak and the plot, to those templates. `triggers` names a .csv, .xml or .xml.gz
     file for the whole bank's triggers, or "-" to print them. With `clock_mhz`, the Verilog is fed
-    in real time at that clock.
+    in real time at that clock. `exhaustive` runs a screened design without its screen.
 
     A run that fails or is stopped keeps its triggers, and a note on the error says where they are.
     """
@@ -134,6 +136,7 @@ def run(
         templates=[] if peaks_only else chosen,
         wants_triggers=triggers is not None,
         wants_peaks=peaks_only,
+        exhaustive=exhaustive,
         threads=threads,
         clock_mhz=clock_mhz,
     )
@@ -158,6 +161,7 @@ def run(
         gated_samples=counters.gated,
         trigger_count=None if triggers is None else pipeline.trigger_count,
         dropped_triggers=counters.dropped,
+        skipped_passes=counters.skipped,
         overruns=counters.overruns if clock_mhz else None,
         trigger_delay_ms=counters.trigger_delay_ms,
         snr=kept.snr if kept else None,

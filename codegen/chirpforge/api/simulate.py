@@ -11,7 +11,7 @@ from chirpforge.api.arguments import public
 from chirpforge.eda.netlist import write_netlist
 from chirpforge.emit.verilog.modules import top_module
 from chirpforge.errors import InputError
-from chirpforge.hardware.layout import lay_out
+from chirpforge.hardware.layout import lay_out, require_verilog
 from chirpforge.io.channels import Channel
 from chirpforge.io.overwriting import check_not_inputs
 from chirpforge.io.strain import open_strain
@@ -78,6 +78,7 @@ def simulate(
     seed = power_up_seed(seed)
     design, folder = load_build(folder), Path(folder)
     core, rtl = design.core, folder / RTL_FOLDER
+    require_verilog(core)
     if not rtl.is_dir():
         raise InputError(f"{rtl} is missing: build again")
     report = BuildReport.of(folder)

@@ -53,7 +53,8 @@ class Stream:
     Triggers are the whole bank's. SNR is given for `templates`, or all if that is None. Its sample
     m stands for a coalescence at `t0 + m * dt + time_offset`, with the phase of its angle plus
     `phase_offset`. Each offset has a value for each row. `start` is the GPS time of the first
-    strain sample. A stream logs the same warnings as `run` does for standard input.
+    strain sample. A stream logs the same warnings as `run` does for standard input. `exhaustive`
+    runs a screened design without its screen.
     """
 
     @public
@@ -65,6 +66,7 @@ class Stream:
         templates: Sequence[int] | None = (),
         start: float | str = 0.0,
         threads: int = 1,
+        exhaustive: bool = False,
     ) -> None:
         if engine not in get_args(_StreamEngine):
             raise InputError(f"a stream's engine is one of {', '.join(get_args(_StreamEngine))}")
@@ -75,6 +77,7 @@ class Stream:
             folder=Path(folder),
             templates=checked_templates(templates, design.core.templates) if wants_snr else [],
             wants_triggers=True,
+            exhaustive=exhaustive,
             threads=threads,
         )
         origin = StrainOrigin(name="the stream", start=start_time(start), is_live=True)
@@ -117,6 +120,10 @@ class Stream:
     @property
     def gated_samples(self) -> int:
         return self._pipeline.engine.counters.gated
+
+    @property
+    def skipped_passes(self) -> int:
+        return self._pipeline.engine.counters.skipped
 
     @property
     def live_seconds(self) -> float:

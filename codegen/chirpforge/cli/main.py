@@ -168,6 +168,7 @@ def sim_command(as_json: bool, **options: Any) -> int:
     help="The type of the samples on standard input.",
 )
 @click.option("--ignore-quality", is_flag=True, help="Search seconds that fail a quality mask too.")
+@click.option("--exhaustive", is_flag=True, help="Run a screened design without its screen.")
 @_json_option
 def run_command(as_json: bool, **options: Any) -> int:
     """Filter STRAIN, one or more consecutive files or - for standard input."""

@@ -23,14 +23,18 @@ def build_text(result: BuildResult) -> str:
         "output-rate loss": f"up to {result.output_rate_loss:.4f}",
         "arithmetic": f"{result.mflops:.4g} MFLOPS{_shares(result.mflops_by_part)}",
         "memory": f"{result.memory_bits:,} bits{_shares(result.memory_by_part)}",
-        "device": f"about {result.estimated_bram} block RAMs and {result.estimated_dsp} "
-        + "multipliers, "
-        + ("which fit" if result.fits else "and the core does NOT fit or keep up"),
+        "device": _device_text(result),
         "microcontroller": f"{result.flash_bytes:,} bytes of flash and {result.ram_bytes:,} of RAM",
         "bits a filter": f"{result.bits_per_filter:.4g}",
-        "clock": f"at least {result.min_clock_mhz:.4g} MHz, with {result.lanes} lane"
-        + "s" * (result.lanes > 1),
     }
+    if result.lanes is None:
+        rows["screen"] = (
+            f"{result.coarse_templates} coarse templates for {result.screened_templates} of the "
+            f"templates, with an expected false dismissal of {result.false_dismissal:.2%}"
+        )
+    else:
+        lanes = f"{result.lanes} lane" + "s" * (result.lanes > 1)
+        rows["clock"] = f"at least {result.min_clock_mhz:.4g} MHz, with {lanes}"
     if result.strain_scale:
         rows["input"] = f"strain, at {result.strain_scale:.6g} a count"
     if result.cores > 1:
@@ -41,6 +45,14 @@ def build_text(result: BuildResult) -> str:
             f"min_match of a template, and the worst has {coverage.worst_match:.4f}"
         )
     return _labelled(rows)
+
+
+def _device_text(result: BuildResult) -> str:
+    if result.fits is None:
+        return "none, since a screened design has no Verilog"
+    verdict = "which fit" if result.fits else "and the core does NOT fit or keep up"
+    needs = f"{result.estimated_bram} block RAMs and {result.estimated_dsp} multipliers"
+    return f"about {needs}, {verdict}"
 
 
 def _labelled(rows: Mapping[str, str]) -> str:
@@ -70,6 +82,8 @@ def run_text(result: RunResult) -> str:
     lines = [f"loudest peak: {_peak_text(result.peak)}"]
     if result.trigger_count is not None:
         lines.append(f"triggers: {result.trigger_count}")
+    if result.skipped_passes:
+        lines.append(f"passes of the screen that were skipped: {result.skipped_passes}")
     if result.overruns is not None:
         lines.append(f"overruns: {result.overruns}")
     if result.trigger_delay_ms is not None:
@@ -82,7 +96,9 @@ def retune_text(result: RetuneResult) -> str:
         f"match {result.match.fixed:.5f}, where the old tables reach {result.match_before:.5f}; "
         f"latency share {result.latency_share:.4f}\n"
         f"the old normalisation makes SNRs {result.snr_scale_before:.3f} times what they should "
-        f"be in this noise, for the worst template\nload {result.reload} into the running core"
+        f"be in this noise, for the worst template"
+        + f"\nload {result.reload} into the running core"
+        * bool(result.reload)
     )
 
 

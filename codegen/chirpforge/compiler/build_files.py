@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from chirpforge.arrays import Integers
-from chirpforge.compiler.build_result import BuildResult, build_result
+from chirpforge.compiler.build_result import BuildResult, build_result, screened_result
 from chirpforge.design_record import Design
 from chirpforge.devices import DEVICES
 from chirpforge.emit.bank_tables import bank_tables
@@ -19,6 +19,7 @@ from chirpforge.emit.summary import CoreSummary, numbered_name, summary_of
 from chirpforge.emit.synthesis import synthesis_files
 from chirpforge.emit.verilog.modules import verilog_files
 from chirpforge.emit.whitener_json import whitener_json
+from chirpforge.fixed.stored_bits import stored_bits
 from chirpforge.hardware.layout import Hardware, lay_out
 from chirpforge.hardware.partition import partition
 from chirpforge.progress import log
@@ -68,6 +69,8 @@ def write_shares(
     design: Design, shares: list[Integers], folder: Path, extras: Mapping[str, bytes] | None = None
 ) -> BuildResult:
     """Write a core for each share of the templates, or one core if there are no shares."""
+    if design.core.screen:
+        return _write_software(design, folder, extras)
     if len(shares):
         cores = [replace(design.subset(share), core_number=n) for n, share in enumerate(shares)]
         return write_cores(design, cores, shares, folder, extras)
@@ -97,6 +100,24 @@ def write_cores(
     files[README_FILE] = readme(whole, uses)
     _install(folder, files, extras)
     return build_result(whole, built)
+
+
+def _write_software(
+    design: Design, folder: Path, extras: Mapping[str, bytes] | None
+) -> BuildResult:
+    """Write a screened design, which has C and no Verilog."""
+    if design.spec.core.clock_is_set:
+        log.warning("core.clock_mhz has no effect, since a screened design has no Verilog")
+    log.info("generating %s, with C and no Verilog", folder)
+    stored = design_bytes(design)
+    sizes = [page.core_size(design, "", design_key(stored), stored_bits(design.core))]
+    files = _software(design, summary_of(design)) | {
+        DESIGN_FILE: stored,
+        REPORT_FILE: page.page(design, sizes),
+        README_FILE: readme(design, sizes),
+    }
+    _install(folder, files, extras)
+    return screened_result(design)
 
 
 def _generate(
@@ -141,15 +162,21 @@ def _sources(design: Design, hardware: Hardware, summary: CoreSummary) -> dict[s
     rtl = verilog_files(summary, hardware, settings.clock_mhz)
     # Timing constraints must never ask for less than real time needs.
     clock_mhz = max(settings.clock_mhz, hardware.min_clock_mhz)
+    return {
+        **_software(design, summary),
+        **_within(RTL_FOLDER, rtl),
+        **_within(MYHDL_FOLDER, myhdl_files(summary, hardware)),
+        **_within("", synthesis_files(summary.name, rtl, DEVICES[settings.device], clock_mhz)),
+        **control_files(summary, hardware),
+    }
+
+
+def _software(design: Design, summary: CoreSummary) -> dict[str, bytes]:
     whitener = whitener_json(design.whitener, summary.input_bits, summary.input_frac_bits)
     return {
         WHITENER_FILE: whitener.encode(),
-        **_within(RTL_FOLDER, rtl),
         **_within(C_FOLDER, c_files(summary, design.core, design.bank)),
-        **_within(MYHDL_FOLDER, myhdl_files(summary, hardware)),
-        **_within("", synthesis_files(summary.name, rtl, DEVICES[settings.device], clock_mhz)),
         **bank_tables(design),
-        **control_files(summary, hardware),
     }
 
 

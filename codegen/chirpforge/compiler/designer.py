@@ -19,8 +19,10 @@ from chirpforge.compiler.warnings import (
 )
 from chirpforge.design.bank import FilterBank
 from chirpforge.design.bank_designer import BankDesigner
-from chirpforge.design.context import DesignContext, TemplateResult
+from chirpforge.design.context import DesignContext
+from chirpforge.design.metrics import FloatMetrics
 from chirpforge.design.rates import rate_plan_for
+from chirpforge.design.screening.screen import Schedule
 from chirpforge.design.whitening.whitener import design_whitener
 from chirpforge.design_record import Design, metrics_of
 from chirpforge.errors import CheckError
@@ -65,14 +67,15 @@ def compile_design(
 
         if sample := sample_of(context):
             log.info("trying the spec on %d templates first", len(sample.templates))
-            trial = _fit_and_quantise(sample, BankDesigner(sample, workers), conditioning, workers)
+            trial = _fit_and_quantise(sample, conditioning, workers, workers)
             check_sample(sample, trial[2], len(templates))
 
-        designer = BankDesigner(context, chain_workers or workers)
-        bank, results, core, fixed = _fit_and_quantise(context, designer, conditioning, workers)
-        metrics, scores = metrics_of(results, fixed), [result.score for result in results]
-        warn_of_latency(context, scores)
-        warn_of_timing(context, scores)
+        bank, floats, core, fixed = _fit_and_quantise(
+            context, conditioning, workers, chain_workers or workers
+        )
+        metrics = metrics_of(floats, fixed)
+        warn_of_latency(context, floats.scored)
+        warn_of_timing(context, floats.scored)
         warn_of_idle_tables(bank)
         warn_of_rounding(metrics, spec.fixed.max_loss)
 
@@ -89,7 +92,7 @@ def bank_templates(
     if bank.mass_range:
         ranges = bank.mass_range, bank.chirp_mass_range
         listed = place(spec.waveform, *ranges, bank.min_match, detector, bank.spin_range)
-    check_bank(len(listed))
+    check_bank(len(listed), screened=spec.is_screened)
     return listed
 
 
@@ -99,11 +102,15 @@ def _context(
     """Choose what all the chains share: the whitener, the sample rates and the latency."""
     rate = detector.sample_rate
     lowest = detector.f_low * (_MIN_SLOW_BAND if spec.filters.interpolate else 1)
+    rate_plan = rate_plan_for(rate, spec.output_rate, lowest)
+    if spec.is_screened:
+        most = Schedule.at(spec.output_rate).most_levels(rate_plan.output_level)
+        rate_plan = replace(rate_plan, levels=min(rate_plan.levels, most))
     return DesignContext(
         spec,
         detector,
         conditioning.whitener(rate) if conditioning else design_whitener(detector),
-        rate_plan_for(rate, spec.output_rate, lowest),
+        rate_plan,
         math.floor(spec.filters.latency_ms * rate / 1000 + 1e-9),
         dict(enumerate(templates)),
     )
@@ -111,28 +118,27 @@ def _context(
 
 def _fit_and_quantise(
     context: DesignContext,
-    designer: BankDesigner,
     conditioning: Conditioning | None,
     workers: Workers,
-) -> tuple[FilterBank, list[TemplateResult], Core, Reals]:
-    """Return the float bank and its results, then the core and its matches.
+    chain_workers: Workers,
+) -> tuple[FilterBank, FloatMetrics, Core, Reals]:
+    """Return the float bank and its metrics, then the core and its matches.
 
     Each template sets a margin of match aside for rounding. Those that lose more are fitted again.
     """
-    goal = context.spec.filters.match
+    goal, designer = context.spec.filters.match, BankDesigner(context, workers, chain_workers)
     margins = np.full(len(context.templates), context.rounding_allowance)
     for _ in range(_ATTEMPTS):
-        bank, results = designer.design(np.minimum(1, goal + margins))
-        draft = quantise(bank, _ANY_WIDTHS, max(result.peak_amplitude for result in results))
+        bank, floats = designer.design(np.minimum(1, goal + margins))
+        draft = quantise(bank, _ANY_WIDTHS, float(floats.peak_amplitude.max()))
         if not context.rows:  # For a sample, `check_sample` speaks of the whole bank.
             check_clock(context.spec.core, replace(draft, conditioning=conditioning))
         slots = _lane_slots(context.spec, draft)
-        core, fixed = search_widths(context, bank, results, conditioning, slots, workers)
-        floats = np.array([result.score.match() for result in results])
-        loss = floats - fixed
-        short = context.has_match_goal & (fixed < goal) & (floats >= goal)
+        core, fixed = search_widths(context, bank, floats, conditioning, slots, workers)
+        loss = floats.match - fixed
+        short = context.has_match_goal & (fixed < goal) & (floats.match >= goal)
         if not short.any():
-            return bank, results, core, fixed
+            return bank, floats, core, fixed
         if goal + loss[short].max() >= 1:
             break
         margins[short] = np.maximum(1.2 * loss, 2 * margins)[short]
@@ -147,4 +153,6 @@ def _fit_and_quantise(
 
 def _lane_slots(spec: Spec, core: Core) -> Sequence[int]:
     """Return the number of words that each level will have in one lane's memories."""
+    if core.screen:  # It has no Verilog, and so no lanes.
+        return [max(1, len(rate)) for rate in core.rates]
     return fewest_lanes(core, math.inf if spec.core.split else spec.core.clock_mhz).slots

@@ -5,7 +5,6 @@ meets whatever would stop those steps. docs/commands.md lists each limit, and wh
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -44,8 +43,7 @@ def sample_of(context: DesignContext) -> DesignContext | None:
         chosen |= ends(indices, lambda template: template.duration_bound(f_low))
     if any(template.spin1z or template.spin2z for template in templates.values()):
         chosen |= ends(list(templates), lambda t: t.mass1 * t.spin1z + t.mass2 * t.spin2z)
-    rows = tuple(sorted(chosen))
-    return replace(context, templates={n: templates[row] for n, row in enumerate(rows)}, rows=rows)
+    return context.renumbered(sorted(chosen))
 
 
 def check_sample(sample: DesignContext, core: Core, templates: int) -> None:
@@ -55,7 +53,7 @@ def check_sample(sample: DesignContext, core: Core, templates: int) -> None:
         for index in sample.templates:
             if cause := misfit_alone(core, np.array([index]), settings):
                 raise CheckError(f"core.split cannot help: alone, {sample.key(index)} {cause}")
-    elif settings.clock_is_set:
+    elif settings.clock_is_set and not core.screen:
         needed = clock_bound_mhz(core, templates)
         if needed > settings.clock_mhz:
             raise _too_slow(settings, f"{templates:,} templates need at least {needed:.6g} MHz")
@@ -63,7 +61,7 @@ def check_sample(sample: DesignContext, core: Core, templates: int) -> None:
 
 def check_clock(settings: CoreSection, core: Core) -> None:
     """Refuse a core that cannot keep up at a clock which the spec set."""
-    if settings.split or not settings.clock_is_set:
+    if settings.split or not settings.clock_is_set or core.screen:
         return
     if min_clock_mhz(core, fewest_lanes(core, settings.clock_mhz)) > settings.clock_mhz:
         raise _too_slow(settings, f"the least clock that can is {least_clock_mhz(core):.6g} MHz")

@@ -13,7 +13,7 @@ from chirpforge.design_record import Design, metrics_of
 from chirpforge.errors import CheckError
 from chirpforge.fixed.conditioning import retuned_conditioning
 from chirpforge.fixed.core import Core
-from chirpforge.fixed.matches import fixed_scores
+from chirpforge.fixed.matches import fixed_matches, fixed_scores
 from chirpforge.fixed.refit import refit_bank
 from chirpforge.fixed.requantise import loudest_snr, requantised
 from chirpforge.parallel import Workers, on_all_cores
@@ -26,7 +26,7 @@ class Retuned:
     """A retuned design, and what was measured of the change."""
 
     design: Design
-    matches_before: Reals  # These are the templates' matches in the new noise, with the old tables.
+    matches_before: Reals  # These are the probes' matches in the new noise, with the old tables.
     snr_scales_before: Reals  # The old tables multiply their SNRs by these factors in that noise.
     snr_limit: float  # A signal this loud fits the words and passes the gate, up to max_snr.
     below_goal: bool  # This is true if a template no longer reaches filters.match.
@@ -47,13 +47,12 @@ def retune_design(
     with threadpool_limits(1):
         whitener, core = _retuned_whitener(old.whitener, old.core, detector)
         context = replace(stale, whitener=whitener)
-        bank, results = refit_bank(context, old.bank, core, workers)
+        bank, floats = refit_bank(context, old.bank, core, workers)
         core = requantised(core, bank)
-        shares = np.array([result.score.latency_share for result in results])
-        metrics = metrics_of(results, fixed_scores(context, bank, core, shares, workers).match)
+        metrics = metrics_of(floats, fixed_matches(context, bank, core, floats, workers))
         coverage = old.coverage and context.coverage()
         core = with_projections(core, context, metrics.match_float, workers)
-        before = fixed_scores(stale, old.bank, old.core, shares, workers)
+        before = fixed_scores(stale, old.bank, old.core, floats, workers)
     max_snr = spec.core.max_snr
     if not core.conditioning:  # The host's gate can follow the signals. A core's level is built in.
         gate = whitener.gate.passing(max_snr * float(metrics.peak_amplitude.max()))

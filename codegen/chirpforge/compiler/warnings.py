@@ -1,6 +1,6 @@
 """Warnings about a design that meets its spec, but may not be what the user expects."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from chirpforge.design.bank import FilterBank
 from chirpforge.design.context import DesignContext
@@ -16,8 +16,8 @@ _HEAVIEST_INSPIRAL = 12  # Above this total in solar masses, ground-based detect
 _LONGER_LATENCIES_MS = (0, 20, 50, 100, 200, 500, 1000, 2000)
 
 
-def warn_of_latency(context: DesignContext, scores: Sequence[Score]) -> None:
-    index = min(range(len(scores)), key=lambda i: scores[i].latency_share)
+def warn_of_latency(context: DesignContext, scores: Mapping[int, Score]) -> None:
+    index = min(scores, key=lambda i: scores[i].latency_share)
     share, latency_ms = scores[index].latency_share, context.spec.filters.latency_ms
     if share >= _GOOD_SHARE:
         return
@@ -47,7 +47,14 @@ def warn_of_missing_merger(templates: Sequence[Template]) -> None:
 
 
 def warn_of_idle_tables(bank: FilterBank) -> None:
-    if bank.mapping.shares_chains and len(bank.chains) == bank.templates:
+    if bank.screen:
+        if len(bank.screen.leaders) == 0:
+            log.warning(
+                "a screen would not help any template, so all are searched exhaustively. It needs "
+                "many templates, with most of their SNR a tenth of a second or more before it is "
+                "due, and a triggers.threshold well above the noise"
+            )
+    elif bank.mapping.shares_chains and len(bank.chains) == bank.templates:
         log.warning(
             "no two templates are near enough to share a chain at this filters.match, so "
             "filters.interpolate only adds cost"
@@ -59,8 +66,8 @@ def warn_of_rounding(metrics: TemplateMetrics, max_loss: float) -> None:
         log.warning("the given word lengths lose %.2g, over fixed.max_loss", loss)
 
 
-def warn_of_timing(context: DesignContext, scores: Sequence[Score]) -> None:
-    index = max(range(len(scores)), key=lambda i: abs(scores[i].peak_time))
+def warn_of_timing(context: DesignContext, scores: Mapping[int, Score]) -> None:
+    index = max(scores, key=lambda i: abs(scores[i].peak_time))
     if abs(offset := scores[index].peak_time) > _PEAK_TOLERANCE:
         log.warning(
             "the SNR of template %d (%s) has a broad peak, whose top lies %+.0f ms from "
@@ -69,9 +76,9 @@ def warn_of_timing(context: DesignContext, scores: Sequence[Score]) -> None:
             *(index, context.templates[index], 1000 * offset),
         )
         return
-    wander = [score.peak_wander for score in scores]
-    if count := sum(each > _WANDER_TOLERANCE for each in wander):
-        index = wander.index(max(wander))
+    wander = {index: score.peak_wander for index, score in scores.items()}
+    if count := sum(each > _WANDER_TOLERANCE for each in wander.values()):
+        index = max(wander, key=lambda i: wander[i])
         log.warning(
             "the SNR of template %d (%s) has a broad peak, so a signal's phase can move its time "
             "by %.1f ms%s. A higher filters.match lessens that",

@@ -9,6 +9,7 @@ from chirpforge.arrays import Complexes, Integers
 from chirpforge.design.chain import Chain
 from chirpforge.design.mapping import OneToOne, TemplateMapping
 from chirpforge.design.rates import RatePlan
+from chirpforge.design.screening.screen import Screen
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class FilterBank:
     latency: int  # The SNR is due this many input samples after a signal's end.
     chains: tuple[Chain, ...]
     mapping: TemplateMapping = field(default_factory=OneToOne)
+    screen: Screen | None = None  # Without it, every template is computed at every output sample.
 
     @cached_property
     def template_chains(self) -> Integers:
@@ -60,7 +62,8 @@ class FilterBank:
         return replace(self, rate_plan=rate_plan, mapping=self.mapping.with_levels(levels))
 
     def subset(self, templates: Integers, chains: Integers | None = None) -> "FilterBank":
-        """Return the bank of these templates. By default it keeps only the chains they need."""
+        """Return the unscreened bank of these templates, by default with only their chains."""
         chains = np.unique(self.template_chains[templates]) if chains is None else chains
         kept = tuple(self.chains[number] for number in chains)
-        return replace(self, chains=kept, mapping=self.mapping.subset(templates, chains))
+        mapping = self.mapping.subset(templates, chains)
+        return replace(self, chains=kept, mapping=mapping, screen=None)

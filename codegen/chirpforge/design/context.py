@@ -48,6 +48,13 @@ class DesignContext:
         templates = {int(index): self.templates[index] for index in indices}
         return replace(self, spec=self.spec.model_copy(update={"bank": bank}), templates=templates)
 
+    def renumbered(self, indices: Iterable[int]) -> "DesignContext":
+        """Return the context of these templates, numbered from zero. Errors keep their names."""
+        chosen = [int(index) for index in indices]
+        templates = {number: self.templates[index] for number, index in enumerate(chosen)}
+        rows = tuple(self.rows[index] if self.rows else index for index in chosen)
+        return replace(self.subset([]), templates=templates, rows=rows)
+
     def fingerprint(self) -> tuple[Any, ...]:
         """Return all that a chain depends on, which leaves out the templates' numbers."""
         band = self.detector.f_low, self.detector.f_high

@@ -12,6 +12,7 @@ from chirpforge.design.rates import HALF_BAND, RatePlan
 
 _PER_UPDATE = 12  # Feedback takes 6, the input weight 2, their sum 2, and the group's sum 2.
 _PER_TERM = 8  # The complex weight takes 6, and the level's sum 2.
+_PER_POWER = 3
 _TAP_PAIRS = sum(tap != 0 for tap in HALF_BAND) // 2
 _PER_HALF_BAND = 3 * _TAP_PAIRS - 1  # Pairs of equal taps are added, multiplied and summed.
 
@@ -27,11 +28,44 @@ class Operations:
         return self.filters + self.resampling + self.recombination
 
 
+@dataclass(frozen=True)
+class ScreenedOperations(Operations):
+    """The mean in Gaussian noise. `recombination` includes the followers' interpolators."""
+
+    screen: float
+
+    @property
+    def total(self) -> float:
+        return super().total + self.screen
+
+
 def operations_per_second(bank: FilterBank) -> Operations:
     levels = range(bank.rate_plan.levels)
     filters = np.bincount(Chain.joined(bank.chains).level, minlength=len(levels))
     groups = [bank.mapping.products(level) for level in levels]
-    return count_operations(bank.rate_plan, filters, groups, bank.templates)
+    if not bank.screen:
+        return count_operations(bank.rate_plan, filters, groups, bank.templates)
+    rate_plan, screen = bank.rate_plan, bank.screen
+    exhaustive = count_operations(rate_plan, filters, groups, len(screen.exhaustive))
+    ticks = rate_plan.output_rate / screen.schedule.stride
+    coarse_terms = screen.groups[bank.template_chains[screen.leaders]].sum()
+    followed = ticks * float(screen.pass_shares @ screen.follower_counts)
+    return ScreenedOperations(
+        exhaustive.filters,
+        exhaustive.resampling,
+        exhaustive.recombination
+        + followed * _span_operations(rate_plan, groups, screen.schedule.stride),
+        screen=ticks * float(_PER_TERM * coarse_terms + _PER_POWER * len(screen.leaders)),
+    )
+
+
+def _span_operations(rate_plan: RatePlan, groups: Sequence[int], rows: int) -> float:
+    """Count the operations that make this many rows of a template that keeps no state."""
+    total, samples = _PER_TERM * rows * sum(groups[: rate_plan.output_level + 1]), float(rows)
+    for count in groups[rate_plan.output_level + 1 :]:
+        interpolation, samples = _PER_HALF_BAND * samples, (samples + len(HALF_BAND) - 1) / 2
+        total += round(interpolation + _PER_TERM * count * samples)
+    return total
 
 
 def count_operations(

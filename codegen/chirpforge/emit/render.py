@@ -20,6 +20,15 @@ def _environment() -> jinja2.Environment:
     return environment
 
 
+def has_template(template: str) -> bool:
+    return f"{template}.j2" in _names()
+
+
+@lru_cache(maxsize=1)
+def _names() -> frozenset[str]:
+    return frozenset(_environment().list_templates())
+
+
 def render(template: str, /, **values: object) -> str:
     """Return the text of the template with this path, which is given without its .j2 ending."""
     return _environment().get_template(f"{template}.j2").render(values)

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Generator, Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from chirpforge.model.conditioner import FloatConditioner, input_words, strain_w
 
 _MAX_BLOCK_VALUES = 2**19  # This bounds templates times samples in a block of output.
 _MAX_BLOCK_SAMPLES = 2**12
+_Stretch = TypeVar("_Stretch")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +30,7 @@ class Job:
     templates: Sequence[int]  # The SNR of these templates is wanted.
     wants_triggers: bool = False  # Otherwise the engine may leave them out.
     wants_peaks: bool = False  # These are the whole bank's loudest template at each sample.
+    exhaustive: bool = False  # A screened design then computes every template at every sample.
     threads: int = 1
     clock_mhz: float | None = None
 
@@ -47,11 +49,12 @@ class EngineOutput(NamedTuple):
     # These are stretches of input samples, in order. A stretch may go on in the next output.
     gated: Sequence[range] = ()
     saturated: Sequence[range] = ()  # A word saturated somewhere in each.
+    skipped: Sequence[tuple[range, int]] = ()  # The screen skipped this many passes in each.
 
 
 @dataclass
 class StreamCounters:
-    """What has happened to a stream so far. Every count but `dropped` is of input samples."""
+    """What has happened to a stream so far. Counts are of input samples, unless they say not."""
 
     saturated: bool = False
     invalid: int = 0
@@ -59,6 +62,7 @@ class StreamCounters:
     gated: int = 0
     overruns: int = 0
     dropped: int = 0  # These triggers found the Verilog's queue full.
+    skipped: int = 0  # These passes of the screen were beyond their frames' budgets.
     trigger_delay_ms: float | None = None  # The longest time from a coalescence to its trigger.
 
 
@@ -76,6 +80,7 @@ class Engine(ABC):
         # Stretches wait here for the next output. Some engines read their strain in another thread.
         self._gated: deque[range] = deque()
         self._saturated: deque[range] = deque()
+        self._skipped: deque[tuple[range, int]] = deque()
         self._block = range(0)  # These are the input samples of the latest block.
         self._output_samples = 0
         self.peak_floor = 0.0  # Peaks below this SNR may be given as zero.
@@ -113,9 +118,10 @@ class Engine(ABC):
 
     def _values_per_sample(self) -> int:
         """Return how many values the engine holds in memory for each sample of a block."""
-        core = self._core
-        most_groups = max(map(core.groups, range(core.rate_plan.levels)))
-        return max(core.templates, core.chains * most_groups)
+        return max(self._core.templates, self._sums_per_sample())
+
+    def _sums_per_sample(self) -> int:
+        return self._core.chains * max(map(self._core.groups, range(self._core.rate_plan.levels)))
 
     def _begin_block(self, strain: Reals) -> None:
         self._block = range(self._block.stop, self._block.stop + len(strain))
@@ -123,6 +129,12 @@ class Engine(ABC):
     def _note_saturation(self, samples: range) -> None:
         self._counters.saturated = True
         self._saturated.append(samples)
+
+    def _note_skipped(self, total: int) -> None:
+        """Take the screen's count of skipped passes, as it stands after the latest block."""
+        if total > self._counters.skipped:
+            self._skipped.append((self._block, total - self._counters.skipped))
+            self._counters.skipped = total
 
     def _whitened_on_host(self, strain: Reals) -> Reals:
         whitened = self._host_whitener.process(strain)
@@ -148,8 +160,10 @@ class Engine(ABC):
 
     def _output(self, bank_snr: Complexes, triggers: Sequence[Candidate]) -> EngineOutput:
         """Return what the job wants, given the SNR of every template."""
-        peaks = loudest(bank_snr) if self._job.wants_peaks else None
-        return self._with_stretches(bank_snr[self._templates], peaks, triggers)
+        return self._with_stretches(*self._chosen_and_loudest(bank_snr), triggers)
+
+    def _chosen_and_loudest(self, bank_snr: Complexes) -> tuple[Complexes, Peaks | None]:
+        return bank_snr[self._templates], loudest(bank_snr) if self._job.wants_peaks else None
 
     def _with_stretches(
         self, snr: Complexes, peaks: Peaks | None, triggers: Sequence[Candidate]
@@ -159,7 +173,8 @@ class Engine(ABC):
         self._marker.add(gated)
         self._output_samples += snr.shape[1]
         now = self._output_samples << self._core.rate_plan.output_level
-        return EngineOutput(snr, peaks, self._marker.marked(triggers, now), gated, saturated)
+        marked = self._marker.marked(triggers, now)
+        return EngineOutput(snr, peaks, marked, gated, saturated, _take_all(self._skipped))
 
 
 class PushEngine(Engine):
@@ -181,7 +196,7 @@ class PushEngine(Engine):
                 yield self.push(block[start : start + size])
 
 
-def _take_all(stretches: deque[range]) -> Sequence[range]:
+def _take_all(stretches: deque[_Stretch]) -> Sequence[_Stretch]:
     """Remove and return the stretches that are there now, while another thread may add more."""
     return [stretches.popleft() for _ in range(len(stretches))] if stretches else ()
 

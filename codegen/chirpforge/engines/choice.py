@@ -5,10 +5,17 @@ from numbers import Integral
 from typing import Literal
 
 from chirpforge.engines.base import Engine, Job
-from chirpforge.engines.models import FixedEngine, FloatEngine
-from chirpforge.engines.programs import PlainEngine, VerilogEngine
+from chirpforge.engines.models import (
+    FixedEngine,
+    FloatEngine,
+    ModelEngine,
+    with_wanted_templates_only,
+)
+from chirpforge.engines.programs import PlainEngine, ScreenedPlainEngine, VerilogEngine
+from chirpforge.engines.screened_models import ScreenedFixedEngine, ScreenedFloatEngine
 from chirpforge.engines.vectors import FloatVectorEngine, VectorEngine
 from chirpforge.errors import InputError
+from chirpforge.hardware.layout import require_verilog
 from chirpforge.progress import log
 
 EngineName = Literal["float", "fixed", "c", "c-float", "c-plain", "verilog"]
@@ -19,6 +26,11 @@ _ENGINES: dict[str, type[Engine]] = {
     "c-float": FloatVectorEngine,
     "c-plain": PlainEngine,
     "verilog": VerilogEngine,
+}
+_SCREENED_ENGINES = _ENGINES | {
+    "float": ScreenedFloatEngine,
+    "fixed": ScreenedFixedEngine,
+    "c-plain": ScreenedPlainEngine,
 }
 _MAX_THREADS = 1024
 _threaded_processes: set[int] = set()
@@ -43,4 +55,8 @@ def start_engine(name: str, job: Job) -> Engine:
         _threaded_processes.add(os.getpid())
     if job.threads > (cores := os.cpu_count() or 1):
         log.warning("%d threads on %d cores will be slower than %d", job.threads, cores, cores)
-    return _ENGINES[name](job)
+    if name == "verilog":
+        require_verilog(job.design.core)
+    if issubclass(_ENGINES[name], ModelEngine):
+        job = with_wanted_templates_only(job)
+    return (_SCREENED_ENGINES if job.design.core.screen else _ENGINES)[name](job)

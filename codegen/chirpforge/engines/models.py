@@ -1,11 +1,12 @@
 """The float reference and the integer model, as engines."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from chirpforge.arrays import Reals
-from chirpforge.engines.base import EngineOutput, Job, PushEngine
+from chirpforge.arrays import Complexes, Integers, Reals
+from chirpforge.engines.base import EngineOutput, Job, Peaks, PushEngine
 from chirpforge.fixed.triggering import PROJECTION_FRAC_BITS
 from chirpforge.fixed.words import to_complex
 from chirpforge.model.clustering import Candidate, Clusterer
@@ -14,26 +15,50 @@ from chirpforge.model.integer_conditioner import IntegerConditioner
 from chirpforge.model.reference import FloatModel, Search
 
 
-class FloatEngine(PushEngine):
+class ModelEngine(PushEngine):
+    """Its model gives the SNR of the job's templates, and each sample's loudest."""
+
+    def _finished(
+        self, snr: Complexes, peaks: Peaks | None, triggers: Sequence[Candidate]
+    ) -> EngineOutput:
+        return self._with_stretches(snr, peaks if self._job.wants_peaks else None, triggers)
+
+
+class FloatEngine(ModelEngine):
     _IN_FLOATS = True
 
     def __init__(self, job: Job) -> None:
-        super().__init__(job := _with_wanted_templates_only(job))
+        super().__init__(job)
         words = self._core.triggering
         self._clusterer = Clusterer(job.design.spec.triggers.threshold**2, words.window)
-        search = Search(self._clusterer, to_complex(words.projections, PROJECTION_FRAC_BITS))
-        self._model = FloatModel(job.design.bank, search=search if job.wants_triggers else None)
+        projections = to_complex(words.projections, PROJECTION_FRAC_BITS)
+        self._model = self._make_model(Search(self._clusterer, projections))
+
+    def _make_model(self, search: Search) -> FloatModel:
+        return FloatModel(
+            self._job.design.bank, search=search if self._job.wants_triggers else None
+        )
+
+    def _run_model(self, whitened: Reals) -> tuple[Complexes, Peaks | None]:
+        return self._chosen_and_loudest(self._model.process(whitened))
 
     def _filter(self, strain: Reals) -> EngineOutput:
-        snr = self._model.process(self._whitened_on_host(strain))
-        return self._output(snr, _drain(self._clusterer.triggers))
+        snr, peaks = self._run_model(self._whitened_on_host(strain))
+        return self._finished(snr, peaks, _drain(self._clusterer.triggers))
 
 
-class FixedEngine(PushEngine):
+class FixedEngine(ModelEngine):
     def __init__(self, job: Job) -> None:
-        super().__init__(_with_wanted_templates_only(job))
-        self._model = IntegerModel(self._core)
+        super().__init__(job)
+        self._model = self._make_model()
         self._conditioner = IntegerConditioner(self._core) if self._core.conditioning else None
+
+    def _make_model(self) -> IntegerModel:
+        return IntegerModel(self._core)
+
+    def _run_model(self, words: Integers) -> tuple[Complexes, Peaks | None]:
+        snr = to_complex(self._model.process(words), self._core.snr_frac_bits)
+        return self._chosen_and_loudest(snr.T)
 
     def _filter(self, strain: Reals) -> EngineOutput:
         words, overflows_before = self._input_words(strain), self._overflows()
@@ -41,10 +66,10 @@ class FixedEngine(PushEngine):
             words = conditioner.process(words)
             self._gated += conditioner.gate_log.take()
             self._counters.gated = conditioner.gated_samples
-        snr = to_complex(self._model.process(words), self._core.snr_frac_bits).T
+        snr, peaks = self._run_model(words)
         if self._overflows() > overflows_before:
             self._note_saturation(self._block)
-        return self._output(snr, list(map(self._from_words, _drain(self._model.triggers))))
+        return self._finished(snr, peaks, list(map(self._from_words, _drain(self._model.triggers))))
 
     def _overflows(self) -> int:
         return self._model.overflows + (self._conditioner.overflows if self._conditioner else 0)
@@ -57,7 +82,7 @@ def _drain(triggers: list[Candidate]) -> list[Candidate]:
     return taken
 
 
-def _with_wanted_templates_only(job: Job) -> Job:
+def with_wanted_templates_only(job: Job) -> Job:
     """Drop the templates that the job does not need, since they are most of a model's work."""
     if job.wants_triggers or job.wants_peaks or not job.design.bank.mapping.shares_chains:
         return job

@@ -7,16 +7,16 @@ import subprocess
 import tempfile
 import threading
 from abc import abstractmethod
-from collections.abc import Generator, Iterable
+from collections.abc import Generator, Iterable, Sequence
 from concurrent.futures import Future
 from pathlib import Path
 from typing import IO
 
 import numpy as np
 
-from chirpforge.arrays import Reals
+from chirpforge.arrays import Integers, Reals
 from chirpforge.emit.verilog.modules import top_module
-from chirpforge.engines.base import Engine, EngineOutput
+from chirpforge.engines.base import Engine, EngineOutput, Job, Peaks
 from chirpforge.engines.compiling import compile_plain, compile_verilog
 from chirpforge.errors import CheckError
 from chirpforge.fixed.words import to_complex
@@ -36,13 +36,21 @@ class _ProgramEngine(Engine):
     @abstractmethod
     def _compile(self, work: Path) -> Path: ...
 
-    def _options(self) -> list[str]:
+    def _options(self, work: Path) -> list[str]:
         return []
+
+    @property
+    def _row_values(self) -> int:
+        """The complex words in each row of the program's output."""
+        return self._core.templates
+
+    def _rows_output(self, words: Integers, triggers: Sequence[Candidate]) -> EngineOutput:
+        return self._output(to_complex(words, self._core.snr_frac_bits).T, triggers)
 
     def outputs(self, strain: Iterable[Reals]) -> Generator[EngineOutput, None, None]:
         with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryFile() as messages:
             work, trigger_path = Path(scratch), Path(scratch) / "triggers.txt"
-            options = self._options()
+            options = self._options(work)
             command = [str(self._compile(work)), str(trigger_path), *options]
             pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": messages}
             with (
@@ -65,9 +73,13 @@ class _ProgramEngine(Engine):
             raise CheckError(f"{self._DESCRIPTION} failed with status {status}:\n{tail(report)}")
         for name, count in re.findall(r"(?m)^(gated|dropped|overruns) (\d+)$", tail(report)):
             setattr(self._counters, name, int(count))
-        if b"saturated" in report and not self._counters.saturated:  # The program cannot say when.
-            self._note_saturation(range(self._block.stop))
-            yield self._output(np.zeros((self._core.templates, 0), np.complex128), [])
+        self._block = range(self._block.stop)  # The program cannot say when these happened.
+        if b"saturated" in report and not self._counters.saturated:
+            self._note_saturation(self._block)
+        for count in re.findall(r"(?m)^skipped (\d+)$", tail(report)):
+            self._note_skipped(int(count))
+        if self._saturated or self._skipped:
+            yield self._rows_output(np.zeros((0, self._row_values, 2), np.int64), [])
 
     def _feed(self, strain: Iterable[Reals], pipe: IO[bytes], fed: Future[None]) -> None:
         # A program only counts gated samples. Its bit-exact model tells which they are.
@@ -92,7 +104,7 @@ class _ProgramEngine(Engine):
         self, pipe: IO[bytes], trigger_file: IO[bytes]
     ) -> Generator[EngineOutput, None, None]:
         """Yield each whole sample of SNR and each whole trigger line as soon as it comes."""
-        sample_bytes, data, partial_line, ended = 8 * self._core.templates, b"", b"", False
+        sample_bytes, data, partial_line, ended = 8 * self._row_values, b"", b"", False
         while not ended:
             more = os.read(pipe.fileno(), sample_bytes * self.block_samples)
             data, ended = data + more, not more
@@ -100,10 +112,8 @@ class _ProgramEngine(Engine):
             words = np.frombuffer(data, "<i4", samples * sample_bytes // 4).astype(np.int64)
             data = data[samples * sample_bytes :]
             *lines, partial_line = (partial_line + trigger_file.read()).split(b"\n")
-            snr = to_complex(
-                words.reshape(samples, self._core.templates, 2), self._core.snr_frac_bits
-            )
-            yield self._output(snr.T, list(map(self._trigger, lines)))
+            rows = words.reshape(samples, self._row_values, 2)
+            yield self._rows_output(rows, list(map(self._trigger, lines)))
 
     def _trigger(self, line: bytes) -> Candidate:
         """Parse one line. The Verilog's lines begin with the cycle of the trigger."""
@@ -124,10 +134,34 @@ class PlainEngine(_ProgramEngine):
         return compile_plain(self._job.design.spec.name, self._core, self._job.folder, work)
 
 
+class ScreenedPlainEngine(PlainEngine):
+    """Each row has the loudest template's number, its SNR, and then the SNR of the chosen ones."""
+
+    def __init__(self, job: Job) -> None:
+        super().__init__(job)
+        self._chosen, self._order = np.unique(self._templates, return_inverse=True)
+
+    def _options(self, work: Path) -> list[str]:
+        np.savetxt(listed := work / "templates.txt", self._chosen, "%d")
+        return ["exhaustive" if self._job.exhaustive else "screened", str(listed)]
+
+    @property
+    def _row_values(self) -> int:
+        return 2 + len(self._chosen)
+
+    def _values_per_sample(self) -> int:
+        return 2 + len(self._templates)
+
+    def _rows_output(self, words: Integers, triggers: Sequence[Candidate]) -> EngineOutput:
+        snr = to_complex(words, self._core.snr_frac_bits).T
+        peaks = Peaks(snr[1], words[:, 0, 0]) if self._job.wants_peaks else None
+        return self._with_stretches(snr[2 + self._order], peaks, triggers)
+
+
 class VerilogEngine(_ProgramEngine):
     _DESCRIPTION = "the Verilog"
 
-    def _options(self) -> list[str]:
+    def _options(self, work: Path) -> list[str]:
         seed = power_up_seed()
         if warn_of_old_verilog(self._job.folder, top_module(self._job.design.spec.name)):
             return []

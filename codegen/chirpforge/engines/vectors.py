@@ -7,6 +7,7 @@ import ctypes
 import tempfile
 import weakref
 from ctypes import POINTER, c_bool, c_double, c_size_t, c_uint32, c_uint64, c_void_p
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +28,7 @@ class _Options(ctypes.Structure):
         ("threads", c_uint32),
         ("chosen", c_uint32),
         ("templates", c_void_p),
+        ("exhaustive", c_bool),  # Only a screened design's C reads this.
     )
 
 
@@ -36,6 +38,7 @@ class _Results(ctypes.Structure):
         ("floor", c_double),
         *((name, c_uint64) for name in ("rows", "found", "invalid", "gated", "beyond_range")),
         ("saturated", c_bool),
+        ("skipped", c_uint64),  # Only a screened design's C writes this.
     )
 
 
@@ -71,7 +74,8 @@ class VectorEngine(PushEngine):
         threshold = job.design.spec.triggers.threshold
         if not self._IN_FLOATS:
             threshold = self._core.triggering.threshold * 2.0**-self._core.snr_frac_bits
-        options = _Options(threshold, job.threads, len(self._chosen), self._chosen.ctypes.data)
+        chosen = len(self._chosen), self._chosen.ctypes.data
+        options = _Options(threshold, job.threads, *chosen, job.exhaustive)
         self._handle = open_stream(options)
         if not self._handle:
             raise CheckError("there is not enough memory for the C engine")
@@ -129,6 +133,7 @@ class VectorEngine(PushEngine):
             self._clear_saturated(self._handle)
         elif results.saturated and not self._counters.saturated:  # This flag stays set for good.
             self._note_saturation(self._block)
+        self._note_skipped(results.skipped)
         samples, chosen, peaks = results.rows, len(self._chosen), None
         snr = np.empty((0, samples), np.complex128)
         if chosen:
@@ -149,8 +154,11 @@ class VectorEngine(PushEngine):
 
     def _core_counters(self) -> StreamCounters:
         results = self._results
-        return StreamCounters(
-            self._counters.saturated, results.invalid, results.beyond_range, results.gated
+        return replace(
+            self._counters,
+            invalid=results.invalid,
+            beyond_range=results.beyond_range,
+            gated=results.gated,
         )
 
     def _values_per_sample(self) -> int:

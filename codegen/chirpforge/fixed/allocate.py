@@ -7,7 +7,7 @@ import numpy as np
 from chirpforge.arrays import Integers, Reals
 from chirpforge.design.bank import FilterBank
 from chirpforge.devices import ECP5
-from chirpforge.fixed.mapping import fixed_form
+from chirpforge.fixed.forms import fixed_form
 from chirpforge.fixed.rounding import pole_sensitivities
 from chirpforge.fixed.scales import Scales
 from chirpforge.fixed.storage import (

@@ -12,10 +12,12 @@ from chirpforge.arrays import Integers
 from chirpforge.design.bank import FilterBank
 from chirpforge.design.chain import Chain
 from chirpforge.design.rates import RatePlan
+from chirpforge.design.screening.screen import Screen, sums_read
 from chirpforge.design.whitening.gate import Gate
 from chirpforge.fixed.conditioning import Conditioning
 from chirpforge.fixed.level import Level
-from chirpforge.fixed.mapping import FixedMapping
+from chirpforge.fixed.mapping import FixedMapping, Recombiner
+from chirpforge.fixed.screening import ScreenFormat
 from chirpforge.fixed.triggering import ChisqFormat, Triggering
 from chirpforge.fixed.widths import Widths
 from chirpforge.fixed.words import to_complex
@@ -37,6 +39,7 @@ class Core:
     mapping: FixedMapping
     triggering: Triggering
     conditioning: Conditioning | None = None  # Without it, the input is already whitened.
+    screen: Screen | None = None  # Its thresholds are rounded by `screen_format`.
 
     @cached_property
     def template_chains(self) -> Integers:
@@ -54,7 +57,7 @@ class Core:
     def group_depths(self, level: int) -> Integers:
         """Return how many values of each sum are kept for terms and chi-squared."""
         longest = self.mapping.rounded.longest_shifts(level, self.chains)
-        return longest.ravel() + self.rate_plan.lags(level)
+        return longest.ravel() + sums_read(self.rate_plan, self.screen, level)
 
     @cached_property
     def chain_memories(self) -> Integers:
@@ -83,7 +86,7 @@ class Core:
         return int(self.template_chains[template])
 
     def subset(self, templates: Integers, chains: Integers | None = None) -> "Core":
-        """Return the same words for these templates. By default only their chains are kept."""
+        """Return these templates' words, with no screen. By default only their chains are kept."""
         chains = np.unique(self.template_chains[templates]) if chains is None else chains
         return replace(
             self,
@@ -91,6 +94,7 @@ class Core:
             rates=tuple(rate.subset(chains, self.groups(k)) for k, rate in enumerate(self.rates)),
             mapping=self.mapping.in_same_formats(self.mapping.rounded.subset(templates, chains)),
             triggering=replace(self.triggering, projections=self.triggering.projections[chains]),
+            screen=None,
         )
 
     @property
@@ -166,6 +170,14 @@ class Core:
     def chisq(self) -> ChisqFormat:
         return ChisqFormat.for_snr_words(self.widths.snr_bits, self.snr_frac_bits)
 
+    @property
+    def screen_format(self) -> ScreenFormat:
+        mapping = self.mapping
+        assert isinstance(mapping, Recombiner)
+        return ScreenFormat.for_terms(
+            mapping.group_frac_bits, self.term_bits, mapping.weight_frac_bits
+        )
+
     # No input can overflow the following widths.
 
     @property
@@ -200,7 +212,7 @@ class Core:
             Chain.joined([self._filters(chain, level) for level in range(self.rate_plan.levels)])
             for chain in range(self.chains)
         )
-        return FilterBank(self.rate_plan, 0, chains, self.mapping.rounded)
+        return FilterBank(self.rate_plan, 0, chains, self.mapping.rounded, self.screen)
 
     def _filters(self, chain: int, level: int) -> Chain:
         rate, first = self.rates[level], chain * self.groups(level)

@@ -1,7 +1,7 @@
 """The integer form of each mapping in `design/mapping.py`: its word lengths and its arithmetic."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import ClassVar
 
@@ -74,7 +74,7 @@ class FixedMapping(ABC):
     @property
     @abstractmethod
     def terms(self) -> tuple[TermWords, ...]:
-        """The tables that the core stores. There is one for each level, or none at all."""
+        """The terms as words. There is a table for each level, or none at all."""
 
     @abstractmethod
     def sum_frac_bits(self, snr_frac_bits: int) -> int:
@@ -110,6 +110,16 @@ class FixedMapping(ABC):
 
         Both are newest first. The second result is how many fractional bits the weight has added.
         """
+
+    @property
+    def name(self) -> str:
+        """This selects the text of the generated C, in c/mapping/."""
+        return self.rounded.name
+
+    @property
+    def stores_terms(self) -> bool:
+        """Whether the core holds every template's terms in a table."""
+        return bool(self.terms)
 
     @property
     def shares_chains(self) -> bool:
@@ -189,6 +199,7 @@ class Recombiner(FixedMapping):
     snr_share, filter_share = 0.25, 0.6
     # An interpolated template is not at its chain's best fit, so errors count at first order too.
     coefficient_sensitivity = 5
+    weight_room: ClassVar[float] = 1  # The words hold this many times the largest weight.
 
     group_frac_bits: int  # Stored sums are in units of SNR.
     weight_frac_bits: int
@@ -223,7 +234,10 @@ class Recombiner(FixedMapping):
 
     @classmethod
     def choose_term_bits(cls, bank: FilterBank, allowed_loss: float) -> int:
-        largest, leverage = _largest_weight(bank.mapping), np.zeros(bank.templates)
+        largest, leverage = (
+            cls.weight_room * _largest_weight(bank.mapping),
+            np.zeros(bank.templates),
+        )
         for level, terms in enumerate(bank.mapping.terms):
             gains = group_gains(bank, level)[bank.template_chains]
             leverage += np.sum(np.abs(terms.weight * gains**2) ** 2, axis=1)
@@ -241,15 +255,21 @@ class Recombiner(FixedMapping):
         group_frac_bits = min(max(finest, snr_frac_bits), snr_frac_bits + _MAX_EXTRA_FRAC_BITS)
         # The second limit ensures that terms are only ever shifted left.
         weight_frac_bits = min(
-            frac_bits_for(_largest_weight(bank.mapping), widths.term_bits),
+            frac_bits_for(cls.weight_room * _largest_weight(bank.mapping), widths.term_bits),
             HALF_BAND_FRAC_BITS - 1 + snr_frac_bits - group_frac_bits,
         )
-        return cls(group_frac_bits, weight_frac_bits, bank.mapping).in_same_formats(bank.mapping)
+        return cls.in_formats(group_frac_bits, weight_frac_bits, bank.mapping)
+
+    @classmethod
+    def in_formats(
+        cls, group_frac_bits: int, weight_frac_bits: int, mapping: TemplateMapping
+    ) -> "Recombiner":
+        bits = weight_frac_bits
+        weights = [to_complex(to_words(terms.weight, bits), bits) for terms in mapping.terms]
+        return cls(group_frac_bits, weight_frac_bits, mapping.with_weights(weights))
 
     def in_same_formats(self, mapping: TemplateMapping) -> "Recombiner":
-        bits = self.weight_frac_bits
-        weights = [to_complex(to_words(terms.weight, bits), bits) for terms in mapping.terms]
-        return replace(self, rounded=mapping.with_weights(weights))
+        return self.in_formats(self.group_frac_bits, self.weight_frac_bits, mapping)
 
     @cached_property
     def chain(self) -> Integers:
@@ -291,17 +311,6 @@ class Recombiner(FixedMapping):
         terms = self.terms[level]
         sums = history[terms.shift[template, group] :][:lags]
         return complex_product(sums, terms.weight[template, group]), self.weight_frac_bits
-
-
-_FIXED_FORMS: dict[type[TemplateMapping], type[FixedMapping]] = {
-    OneToOne: FixedOneToOne,
-    Recombination: Recombiner,
-}
-
-
-def fixed_form(mapping: TemplateMapping) -> type[FixedMapping]:
-    """Return the class that quantises this kind of mapping."""
-    return _FIXED_FORMS[type(mapping)]
 
 
 def _largest_weight(mapping: TemplateMapping) -> float:

@@ -8,6 +8,7 @@ from chirpforge.arrays import Reals
 from chirpforge.design.bank import FilterBank
 from chirpforge.design.context import DesignContext
 from chirpforge.design.interpolation.recombine import GroupedChain, Recipe
+from chirpforge.design.metrics import FloatMetrics
 from chirpforge.design.response.network import Network
 from chirpforge.design.response.score import Scorer
 from chirpforge.fixed.core import Core
@@ -17,24 +18,38 @@ from chirpforge.progress import bar
 
 
 class FixedScores(NamedTuple):
+    """Each array has a value for each probe."""
+
     match: Reals
     noise: Reals  # This is the mean |SNR|^2 in the detector's noise, which should be 2.
 
 
 def fixed_scores(
-    context: DesignContext, bank: FilterBank, core: Core, latency_shares: Reals, workers: Workers
+    context: DesignContext, bank: FilterBank, core: Core, floats: FloatMetrics, workers: Workers
 ) -> FixedScores:
-    """Return each template's scores, counting rounded coefficients and rounding noise."""
-    families = bank.families()
+    """Return the probes' scores, counting rounded coefficients and rounding noise."""
+    families = [family[np.isin(family, floats.probes)] for family in bank.families()]
     jobs = [
-        (context.subset(f), bank.subset(f), core.subset(f), latency_shares[f]) for f in families
+        (context.subset(f), bank.subset(f), core.subset(f), floats.latency_share[f])
+        for f in families
     ]
     scores = np.zeros((core.templates, len(FixedScores._fields)))
-    with bar("scoring the rounded filters", core.templates, "template") as progress:
+    with bar("scoring the rounded filters", len(floats.probes), "template") as progress:
         for number, found in workers(_family_scores, jobs):
             scores[families[number]] = found
             progress.update(len(found))
-    return FixedScores(*scores.T.copy())
+    return FixedScores(*scores[floats.probes].T.copy())
+
+
+def fixed_matches(
+    context: DesignContext, bank: FilterBank, core: Core, floats: FloatMetrics, workers: Workers
+) -> Reals:
+    """Return every template's match. One that is not a probe loses its chain's worst loss."""
+    probed, worst = fixed_scores(context, bank, core, floats, workers).match, np.zeros(core.chains)
+    np.maximum.at(worst, bank.template_chains[floats.probes], floats.match[floats.probes] - probed)
+    matches: Reals = floats.match - worst[bank.template_chains]
+    matches[floats.probes] = probed
+    return matches
 
 
 def _family_scores(

@@ -11,8 +11,8 @@ from chirpforge.design.chisq import projection_count
 from chirpforge.design.rates import HALF_BAND, HALF_BAND_FRAC_BITS
 from chirpforge.errors import CheckError
 from chirpforge.fixed.core import Core
+from chirpforge.fixed.forms import fixed_form
 from chirpforge.fixed.level import Level
-from chirpforge.fixed.mapping import fixed_form
 from chirpforge.fixed.rounding import with_rounded_poles, with_rounded_weights
 from chirpforge.fixed.scales import USUAL_MAX_SNR, Scales, extra_whole_bits
 from chirpforge.fixed.storage import segments
@@ -76,6 +76,7 @@ def quantise(
             replace(bank, chains=tuple(chains)), widths, snr_frac_bits, max_snr
         ),
         triggering=Triggering(2**widths.snr_bits - 1, 1, projections),
+        screen=bank.screen,
     )
     widest = max(core.update_bits, core.combine_bits)
     if widest > _WIDEST_WORD:

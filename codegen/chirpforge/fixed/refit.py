@@ -10,8 +10,11 @@ from chirpforge.design.chain import Chain
 from chirpforge.design.context import DesignContext, TemplateResult
 from chirpforge.design.fitting.refit import refit_chain, refit_terms
 from chirpforge.design.interpolation.recombine import GroupedChain
+from chirpforge.design.metrics import FloatMetrics
+from chirpforge.design.modelling.bank import refit_modelled_bank
 from chirpforge.design.response.network import Network
 from chirpforge.design.response.track import peak_amplitude
+from chirpforge.design.term_model import ModelledTerms
 from chirpforge.fixed.core import Core
 from chirpforge.fixed.requantise import weight_limits
 from chirpforge.parallel import Workers
@@ -29,8 +32,11 @@ class _RefittedFamily:
 
 def refit_bank(
     context: DesignContext, bank: FilterBank, core: Core, workers: Workers
-) -> tuple[FilterBank, list[TemplateResult]]:
-    """Return `bank` with new weights that fit the core's words, and each template's result."""
+) -> tuple[FilterBank, FloatMetrics]:
+    """Return `bank` with new weights that fit the core's words, and what each template reaches."""
+    if isinstance(bank.mapping, ModelledTerms):
+        rounded = replace(bank, chains=core.rounded.chains)
+        return refit_modelled_bank(context, rounded, weight_limits(core), workers)
     families = bank.families()
     jobs = [(context.subset(family), core.subset(family)) for family in families]
     refit = _refit_shared_chain if core.mapping.shares_chains else _refit_single_chain
@@ -46,7 +52,8 @@ def refit_bank(
     mapping = bank.mapping.with_weights([np.concatenate(parts)[order] for parts in tables])
     results = [result for family in refitted for result in family.results]
     chains = tuple(family.chain for family in refitted)
-    return replace(bank, chains=chains, mapping=mapping), [results[place] for place in order]
+    metrics = FloatMetrics.of([results[place] for place in order])
+    return replace(bank, chains=chains, mapping=mapping), metrics
 
 
 def _refit_single_chain(context: DesignContext, core: Core) -> _RefittedFamily:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from chirpforge.design.bank import FilterBank
 from chirpforge.design.chain import Chain
 from chirpforge.fixed.allocate import Allocator
-from chirpforge.fixed.mapping import fixed_form
+from chirpforge.fixed.forms import fixed_form
 from chirpforge.fixed.scales import Scales, extra_whole_bits
 from chirpforge.fixed.widths import Widths
 from chirpforge.fixed.words import fewest_bits

@@ -7,11 +7,12 @@ import numpy as np
 
 from chirpforge.arrays import Reals
 from chirpforge.design.bank import FilterBank
-from chirpforge.design.context import DesignContext, TemplateResult
+from chirpforge.design.context import DesignContext
+from chirpforge.design.metrics import FloatMetrics
 from chirpforge.errors import CheckError
 from chirpforge.fixed.conditioning import Conditioning
 from chirpforge.fixed.core import Core
-from chirpforge.fixed.matches import fixed_scores
+from chirpforge.fixed.matches import fixed_matches
 from chirpforge.fixed.quantise import quantise
 from chirpforge.fixed.width_choice import choose_widths
 from chirpforge.fixed.widths import Widths
@@ -24,7 +25,7 @@ _ATTEMPTS = 10
 def search_widths(
     context: DesignContext,
     bank: FilterBank,
-    results: Sequence[TemplateResult],
+    metrics: FloatMetrics,
     conditioning: Conditioning | None,
     slots: Sequence[int],
     workers: Workers,
@@ -36,16 +37,14 @@ def search_widths(
     """
     wanted, allowed = context.spec.fixed, context.rounding_allowance
     max_snr = context.spec.core.max_snr
-    peak = max(result.peak_amplitude for result in results)
-    floats = np.array([result.score.match() for result in results])
-    shares = np.array([result.score.latency_share for result in results])
+    peak, floats = float(metrics.peak_amplitude.max()), metrics.match
     tried: dict[Widths, tuple[float, Core, Reals]] = {}
     aim = snr_aim = allowed
     for _ in range(_ATTEMPTS):
         widths = choose_widths(bank, wanted, peak, max_snr, aim, snr_aim, slots)
         if widths not in tried:
             core = replace(quantise(bank, widths, peak, max_snr), conditioning=conditioning)
-            fixed = fixed_scores(context, bank, core, shares, workers).match
+            fixed = fixed_matches(context, bank, core, metrics, workers)
             # Rounding can also gain a little match by luck. Words that short are no better.
             tried[widths] = float(np.max(np.abs(floats - fixed))), core, fixed
         change, core, fixed = tried[widths]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from chirpforge.arrays import Integers, Reals
+from chirpforge.errors import InputError
 from chirpforge.fixed.core import Core
 from chirpforge.fixed.storage import cheapest_lengths, memory_cost, segments
 from chirpforge.hardware.conditioner import LANE_TAPS, conditioner_config, conditioner_tables
@@ -34,7 +35,17 @@ class Hardware:
     min_clock_mhz: float
 
 
+def require_verilog(core: Core) -> None:
+    """Refuse to go on with a core that exists only as C and as models."""
+    if core.screen:
+        raise InputError(
+            "this design is screened, and the screen has no Verilog: use a software engine such as "
+            "c, or build with triggers.false_dismissal = 0"
+        )
+
+
 def lay_out(core: Core, clock_mhz: float) -> Hardware:
+    require_verilog(core)
     config = fewest_lanes(core, clock_mhz)
     return Hardware(config, totals_of(config), _tables(core, config), min_clock_mhz(core, config))
 

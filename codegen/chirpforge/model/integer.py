@@ -89,14 +89,19 @@ class IntegerModel:
         snr = self._combine(times, sums, stored)
 
         def examine(sample: int, template: int) -> Candidate:
-            now = int(times[self._core.rate_plan.output_level][sample])
-            later = [np.count_nonzero(level_times > now) for level_times in times]
-            known = [line[: len(line) - count] for line, count in zip(stored, later, strict=True)]
-            chisq = self._chi_squared(known, template, now)
-            return Candidate(now, template, complex(*snr[sample, template]), chisq)
+            return self._candidate(times, stored, sample, template, complex(*snr[sample, template]))
 
         self._clusterer.process(snr[..., 0] ** 2 + snr[..., 1] ** 2, examine)
         return snr
+
+    def _candidate(
+        self, times: list[Integers], stored: list[Integers], row: int, template: int, snr: complex
+    ) -> Candidate:
+        """Return a peak in one of the block's rows, with its chi-squared."""
+        now = int(times[self._core.rate_plan.output_level][row])
+        later = [np.count_nonzero(level_times > now) for level_times in times]
+        known = [line[: len(line) - count] for line, count in zip(stored, later, strict=True)]
+        return Candidate(now, template, snr, self._chi_squared(known, template, now))
 
     def _chi_squared(self, stored: list[Integers], template: int, now: int) -> int:
         """Return a peak's chi-squared word. `stored` ends with each level's sums at the peak."""

@@ -9,6 +9,7 @@ from scipy import signal
 from chirpforge.arrays import Complexes, Integers, Reals
 from chirpforge.design.bank import FilterBank
 from chirpforge.design.rates import half_band_taps
+from chirpforge.design.screening.screen import sums_read
 from chirpforge.model.clustering import Candidate, Clusterer
 
 
@@ -35,7 +36,7 @@ class FloatModel:
         self._down = [_Fir(half_band_taps(), ()) for _ in levels]
         self._up = [_Fir(np.append(0, 2 * half_band_taps()), (bank.templates,)) for _ in levels]
         shifts = [bank.mapping.longest_shifts(k, len(bank.chains)).max(initial=0) for k in levels]
-        held = [shifts[k] + bank.rate_plan.lags(k) for k in levels]
+        held = [shifts[k] + sums_read(bank.rate_plan, bank.screen, k) for k in levels]
         self._sums_past = [
             np.zeros((len(bank.chains), bank.groups(k), held[k]), np.complex128) for k in levels
         ]
@@ -47,11 +48,7 @@ class FloatModel:
         if search := self._search:
 
             def examine(sample: int, template: int) -> Candidate:
-                now = int(times[self._bank.rate_plan.output_level][sample])
-                values = self._group_values(times, sums, template, now)
-                residuals = search.projections[self._bank.chain_number(template)] @ values
-                chisq = float(np.vdot(residuals, residuals).real)
-                return Candidate(now, template, complex(snr[template, sample]), chisq)
+                return self._candidate(times, sums, sample, template, snr[template, sample])
 
             search.clusterer.process(np.abs(snr.T) ** 2, examine)
         return snr
@@ -61,6 +58,16 @@ class FloatModel:
         skipped = max(0, len(whitened) - self._bank.rate_plan.interpolator_memory)
         self._filter(whitened[:skipped])
         self.process(whitened[skipped:])
+
+    def _candidate(
+        self, times: list[Integers], sums: list[Complexes], row: int, template: int, snr: complex
+    ) -> Candidate:
+        """Return a peak in one of the block's rows, with its chi-squared."""
+        assert self._search
+        now = int(times[self._bank.rate_plan.output_level][row])
+        values = self._group_values(times, sums, template, now)
+        residuals = self._search.projections[self._bank.chain_number(template)] @ values
+        return Candidate(now, template, complex(snr), float(np.vdot(residuals, residuals).real))
 
     def _group_values(
         self, times: list[Integers], sums: list[Complexes], template: int, now: int

@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass
 import numpy as np
 
 from chirpforge.design.cost import operations_per_second
+from chirpforge.design.modelling.bounds import PROBES
 from chirpforge.design_record import Design
 from chirpforge.devices import DEVICES
 from chirpforge.emit.render import render
@@ -21,15 +22,14 @@ from chirpforge.report.chain_charts import chain_charts
 from chirpforge.report.noise_charts import noise_charts
 from chirpforge.report.rates import full_scale, loudest_input_snr, rate_rows
 from chirpforge.report.response import response_of
+from chirpforge.report.screen_charts import screen_report
 from chirpforge.report.slots import chains_key
 
 _MAX_LISTED = 8  # templates
 
 
 @dataclass(frozen=True)
-class CoreUse:
-    """The size of one core, and the resources that it needs."""
-
+class CoreSize:
     folder: str  # its subfolder in a split build, and otherwise empty
     key: str  # the digest of its design.h5, which names its slots in the page
     templates: int
@@ -38,6 +38,12 @@ class CoreUse:
     match: float
     operations: dict[str, float]
     memory: dict[str, int]
+
+
+@dataclass(frozen=True)
+class CoreUse(CoreSize):
+    """The size of one core, and the resources that its Verilog needs."""
+
     needs: Resources
     excess: str | None  # why it does not fit the device or keep up, or None if it does both
     lanes: int
@@ -45,9 +51,9 @@ class CoreUse:
     delay_cycles: int
 
 
-def core_use(design: Design, hardware: Hardware, folder: str, key: str) -> CoreUse:
-    core, config = design.core, hardware.config
-    return CoreUse(
+def core_size(design: Design, folder: str, key: str, memory: dict[str, int]) -> CoreSize:
+    core = design.core
+    return CoreSize(
         folder=folder,
         key=key,
         templates=core.templates,
@@ -55,7 +61,14 @@ def core_use(design: Design, hardware: Hardware, folder: str, key: str) -> CoreU
         filters=core.filters,
         match=float(design.metrics.match_fixed.min()),
         operations=asdict(operations_per_second(design.bank)),
-        memory=hardware.totals.memory_by_part,
+        memory=memory,
+    )
+
+
+def core_use(design: Design, hardware: Hardware, folder: str, key: str) -> CoreUse:
+    core, config = design.core, hardware.config
+    return CoreUse(
+        **vars(core_size(design, folder, key, hardware.totals.memory_by_part)),
         needs=resources(config),
         excess=misfit(core, config, design.spec.core),
         lanes=config.lanes,
@@ -64,7 +77,7 @@ def core_use(design: Design, hardware: Hardware, folder: str, key: str) -> CoreU
     )
 
 
-def page(design: Design, cores: Sequence[CoreUse]) -> bytes:
+def page(design: Design, cores: Sequence[CoreSize]) -> bytes:
     """Return the page. It shows only what design.h5 stores, so one design always gives one page."""
     spec, metrics, coverage = design.spec, design.metrics, design.coverage
     ranked = np.argsort(metrics.match_fixed, kind="stable").tolist()
@@ -89,6 +102,8 @@ def page(design: Design, cores: Sequence[CoreUse]) -> bytes:
         full_scale=full_scale,
         memory={part: sum(core.memory[part] for core in cores) for part in cores[0].memory},
         operations={part: sum(c.operations[part] for c in cores) for part in cores[0].operations},
+        screen=screen_report(design) if design.core.screen else None,
+        probes=PROBES,
         chains_key=chains_key(design),
         chain_charts=chain_charts(response),
         noise_charts=noise_charts(design.detector, design.whitener),

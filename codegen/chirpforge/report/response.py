@@ -11,7 +11,8 @@ from chirpforge.design.response.target import Target
 from chirpforge.design_record import Design
 from chirpforge.physics.custom import CUSTOM
 
-_MATCH_TOLERANCE = 1e-3  # A recomputed match must be this close to the stored one.
+# A recomputed match must be this close to the stored one. In a screened bank, that may be a bound.
+_MATCH_TOLERANCE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,8 @@ def response_of(design: Design, template: int) -> Response:
 
     metrics = design.metrics
     scored = score(network, responses, target, float(metrics.latency_share[template]))
-    agrees = abs(scored.match() - metrics.match_float[template]) < _MATCH_TOLERANCE
+    excess = scored.match() - metrics.match_float[template]
+    agrees = excess > -_MATCH_TOLERANCE and (excess < _MATCH_TOLERANCE or design.bank.screen)
     if str(design.templates[template].waveform) == CUSTOM or not agrees:
         return Response(_with_spectra(target, chain), None, None, None)
     scale = _inner_product(target, chain, waveform) / _inner_product(target, chain, chain)

@@ -12,6 +12,7 @@ class Fault(Enum):
     LOUD_NOISE = auto()
     QUIET_NOISE = auto()
     TRIGGER_RATE = auto()
+    SKIPPED_PASSES = auto()  # The screen let more through than its budget.
     UNSEARCHED_TRIGGERS = auto()  # These lie outside the live time.
 
 
@@ -20,7 +21,7 @@ class Episode:
     fault: Fault
     start: int
     stop: int
-    count: int = 0  # This counts the samples that were affected, or the triggers.
+    count: int = 0  # This counts the samples that were affected, the triggers or the passes.
     noise_power: float = 1.0  # This is the furthest from 1 that the noise's power ratio has been.
     announced_length: int = 0  # It had lasted this long when it was last said to be going on.
 

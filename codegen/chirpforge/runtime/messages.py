@@ -52,6 +52,11 @@ class Messages:
                 return "The SNR is wrong in places there, and for a template's length afterwards"
             case Fault.TRIGGER_RATE:
                 return f"Unless they are injections, look for glitches or a new line. {_RETUNE}"
+            case Fault.SKIPPED_PASSES:
+                return (
+                    "The loudest were served, so only weaker triggers can be lost. A loud signal "
+                    "or a glitch does this briefly. If it lasts, retune, or run with --exhaustive"
+                )
             case Fault.UNSEARCHED_TRIGGERS:
                 return f"Such triggers are kept, but their SNR may be too low: {self._filling_rule}"
             case Fault.LOUD_NOISE | Fault.QUIET_NOISE:
@@ -108,6 +113,8 @@ class Messages:
                     f"the trigger rate is far above Gaussian noise's, with {count} triggers where "
                     f"that gives at most {expected:.2g} on average"
                 )
+            case Fault.SKIPPED_PASSES:
+                return f"{count} passes of the screen were beyond its budget, and were skipped"
             case Fault.UNSEARCHED_TRIGGERS:
                 subject = "1 trigger peaks" if count == 1 else f"{count} triggers peak"
                 return f"{subject} outside the time that counts as searched"

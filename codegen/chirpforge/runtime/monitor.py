@@ -73,15 +73,18 @@ class Monitor:
             Episodes(fault, _PAUSE_SECONDS * rate)
             for fault in (Fault.INVALID, Fault.OVERLOAD, Fault.GATE, Fault.SATURATION)
         )
+        self._skipping = Episodes(Fault.SKIPPED_PASSES, _PAUSE_SECONDS * rate)
         self._unsearched = Episodes(Fault.UNSEARCHED_TRIGGERS, pause=sys.maxsize)
         self._all_episodes = (
             *(self._invalid, self._overload, self._gating, self._saturation),
             *(self._noise.loud, self._noise.quiet, self._rate.episodes, self._unsearched),
+            self._skipping,
         )
         # These queues hold what has not been observed yet.
         self._strain = bytearray()
         self._gated: deque[range] = deque()
         self._saturated: deque[range] = deque()
+        self._skipped: deque[tuple[range, int]] = deque()
         self._triggers: deque[Candidate] = deque()
         self._unplaced: deque[int] = deque()  # These triggers' samples may yet fall in a gap.
         self._second = np.zeros(rate)  # This gathers the strain of the current second.
@@ -97,6 +100,7 @@ class Monitor:
         """Take the engine's next output, which accounts for at most `input_samples` in all."""
         self._gated += output.gated
         self._saturated += output.saturated
+        self._skipped += output.skipped
         if output.triggers and self._wants_triggers:
             self._triggers += output.triggers
             self._unplaced += (trigger.sample for trigger in output.triggers)
@@ -163,6 +167,9 @@ class Monitor:
                 self._live_time.cut(episode.start, episode.stop)
         for span in _take_before(self._saturated, stop):
             self._saturation.add(span.start, span.stop)
+        while self._skipped and self._skipped[0][0].start < stop:
+            span, passes = self._skipped.popleft()
+            self._skipping.add(span.start, span.stop, passes)
 
     def _add_gaps(self, strain: Reals, invalid: Flags, start: int) -> None:
         """Record the invalid samples, and make them all NaN."""

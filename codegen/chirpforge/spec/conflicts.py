@@ -52,6 +52,16 @@ def conflicts(spec: Spec, failed: set[Key], folder: Path) -> Iterator[Problem]:
     if spec.core.strain_scale and spec.core.input != "strain" and ("core", "input") not in failed:
         yield ("core", "strain_scale"), 'applies only with core.input = "strain"'
     yield from _bank_conflicts(spec, failed, folder)
+    if spec.is_screened:
+        yield from _screen_conflicts(spec)
+
+
+def _screen_conflicts(spec: Spec) -> Iterator[Problem]:
+    remedy = "leave it out, or set triggers.false_dismissal = 0"
+    if not spec.filters.interpolate and "interpolate" in spec.filters.model_fields_set:
+        yield ("filters", "interpolate"), f"cannot be false, since a screen needs it: {remedy}"
+    if spec.core.split:
+        yield ("core", "split"), f"divides Verilog, and a screened design has none: {remedy}"
 
 
 def noise_conflicts(detector: DetectorSection, failed: set[Key], folder: Path) -> Iterator[Problem]:

@@ -33,6 +33,9 @@ def parse_spec(table: Mapping[str, Any], folder: Path, source: str) -> Spec:
     failed = {key for key, _ in problems}
     problems += conflicts(_salvage(Spec, table, (), failed), failed, folder)
     refuse(problems, source)
+    if spec.is_screened:  # A screen needs shared chains, so it brings them with it.
+        filters = spec.filters.model_copy(update={"interpolate": True})
+        return spec.model_copy(update={"filters": filters})
     return spec
 
 

@@ -140,6 +140,7 @@ class CoreSection(Section):
 class TriggersSection(Section):
     threshold: Annotated[float, Field(gt=0)] = 5.5
     window_ms: Annotated[float, Field(gt=0, le=1e4)] = 25.0
+    false_dismissal: Annotated[float, Field(ge=0, le=0.5)] = 0.0
 
 
 def _identifier(name: str) -> str:
@@ -163,6 +164,10 @@ class Spec(Section):
     @property
     def output_rate(self) -> int:
         return self.filters.output_rate or min(2048, self.detector.sample_rate)
+
+    @property
+    def is_screened(self) -> bool:
+        return self.triggers.false_dismissal > 0
 
     @property
     def waveform(self) -> Waveform:

@@ -19,11 +19,16 @@ def _array(stored: Any) -> Any:
     return stored
 
 
+def _in_fewest_bytes(values: Any) -> Any:
+    return values.astype(np.min_scalar_type(-1 - int(np.abs(values).max(initial=0))))
+
+
 INTEGER = Codec(int, int)
 REAL = Codec(float, float)
 FLAG = Codec(bool, bool)
 INTEGERS = Codec(lambda stored: tuple(map(int, stored)), tuple)
 ARRAY = Codec(_array, np.asarray)
+SHORT_INTEGERS = Codec(lambda stored: _array(stored).astype(np.int64), _in_fewest_bytes)
 
 
 def record(kind: Callable[..., Any], /, **fields: tuple[str, Codec]) -> Codec:

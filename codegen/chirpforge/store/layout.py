@@ -12,6 +12,8 @@ from chirpforge.design.bank import FilterBank
 from chirpforge.design.chain import Chain
 from chirpforge.design.mapping import OneToOne, Recombination, Terms
 from chirpforge.design.rates import RatePlan
+from chirpforge.design.screening.screen import Schedule, Screen
+from chirpforge.design.term_model import Forms, ModelledTerms, TermModel
 from chirpforge.design.whitening.gate import Gate
 from chirpforge.design.whitening.whitener import Whitener
 from chirpforge.design_record import Design, TemplateMetrics
@@ -19,6 +21,7 @@ from chirpforge.fixed.conditioning import Conditioning
 from chirpforge.fixed.core import Core
 from chirpforge.fixed.level import Level
 from chirpforge.fixed.mapping import FixedOneToOne, Recombiner, TermWords
+from chirpforge.fixed.modelled import ModelledRecombiner
 from chirpforge.fixed.triggering import Triggering
 from chirpforge.fixed.widths import Widths
 from chirpforge.physics.banks.coverage import Coverage, SpinCoverage
@@ -31,6 +34,7 @@ from chirpforge.store.codecs import (
     INTEGER,
     INTEGERS,
     REAL,
+    SHORT_INTEGERS,
     Codec,
     numbered,
     optional,
@@ -72,6 +76,14 @@ def _absent_if(default: Any, codec: Codec) -> Codec:
     return Codec(
         lambda stored: default if stored is None else codec.read(stored),
         lambda value: None if value == default else codec.write(value),
+    )
+
+
+def _tables_or_model(tables: Codec, model: Codec) -> Codec:
+    """Store a mapping that has a model as that model, and any other as its tables."""
+    return Codec(
+        lambda tree: (model if "model" in tree else tables).read(tree),
+        lambda mapping: (model if hasattr(mapping, "model") else tables).write(mapping),
     )
 
 
@@ -139,12 +151,51 @@ _RECOMBINATION = record(
     chain=("chain", ARRAY),
     terms=("terms", numbered(_TERMS)),
 )
+_FORMS = record(
+    Forms,
+    base_shift=("base_shift", ARRAY),
+    delay=("delay", ARRAY),
+    angle=("angle", ARRAY),
+    carrier=("carrier", ARRAY),
+    size=("size", ARRAY),
+)
+_TERM_MODEL = record(
+    TermModel,
+    groups=("groups", INTEGERS),
+    forms=("forms", numbered(_FORMS)),
+    heads=("heads", SHORT_INTEGERS),
+    chain=("chain", SHORT_INTEGERS),
+    coordinates=("coordinates", SHORT_INTEGERS),
+)
+_MODELLED_TERMS = record(ModelledTerms.of, model=("model", _TERM_MODEL))
+_SCHEDULE = record(
+    Schedule,
+    stride=("stride", INTEGER),
+    ticks=("ticks", INTEGER),
+    centre=("centre", INTEGER),
+)
+_SCREEN = record(
+    Screen,
+    schedule=("schedule", _SCHEDULE),
+    groups=("groups", ARRAY),
+    leaders=("leaders", SHORT_INTEGERS),
+    thresholds=("thresholds", ARRAY),
+    pass_shares=("pass_shares", ARRAY),
+    dismissals=("dismissals", ARRAY),
+    coarse=("coarse", SHORT_INTEGERS),
+    lags=("lags", SHORT_INTEGERS),
+    budget=("budget", INTEGER),
+)
 _FILTER_BANK = record(
     FilterBank,
     rate_plan=("ladder", _RATE_PLAN),
     latency=("latency", INTEGER),
     chains=("chains", numbered(_CHAIN)),
-    mapping=("recombination", _absent_if(OneToOne(), _RECOMBINATION)),
+    mapping=(
+        "recombination",
+        _absent_if(OneToOne(), _tables_or_model(_RECOMBINATION, _MODELLED_TERMS)),
+    ),
+    screen=("screen", optional(_SCREEN)),
 )
 
 # These records hold the design in integers.
@@ -178,6 +229,12 @@ _RECOMBINER = record(
     weight_frac_bits=("weight_fraction", INTEGER),
     chain=("chain", ARRAY),
     terms=("terms", numbered(_TERM_WORDS)),
+)
+_MODELLED_RECOMBINER = record(
+    ModelledRecombiner.from_model,
+    group_frac_bits=("group_fraction", INTEGER),
+    weight_frac_bits=("weight_fraction", INTEGER),
+    model=("model", _TERM_MODEL),
 )
 _TRIGGERING = record(
     Triggering,
@@ -213,9 +270,13 @@ _CORE = record(
     weight_frac_bits=("weight_fraction", INTEGER),
     snr_frac_bits=("snr_fraction", INTEGER),
     rates=("rates", numbered(_RATE)),
-    mapping=("recombiner", _absent_if(FixedOneToOne(), _RECOMBINER)),
+    mapping=(
+        "recombiner",
+        _absent_if(FixedOneToOne(), _tables_or_model(_RECOMBINER, _MODELLED_RECOMBINER)),
+    ),
     triggering=("triggering", _TRIGGERING),
     conditioning=("conditioning", optional(_CONDITIONING)),
+    screen=("screen", optional(_SCREEN)),
 )
 
 # These records hold what was measured, and the whole design.

@@ -7,11 +7,12 @@ from itertools import product
 
 import numpy as np
 
-from chirpforge.arrays import Complexes, Reals
+from chirpforge.arrays import Complexes, Integers, Reals
 from chirpforge.design_record import Design
 from chirpforge.fixed.core import Core
 from chirpforge.fixed.error import error_budget
 from chirpforge.fixed.quantise import quantise
+from chirpforge.fixed.stored_bits import stored_bits
 from chirpforge.fixed.words import to_complex
 from chirpforge.hardware.layout import lay_out
 from chirpforge.model.conditioner import input_words
@@ -71,7 +72,8 @@ class _Trial:
         count = _INJECTED_SECONDS * rate
         loudest = int(np.argmax(design.metrics.peak_amplitude))
         self._loud = generator.normal(size=count) + loud_injection(design, loudest, count)
-        model = FloatModel(design.bank, past_values(core, self._past))
+        self._templates = _measured_templates(design)
+        model = FloatModel(design.bank.subset(self._templates), past_values(core, self._past))
         for block in _blocks(self._ring_up):
             model.process(block)
         self._reference = model.process(self._measured)
@@ -82,20 +84,20 @@ class _Trial:
         peak = float(design.metrics.peak_amplitude.max())
         core = quantise(design.bank, widths, peak, design.spec.core.max_snr)
         core = replace(core, conditioning=design.core.conditioning)
-        snr, overflows = self._run(core)
+        snr, overflows = self._run(core.subset(self._templates))
         # In noise, the correlation of two filters' outputs is the match between the filters.
         overlap = np.abs(np.sum(snr.conj() * self._reference, axis=1))
         norms = np.linalg.norm(snr, axis=1) * np.linalg.norm(self._reference, axis=1)
         kept = overlap / np.maximum(norms, 1e-300)
-        budgets = (error_budget(design.bank, core, index) for index in range(core.templates))
+        budgets = (error_budget(design.bank, core, index) for index in self._templates.tolist())
         return SweepPoint(
             coefficient_bits=coefficient_bits,
             state_bits=state_bits,
-            match=float(np.min(design.metrics.match_float * kept)),
+            match=float(np.min(design.metrics.match_float[self._templates] * kept)),
             match_loss=float(1 - kept.min()),
             predicted_loss=max(budget.loss for budget in budgets),
             overflows=overflows,
-            memory_bits=lay_out(core, design.spec.core.clock_mhz).totals.memory_bits,
+            memory_bits=_memory_bits(core, design.spec.core.clock_mhz),
         )
 
     def _run(self, core: Core) -> tuple[Complexes, int]:
@@ -106,6 +108,20 @@ class _Trial:
             if block is self._measured:
                 snr = to_complex(output, core.snr_frac_bits).T
         return snr, clipped + model.overflows
+
+
+def _measured_templates(design: Design) -> Integers:
+    """Return every template, or of a screened bank each chain's best, middle and worst matched."""
+    if not design.core.screen:
+        return np.arange(design.core.templates)
+    ranked = [f[np.argsort(design.metrics.match_float[f])] for f in design.bank.families()]
+    return np.unique([family[[0, len(family) // 2, -1]] for family in ranked])
+
+
+def _memory_bits(core: Core, clock_mhz: float) -> int:
+    if core.screen:
+        return sum(stored_bits(core).values())
+    return lay_out(core, clock_mhz).totals.memory_bits
 
 
 def _blocks(samples: Reals) -> Iterator[Reals]:

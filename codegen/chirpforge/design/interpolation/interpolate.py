@@ -11,6 +11,7 @@ from chirpforge.design.context import DesignContext, TemplateResult
 from chirpforge.design.interpolation.plan import Family, Grouping, Planner
 from chirpforge.design.interpolation.recombine import GroupedChain, Recipe
 from chirpforge.design.mapping import Recombination, Terms
+from chirpforge.design.metrics import FloatMetrics
 from chirpforge.design.response.network import Network
 from chirpforge.design.response.score import Score
 from chirpforge.design.response.track import peak_amplitude
@@ -37,7 +38,7 @@ class _FittedFamily:
 
 def interpolated_bank(
     context: DesignContext, wanted: float, workers: Workers
-) -> tuple[FilterBank, list[TemplateResult]]:
+) -> tuple[FilterBank, FloatMetrics]:
     """Return a bank in which every template reaches `wanted`, or else has a chain to itself."""
     planner = Planner(context)
     goal = 1 - _CHAIN_SHARE * (1 - wanted)
@@ -63,7 +64,7 @@ def interpolated_bank(
         for family in fitted
         for i, result in zip(family.templates, family.results, strict=True)
     }
-    return _assemble(context, fitted), [results[index] for index in sorted(results)]
+    return _assemble(context, fitted), FloatMetrics.of([results[i] for i in sorted(results)])
 
 
 def _calibrated_plan(

@@ -1,8 +1,9 @@
 """Choosing the groups, and the templates that get chains, from a fast model of the mismatch."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -92,7 +93,7 @@ class Planner:
             window = np.arange(max(0, first - reach), min(len(order), first + reach))
             distance = self.losses(grouping, order[[first]], order[window])[0]
             near = window[(distance <= allowance) & (least[window] > 0)]
-            candidates = np.union1d(_spread(near, _CANDIDATES), [first])
+            candidates = np.union1d(evenly_spread(near, _CANDIDATES), [first])
             wanted = window[(distance <= 5 * allowance) & left[window]]
             served = self.losses(grouping, order[candidates], order[wanted]) <= allowance
             best = candidates[np.argmax(served.sum(axis=1) * served[:, 0])]
@@ -108,14 +109,20 @@ class Planner:
             for place in np.unique(head)
         ]
 
-    def cheapest_grouping(self, typical: Chain, allowance: float) -> Grouping:
-        """Return the grouping with the least product of operations and memory."""
+    def cheapest_grouping(
+        self,
+        typical: Chain,
+        allowance: float,
+        cost_of: Callable[[Grouping, list[Family]], float] | None = None,
+    ) -> Grouping:
+        """Return the cheapest grouping. The usual cost is the product of operations and memory."""
         filters = np.bincount(typical.level, minlength=self._rate_plan.levels)
+        cost_of = cost_of or partial(self._cost, filters=filters)
         tried: list[tuple[float, Grouping]] = []
         with bar("choosing the groups", math.inf, "trial") as progress:
             for grouping in self._groupings(filters):
                 families = self.cover(grouping, self.order, allowance)
-                tried.append((self._cost(grouping, families, filters), grouping))
+                tried.append((cost_of(grouping, families), grouping))
                 progress.update()
                 if np.argmin([cost for cost, _ in tried]) < len(tried) - _PATIENCE:
                     break
@@ -155,7 +162,7 @@ class Planner:
         sketches, step = self._sketches, max(1, len(self.order) // 50)
         size = len(sketches.frequency) + 1
         total = np.zeros((size, size))
-        for place in _spread(np.arange(len(self.order) - step), _PAIRS):
+        for place in evenly_spread(np.arange(len(self.order) - step), _PAIRS):
             one, other = self.order[[place, place + step]]
             power = sketches.amplitude[one] * sketches.amplitude[other]
             difference = sketches.phase[one] - sketches.phase[other]
@@ -217,6 +224,6 @@ def _sketch(context: DesignContext) -> Sketches:
     return Sketches(frequency, amplitude / np.maximum(norm, 1e-150), phase)
 
 
-def _spread(values: Integers, most: int) -> Integers:
+def evenly_spread(values: Integers, most: int) -> Integers:
     chosen: Integers = values[np.linspace(0, len(values) - 1, min(most, len(values))).astype(int)]
     return chosen

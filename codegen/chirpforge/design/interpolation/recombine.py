@@ -38,6 +38,22 @@ class GroupedChain:
         """Return a guide to other templates' shifts, given the chain's original target."""
         return Guide(target, self._mean(self._responses))
 
+    def output_responses(self) -> list[Complexes]:
+        """Return each band's responses through to the output, shaped (2, groups, bins).
+
+        The first is at +f, and the second is the conjugate of that at -f.
+        """
+        return [
+            np.stack(
+                [
+                    response[index] * self._network.paths(level)[index].up
+                    for level, response in zip(self._levels, self._responses, strict=True)
+                ],
+                axis=1,
+            )
+            for index in range(len(self._network.bands))
+        ]
+
     def fit(self, target: Target, guide: "Guide") -> tuple[Recipe, Score]:
         """Fit a target, so that noise gives a mean |SNR|^2 of 2 and a signal keeps its phase."""
         shift = np.rint(guide.delays(target.template) * self._rates).astype(np.int64)

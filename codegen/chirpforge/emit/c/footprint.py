@@ -7,13 +7,15 @@ import numpy as np
 
 from chirpforge.emit.c.plain import c_phase_taps, c_rings, c_types
 from chirpforge.fixed.core import Core
+from chirpforge.fixed.modelled import SINES, ModelledRecombiner
 from chirpforge_hdl.config import DECIMATOR_RING, INTERPOLATOR_RING, QUEUED_TRIGGERS
 
 # These allow for the code, as GCC -O2 compiles it for a Cortex-M4.
-_CODE_BYTES, _CONDITIONER_BYTES = 5120, 1024
+_CODE_BYTES, _CONDITIONER_BYTES, _SCREEN_CODE_BYTES = 5120, 1024, 3072
 _LEVEL_BYTES = 32 + 24  # A level has an entry in the tables of levels and of rings.
 # This is the size of the status and the searcher.
 _FIXED_STATE_BYTES = 40 + 56 + 24 * QUEUED_TRIGGERS
+_SCREEN_STATUS_WORDS = 3  # A screened design's status has this many more words of 8 bytes.
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ def footprint(core: Core) -> Footprint:
     tables += (
         2 * (core.triggering.projections.size + c_phase_taps(core).size) + _LEVEL_BYTES * levels
     )
-    if core.mapping.terms:
+    if core.mapping.stores_terms:
         tables += templates * (size["chain"] + groups * record("offset", "term", "term"))
     state: list[tuple[Any, int]] = [("u8", _FIXED_STATE_BYTES // 8)]
     if words := core.conditioning:
@@ -47,6 +49,11 @@ def footprint(core: Core) -> Footprint:
         tables += _CONDITIONER_BYTES + 4 * taps
         state += [("u8", 1 + 2 * len(words.dampings) + -(-(7 + taps) // 2))]
     slow_words = (levels - 1 - core.rate_plan.output_level) * INTERPOLATOR_RING * templates
+    row_bytes = 8 * templates
+    if core.screen:  # Its templates have no state, and it gives no rows.
+        tables += _screen_table_bytes(core, size)
+        state.append(("u8", _SCREEN_STATUS_WORDS + 2 * (1 + 2 * core.screen.budget)))
+        slow_words = row_bytes = 0
     state += [
         ("u4", levels),
         (types["sample"], levels * DECIMATOR_RING + sum(rate.depth for rate in core.rates)),
@@ -55,4 +62,16 @@ def footprint(core: Core) -> Footprint:
         (types["snr"], 2 * (sum(ring.size for ring in rings) + slow_words)),
     ]
     state_bytes = np.dtype([("", kind, (count,)) for kind, count in state], align=True).itemsize
-    return Footprint(_CODE_BYTES + tables, state_bytes + 8 * templates)
+    return Footprint(_CODE_BYTES + tables, state_bytes + row_bytes)
+
+
+def _screen_table_bytes(core: Core, size: dict[str, int]) -> int:
+    """Return the flash that a screened design's model and screen add, with their code."""
+    assert isinstance(core.mapping, ModelledRecombiner)
+    assert core.screen
+    model, groups = core.mapping.model, core.screen.groups.shape[1]
+    forms = 4 * sum(array.size for each in model.forms for array in vars(each).values())
+    templates = core.templates * (size["chain"] + size["number"] + 1) + 2 * model.coordinates.size
+    families = (core.chains + 1) * 4 * (2 + -(-groups // 4))
+    coarse = len(core.screen.leaders) * 4 * (1 + -(-3 * size["number"] // 4))
+    return _SCREEN_CODE_BYTES + 2 * len(SINES) + int(forms) + templates + families + coarse

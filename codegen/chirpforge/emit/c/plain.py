@@ -8,8 +8,8 @@ import numpy as np
 from chirpforge.arrays import Integers
 from chirpforge.design.bank import FilterBank
 from chirpforge.emit.c import flags
+from chirpforge.emit.c.variants import variant_of
 from chirpforge.emit.c.vector import mapping_macros, vector_files, vector_sources
-from chirpforge.emit.render import render
 from chirpforge.emit.summary import CoreSummary
 from chirpforge.errors import CheckError
 from chirpforge.fixed.core import Core
@@ -53,20 +53,21 @@ class _Ring:
     phases: int
     lags: int
     group_offsets: list[int]
-    # Each term is an offset and a complex weight: (templates, groups, 3). A mapping without tables
-    # has no terms.
+    # Each term is an offset and a complex weight: (templates, groups, 3). A mapping that does
+    # not store its terms has none here, and `first_term` then counts the groups of one template.
     terms: Integers
 
 
 def c_sources(name: str, core: Core) -> list[str]:
     """Return the names of the plain C's source files."""
     parts = ["core", *["conditioner"] * bool(core.conditioning), "triggers", "tables"]
+    parts += [*variant_of(core).shared, *variant_of(core).plain]
     return ["main.c", *(f"{name}_{part}.c" for part in parts)]
 
 
 def c_files(summary: CoreSummary, core: Core, bank: FilterBank) -> dict[str, str]:
     """Return the text of every file in c/, by path. `bank` is what `core` was rounded from."""
-    groups, rings = _groups(core), c_rings(core)
+    groups, rings, variant = _groups(core), c_rings(core), variant_of(core)
     values = {
         "summary": summary,
         "core": core,
@@ -88,17 +89,19 @@ def c_files(summary: CoreSummary, core: Core, bank: FilterBank) -> dict[str, str
         "gate_level": core.conditioning and core.gate.level,
         "sources": c_sources(summary.name, core)[1:],
         "vector_sources": vector_sources(summary.name, core),
+        **variant.values(core),
     }
     prefixed = [
         source.removeprefix(f"{summary.name}_") for source in c_sources(summary.name, core)[1:]
     ]
     prefixed += ["core.h", "arithmetic.h", "tables.h"]
     return {
-        **{f"{summary.name}_{file}": render(f"c/{file}", **values) for file in prefixed},
+        **{f"{summary.name}_{file}": variant.render(file, **values) for file in prefixed},
         **{
-            file: render(f"c/{file}", **values) for file in ["main.c", "Makefile", "CMakeLists.txt"]
+            file: variant.render(file, **values)
+            for file in ["main.c", "Makefile", "CMakeLists.txt"]
         },
-        **vector_files(summary, core, bank),
+        **vector_files(summary, core, bank, values),
     }
 
 
@@ -135,7 +138,7 @@ def c_rings(core: Core) -> list[_Ring]:
     for level in range(core.rate_plan.levels):
         depths, groups = core.group_depths(level), core.groups(level)
         offsets, terms = np.cumsum(depths) - depths, np.zeros((0, groups, 3), np.int64)
-        if core.mapping.terms:
+        if core.mapping.stores_terms:
             table = core.mapping.terms[level]
             read = offsets.reshape(core.chains, groups)[core.template_chains] + table.shift
             terms = np.dstack([read, table.weight])
@@ -152,7 +155,7 @@ def c_rings(core: Core) -> list[_Ring]:
         )
         rings.append(ring)
         first_word += ring.size
-        first_term += len(terms) * groups
+        first_term += groups * (len(terms) if core.mapping.stores_terms else 1)
     return rings
 
 
@@ -176,6 +179,7 @@ def c_types(core: Core, rings: list[_Ring]) -> dict[str, str]:
         "snr": _signed_type(widths.snr_bits),
         "term": _signed_type(widths.term_bits),
         "chain": _index_type(core.chains - 1),
+        "number": _index_type(core.templates),
         "delay": _index_type(max(rate.depth for rate in core.rates) - 1),
         "filter_number": _index_type(core.filters),
         "offset": _index_type(max((ring.size - 1 for ring in rings), default=0)),

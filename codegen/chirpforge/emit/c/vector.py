@@ -1,11 +1,14 @@
 """The vector C in a build's c/vector/ folder."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from chirpforge.arrays import Reals
 from chirpforge.design.bank import FilterBank
 from chirpforge.design.chain import Chain
-from chirpforge.emit.render import render
+from chirpforge.emit.c.variants import variant_of
 from chirpforge.emit.summary import CoreSummary
 from chirpforge.fixed.core import Core
 from chirpforge.model.conditioner import LARGEST_SAMPLE
@@ -18,27 +21,31 @@ _BLOCKS_A_SECOND, _MIN_BLOCK = 16, 64
 
 def mapping_macros(core: Core) -> str:
     """Return the template that holds all the C that depends on the core's kind of mapping."""
-    return f"c/mapping/{core.mapping.rounded.name}.j2"
+    return f"c/mapping/{core.mapping.name}.j2"
 
 
 def vector_sources(name: str, core: Core) -> list[str]:
     """Return the vector engines' sources, by path within c/. Some are the plain C's."""
-    shared = ["tables", *["conditioner"] * bool(core.conditioning)]
-    return [f"vector/{name}_{part}.c" for part in _SOURCES] + [f"{name}_{s}.c" for s in shared]
+    variant = variant_of(core)
+    shared = ["tables", *["conditioner"] * bool(core.conditioning), *variant.shared]
+    return [f"vector/{name}_{part}.c" for part in _SOURCES + variant.vector] + [
+        f"{name}_{s}.c" for s in shared
+    ]
 
 
-def vector_files(summary: CoreSummary, core: Core, bank: FilterBank) -> dict[str, str]:
+def vector_files(
+    summary: CoreSummary, core: Core, bank: FilterBank, plain_values: Mapping[str, Any]
+) -> dict[str, str]:
+    """Return the text of every file in c/vector/. Its templates also see the plain C's values."""
     whitener = core.conditioning and core.conditioning.whitener(summary.sample_rate)
     floats = {"filters": _lines(_filters(core, bank), 4)}
-    if bank.mapping.terms:
+    if core.mapping.stores_terms:
         weights = np.concatenate([terms.weight.ravel() for terms in bank.mapping.terms])
         floats["terms"] = _lines(weights.view(np.float64), 6)
     if whitener:
         floats["taps"] = _lines(whitener.taps[1:] / whitener.taps[0], 6)
     values = {
-        "summary": summary,
-        "core": core,
-        "mapping_macros": mapping_macros(core),
+        **plain_values,
         "whitener": whitener,
         "floats": floats,
         "largest": f"{LARGEST_SAMPLE:g}",
@@ -46,8 +53,13 @@ def vector_files(summary: CoreSummary, core: Core, bank: FilterBank) -> dict[str
         "widest": _widest_sum(core),
         "in_doubles": _widest_sum(core) <= _EXACT_BITS,
     }
-    files = [f"{name}.c" for name in _SOURCES] + [f"{name}.h" for name in _HEADERS]
-    return {f"vector/{summary.name}_{file}": render(f"c/vector/{file}", **values) for file in files}
+    variant = variant_of(core)
+    files = [f"{name}.c" for name in _SOURCES + variant.vector]
+    files += [f"{name}.h" for name in _HEADERS + variant.vector_headers]
+    return {
+        f"vector/{summary.name}_{file}": variant.render(f"vector/{file}", **values)
+        for file in files
+    }
 
 
 def _widest_sum(core: Core) -> int:

@@ -1,0 +1,126 @@
+"""Takes one family from its waveforms to a chain, a model of its terms, and a screen."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from chirpforge.arrays import Integers, Reals
+from chirpforge.design.chain import Chain
+from chirpforge.design.context import DesignContext
+from chirpforge.design.fitting.refit import refit_chain
+from chirpforge.design.interpolation.plan import Family, Grouping
+from chirpforge.design.metrics import FloatMetrics
+from chirpforge.design.modelling.bounds import measure
+from chirpforge.design.modelling.forms import FittedModel
+from chirpforge.design.modelling.response import FamilyResponse, Members
+from chirpforge.design.screening.coarse_bank import (
+    FamilyScreen,
+    ScreenGoal,
+    calibrated,
+    family_screen,
+)
+from chirpforge.design.term_model import Forms
+from chirpforge.progress import log
+
+# A closer fit may win back this share of a chain's loss, for members that just miss their match.
+# That costs less than new chains for them.
+_MENDABLE = 0.5
+_NEAR_MISS = (
+    0.25  # A member that misses by this share of the allowed loss is left out of the model.
+)
+
+
+@dataclass(frozen=True)
+class ModelledFamily:
+    """A chain, and the templates that it serves. The head comes first."""
+
+    chain: Chain
+    templates: Integers
+    forms: Forms  # It has a row for each entry of `Chain.members`.
+    coordinates: Integers
+    metrics: FloatMetrics
+    screen: FamilyScreen
+
+
+def make_family(
+    context: DesignContext,
+    grouping: Grouping,
+    family: Family,
+    goal: float,
+    wanted: float,
+    screen_goal: ScreenGoal,
+) -> ModelledFamily:
+    """Fit a chain that aims for `goal`, and keep the members that reach `wanted` from it."""
+    members = Members.of(context, np.append(family.head, family.others))
+    aim = goal if len(family.others) else wanted
+    chain, head_match, model, metrics = _fitted(context, grouping, members, aim)
+    misses = wanted - metrics.match
+    mendable = _MENDABLE * (1 - head_match) if context.least_match > 0 and head_match >= aim else 0
+    if worst := misses[misses < mendable].max(initial=0):
+        aim = head_match + 1.1 * worst + 0.05 * (1 - head_match)
+        chain, head_match, model, metrics = _fitted(context, grouping, members, aim)
+        misses = wanted - metrics.match
+
+    # Members that miss by far have pulled on the model, and widened the bound.
+    near = np.union1d([0], np.flatnonzero(misses < _NEAR_MISS * (1 - wanted)))
+    for rows in near, near[:1]:
+        if len(rows) < len(model.members):
+            model = FittedModel.of(model.response, members.select(rows))
+            metrics = measure(context, model)
+        if metrics.match[0] >= wanted:  # Otherwise the head must have the chain to itself.
+            break
+    kept = np.union1d([0], np.flatnonzero(metrics.match >= wanted))
+    log.debug("a chain of match %.4f serves %d of %d", head_match, len(kept), len(members))
+    model = model.select(kept)
+
+    screen = family_screen(model, screen_goal)
+    schedule, levels = screen_goal.schedule, model.response.levels.tolist()
+    # The screen reads its groups early, so part of their filters' delay becomes a shift.
+    leads = screen.groups * [schedule.lead(context.rate_plan, level) for level in levels]
+    return ModelledFamily(
+        chain=_delayed(chain, model.response.origins - leads),
+        templates=model.members.templates,
+        forms=replace(model.forms, base_shift=leads),
+        coordinates=model.coordinates,
+        metrics=metrics.subset(kept),
+        screen=screen,
+    )
+
+
+def refit_family(
+    context: DesignContext,
+    chain: Chain,
+    templates: Integers,
+    forms: Forms,
+    coordinates: Integers,
+    screen: FamilyScreen,
+    weight_limits: Reals,
+    screen_goal: ScreenGoal,
+) -> ModelledFamily:
+    """Refit a family to the context's noise. Its poles, delays, shifts and leaders are kept."""
+    for_head = _delayed(chain, forms.shifts(coordinates[:1])[0])
+    target = context.target(int(templates[0]))
+    weight, _ = refit_chain(for_head, target, context.rate_plan, weight_limits, shared=True)
+    chain, members = replace(chain, weight=weight), Members.of(context, templates)
+    response = FamilyResponse(context, chain, members)
+    model = FittedModel.with_delays(response, members, forms, coordinates)
+    metrics, screen = measure(context, model), calibrated(screen, model, screen_goal)
+    return ModelledFamily(chain, templates, model.forms, model.coordinates, metrics, screen)
+
+
+def _fitted(
+    context: DesignContext, grouping: Grouping, members: Members, aim: float
+) -> tuple[Chain, float, FittedModel, FloatMetrics]:
+    """Return a chain for the head and its match, then the model and what the members get."""
+    chain, result = context.design_chain(int(members.templates[0]), aim, grouping.group_of)
+    chain = grouping.grouped(chain, context.rate_plan.sample_rate)
+    model = FittedModel.of(FamilyResponse(context, chain, members), members)
+    return chain, result.score.match(), model, measure(context, model)
+
+
+def _delayed(chain: Chain, samples: Integers) -> Chain:
+    """Return the chain with each entry of `Chain.members` delayed by this many of its samples."""
+    delay = chain.delay.copy()
+    for filters, change in zip(chain.members(), samples, strict=True):
+        delay[filters] += change
+    return replace(chain, delay=delay)

@@ -1,0 +1,184 @@
+"""Gives a family's members their coordinates, and fits the model that turns those into terms.
+
+The coordinates are the leading singular vectors of the members' phases, weighted by where the SNR
+lies. A group's delay is linear in them, as in the paper's interpolation formula. The first
+coordinate is different: it only scales the weights, so that noise gives a mean |SNR|^2 of 2.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from chirpforge.arrays import Complexes, Integers, Reals
+from chirpforge.design.modelling.response import FamilyResponse, Members, noise_powers
+from chirpforge.design.term_model import (
+    COORDINATE_BITS,
+    DELAY_FRAC_BITS,
+    FORM_BITS,
+    ORIGIN,
+    SIZE_FRAC_BITS,
+    TURN_BITS,
+    Forms,
+    with_origin,
+)
+from chirpforge.errors import CheckError
+
+_MAX_SHAPES = 6  # This many coordinates at the most describe the phase.
+_SHAPE_LOSS = 1e-4  # More are taken while those left out would cost a member this much match.
+_PHASE_STEP = 0.02  # One step of a coordinate is this many radians (rms), which costs 2e-5.
+_GAIN_STEP = 5e-4
+_RIDGE = 1e-4  # This share of the mean group's noise keeps weak groups' weights from growing.
+_LARGEST_COORDINATE = 2 ** (COORDINATE_BITS - 1) - 1
+
+
+@dataclass(frozen=True)
+class FittedModel:
+    """A model of a family's terms, and the SNR that it is estimated to give."""
+
+    response: FamilyResponse
+    members: Members
+    forms: Forms
+    coordinates: Integers
+    peaks: Complexes  # This is each member's SNR, for a signal whose optimal SNR is 1.
+
+    @classmethod
+    def of(cls, response: FamilyResponse, members: Members) -> "FittedModel":
+        coordinates = _shape_coordinates(response, members)
+        forms = _delay_forms(response, members, coordinates)
+        return cls.with_delays(response, members, forms, coordinates)
+
+    @classmethod
+    def with_delays(
+        cls, response: FamilyResponse, members: Members, forms: Forms, coordinates: Integers
+    ) -> "FittedModel":
+        """Fit the angles, the sizes and the gains of a model that has its delays."""
+        shifts = forms.shifts(coordinates)
+        signals, covariances = response.signals(members, shifts), response.covariances(shifts)
+        best = _best_weights(signals, covariances)
+        forms = _with_weights(forms, response, members, coordinates, best)
+        coordinates = _normalised(forms, coordinates, covariances)
+        weights = forms.weights(coordinates)
+        scales = np.sqrt(2 / np.maximum(noise_powers(covariances, weights), 1e-12))
+        return cls(
+            response, members, forms, coordinates, np.sum(weights * signals, axis=1) * scales
+        )
+
+    @property
+    def shifts(self) -> Integers:
+        return self.forms.shifts(self.coordinates)
+
+    @property
+    def weights(self) -> Complexes:
+        return self.forms.weights(self.coordinates)
+
+    def select(self, rows: Integers) -> "FittedModel":
+        members, coordinates = self.members.select(rows), self.coordinates[rows]
+        return replace(self, members=members, coordinates=coordinates, peaks=self.peaks[rows])
+
+
+def _phase_differences(response: FamilyResponse, members: Members) -> Reals:
+    """Return the members' phases less the head's, without the constant that the host adds."""
+    power = response.power.sum(axis=0)
+    centred: Reals = members.phase - (members.phase @ power / power.sum())[:, None]
+    return centred
+
+
+def _shape_coordinates(response: FamilyResponse, members: Members) -> Integers:
+    """Return the members' coordinates, with a gain of zero. All of the head's are zero."""
+    power = response.power.sum(axis=0)
+    weighted = _phase_differences(response, members) * np.sqrt(power / power.sum())
+    spread = np.linspace(0, len(members) - 1, min(len(members), 256)).astype(int)
+    points = weighted @ np.linalg.svd(weighted[spread], full_matrices=False)[2][:_MAX_SHAPES].T
+    losses = (np.sum(weighted**2, axis=1)[:, None] - np.cumsum(points**2, axis=1)).max(axis=0) / 2
+    points = points[:, : 1 + np.count_nonzero(losses[:-1] > _SHAPE_LOSS)]
+    steps = np.maximum(_PHASE_STEP, np.abs(points).max(axis=0) / _LARGEST_COORDINATE)
+    shapes: Integers = np.rint(points / steps).astype(np.int64)
+    return np.insert(shapes, 0, 0, axis=1)
+
+
+def _delay_forms(response: FamilyResponse, members: Members, coordinates: Integers) -> Forms:
+    """Return a model that has only its delays.
+
+    Shifts cannot be negative, so this sets `response.origins`, which the caller must add to the
+    filters' delays.
+    """
+    offset = response.frequency - response.centres[:, None]
+    spread = np.sum(response.power * offset**2, axis=1, keepdims=True)
+    seconds = members.phase @ (response.power * offset / np.maximum(spread, 1e-300)).T / (2 * np.pi)
+    form = _regression(coordinates, seconds * response.rates)
+    earliest = np.rint((with_origin(coordinates) @ form.T).min(axis=0)).astype(np.int64)
+    response.origins = np.maximum(earliest, -response.least_delays)
+    form[:, 0] -= response.origins / ORIGIN
+    zeros, delay = np.zeros_like(earliest), _words(form, DELAY_FRAC_BITS)
+    return Forms(zeros, delay, np.zeros_like(delay), zeros, np.zeros_like(delay))
+
+
+def _best_weights(signals: Complexes, covariances: Complexes) -> Complexes:
+    """Return the weights that give each member the most signal, at a mean |SNR|^2 of 2."""
+    groups = signals.shape[1]
+    ridge = _RIDGE * np.trace(covariances[0]).real / groups * np.eye(groups)
+    solved = np.linalg.solve(covariances + ridge, signals[..., None])
+    weights = solved[..., 0].conj().astype(np.complex128)
+    power = np.maximum(noise_powers(covariances, weights), 1e-300)
+    return np.asarray(weights * np.sqrt(2 / power)[:, None], np.complex128)
+
+
+def _with_weights(
+    forms: Forms, response: FamilyResponse, members: Members, coordinates: Integers, best: Complexes
+) -> Forms:
+    """Return the model with angles and sizes that come as near as they can to the `best`."""
+    shares = response.power / response.power.sum(axis=1, keepdims=True)
+    phase = _phase_differences(response, members)
+    carrier = response.centres / response.rates  # This is in turns for each sample.
+    steps = forms.steps(coordinates)
+    # The phase of each band gives the whole turns, which the best weights cannot show.
+    rough = -phase @ shares.T / (2 * np.pi) + carrier * (forms.base_shift + response.origins)
+    constant = np.exp(1j * (members.phase - phase)[:, :1])
+    rest = best * constant * np.exp(-2j * np.pi * (rough + carrier * steps))
+    typical = np.angle(rest.sum(axis=0))
+    turns = rough + (typical + np.angle(rest * np.exp(-1j * typical))) / (2 * np.pi)
+    angle = _regression(coordinates, turns)
+    misfit = 2 * np.pi * (turns - with_origin(coordinates) @ angle.T)
+    size = _regression(coordinates, np.abs(best) * np.cos(misfit))
+    size[:, 1] = _GAIN_STEP * np.mean(with_origin(coordinates) @ size.T, axis=0)
+    return replace(
+        forms,
+        angle=_turn_words(angle),
+        carrier=_turn_words(carrier),
+        size=_words(size, SIZE_FRAC_BITS),
+    )
+
+
+def _normalised(forms: Forms, coordinates: Integers, covariances: Complexes) -> Integers:
+    """Return the coordinates with the gains that make each mean |SNR|^2 nearest to 2."""
+    gain_only = np.arange(coordinates.shape[1]) == 0
+    without: Integers = coordinates * ~gain_only
+    start = forms.weights(without)
+    step = forms.weights(without + gain_only) - start
+    # The noise is a quadratic in the gain: a gain^2 + 2 b gain + c.
+    a, c = np.maximum(noise_powers(covariances, step), 1e-30), noise_powers(covariances, start)
+    b = (noise_powers(covariances, start + step) - a - c) / 2
+    gains = np.rint((np.sqrt(np.maximum(b**2 - a * (c - 2), 0)) - b) / a)
+    without[:, 0] = np.clip(gains, -_LARGEST_COORDINATE, _LARGEST_COORDINATE)
+    return without
+
+
+def _regression(coordinates: Integers, values: Reals) -> Reals:
+    """Return the forms that fit each column of `values` best. They ignore the gain."""
+    features = with_origin(coordinates).astype(np.float64)
+    features[:, 1] = 0
+    return np.asarray(np.linalg.lstsq(features, values, rcond=None)[0].T, np.float64)
+
+
+def _words(values: Reals, frac_bits: int) -> Integers:
+    words = np.rint(np.ldexp(values, frac_bits))
+    if np.abs(words).max() >= 2 ** (FORM_BITS - 1):
+        raise CheckError(
+            "a chain's templates are too unlike for the words of its model: raise filters.match"
+        )
+    return words.astype(np.int64)
+
+
+def _turn_words(turns: Reals) -> Integers:
+    words: Integers = np.rint(np.ldexp(turns % 1, TURN_BITS)).astype(np.int64)
+    return words % (1 << TURN_BITS)

@@ -1,0 +1,204 @@
+"""Chooses the coarse templates of one chain's family, for the least work in Gaussian noise.
+
+A wider band and a denser coarse bank both let the thresholds rise, so that less noise passes, and
+both make the screen dearer. A few of each are tried with a rough model. Only the best is then given
+thresholds from the real filters. A family that nothing would help is left exhaustive.
+"""
+
+import heapq
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from chirpforge.arrays import Flags, Integers, Reals
+from chirpforge.design.context import DesignContext
+from chirpforge.design.modelling.forms import FittedModel
+from chirpforge.design.modelling.response import FamilyResponse, Members, noise_powers
+from chirpforge.design.rates import RatePlan
+from chirpforge.design.screening.dismissal import coarse_levels, correlations
+from chirpforge.design.screening.screen import EXHAUSTIVE, MAX_TERMS, Schedule, Screen
+from chirpforge.physics.banks.metric import phase_coordinates
+
+# These are the rough costs in the vector C, for each term and tick, beside a coarse template's.
+FOLLOWER_COST, EXHAUSTIVE_COST = 90.0, 16.0
+_MISMATCHES = 0.008, 0.016, 0.03, 0.06, 0.12  # A follower may be this far from its leader.
+_BANDS, _MIN_SHARE = 4, 0.2  # The widest few bands are tried, if they hold this much power.
+_AXES = 4
+_MAX_FOLLOWERS = 32  # This bounds the work that one pass can cause.
+
+
+@dataclass(frozen=True)
+class ScreenGoal:
+    rate_plan: RatePlan
+    schedule: Schedule
+    threshold: float
+    false_dismissal: float
+
+    @classmethod
+    def of(cls, context: DesignContext) -> "ScreenGoal":
+        rate_plan, triggers = context.rate_plan, context.spec.triggers
+        schedule = Schedule.at(rate_plan.output_rate)
+        return cls(rate_plan, schedule, triggers.threshold, triggers.false_dismissal)
+
+
+@dataclass(frozen=True)
+class FamilyScreen:
+    """One family's part of a `Screen`. Templates are numbered by their rows in the family."""
+
+    groups: Flags
+    leaders: Integers
+    thresholds: Reals
+    pass_shares: Reals
+    dismissals: Reals
+    coarse: Integers
+    lags: Integers
+
+    @classmethod
+    def exhaustive(cls, members: int, groups: int) -> "FamilyScreen":
+        none, lags = np.zeros(0), np.zeros(members, np.int64)
+        return cls(np.zeros(groups, bool), lags[:0], none, none, none, lags + EXHAUSTIVE, lags)
+
+    @classmethod
+    def part_of(cls, screen: Screen, templates: Integers, groups: Flags) -> "FamilyScreen":
+        """Return what a bank's screen has for these templates, which are a whole family."""
+        if not groups.any():
+            return cls.exhaustive(len(templates), len(groups))
+        own, coarse = np.unique(screen.coarse[templates], return_inverse=True)
+        order = np.argsort(templates)
+        leaders = order[np.searchsorted(templates, screen.leaders[own], sorter=order)]
+        figures = screen.thresholds[own], screen.pass_shares[own], screen.dismissals[own]
+        return cls(groups, leaders, *figures, coarse, screen.lags[templates])
+
+    @property
+    def cost(self) -> float:
+        """The work for each tick, in terms of a coarse template."""
+        terms = len(self.groups)
+        if len(self.leaders) == 0:
+            return EXHAUSTIVE_COST * terms * len(self.coarse)
+        served = float(self.pass_shares[self.coarse].sum())
+        return len(self.leaders) * int(self.groups.sum()) + FOLLOWER_COST * terms * served
+
+
+def family_screen(model: FittedModel, goal: ScreenGoal) -> FamilyScreen:
+    """Return the cheapest screen for the model's members."""
+    response, members, shifts, weights = model.response, model.members, model.shifts, model.weights
+    exhaustive = FamilyScreen.exhaustive(*weights.shape)
+    head_covariance = response.covariances(shifts[:1])
+    options = [exhaustive]
+    for groups in _bands(response, goal):
+        share = float(noise_powers(head_covariance, weights[:1] * groups)[0]) / 2
+        if share >= _MIN_SHARE:
+            options += _rough_screens(response, members, groups, min(share, 1), goal)
+    best = calibrated(min(options, key=lambda o: o.cost), model, goal)
+    return best if best.cost < exhaustive.cost else exhaustive
+
+
+def calibrated(screen: FamilyScreen, model: FittedModel, goal: ScreenGoal) -> FamilyScreen:
+    """Return the screen with the thresholds that these filters and terms need."""
+    if len(screen.leaders) == 0:
+        return screen
+    response, shifts, weights = model.response, model.shifts, model.weights
+    leaders, schedule, delays = screen.leaders, goal.schedule, response.delays(shifts)
+    coarse_weights = weights[leaders] * screen.groups
+    powers = noise_powers(response.covariances(shifts[leaders]), coarse_weights)
+    rows = screen.lags[:, None] + np.arange(schedule.stride) - schedule.centre
+    products = correlations(
+        response,
+        *(coarse_weights[screen.coarse], delays[leaders][screen.coarse], weights, delays),
+        later=rows << goal.rate_plan.output_level,
+    )
+    correlation = np.abs(products) / np.sqrt(2 * powers[screen.coarse, None])
+    return _with_thresholds(screen, correlation, powers, goal)
+
+
+def _with_thresholds(
+    screen: FamilyScreen, correlation: Reals, powers: Reals | float, goal: ScreenGoal
+) -> FamilyScreen:
+    levels, dismissals = coarse_levels(
+        correlation, screen.coarse, goal.threshold, goal.false_dismissal
+    )
+    return replace(
+        screen,
+        thresholds=levels * np.sqrt(powers / 2),
+        pass_shares=np.exp(-(levels**2) / 2),
+        dismissals=dismissals,
+    )
+
+
+def _bands(response: FamilyResponse, goal: ScreenGoal) -> Iterator[Flags]:
+    """Yield the widest few sets of the lowest groups whose delays let the screen run ahead."""
+    leads = [goal.schedule.lead(goal.rate_plan, level) for level in response.levels.tolist()]
+    early = response.least_delays + response.origins >= leads
+    usable = [group for group in np.argsort(response.centres) if early[group]][:MAX_TERMS]
+    for count in range(len(usable), 0, -1)[:_BANDS]:
+        yield np.isin(np.arange(len(early)), usable[:count])
+
+
+def _rough_screens(
+    response: FamilyResponse, members: Members, groups: Flags, share: float, goal: ScreenGoal
+) -> Iterator[FamilyScreen]:
+    """Yield a screen for each spacing of leaders, as if the band had ideal edges."""
+    schedule, frequency = goal.schedule, response.frequency
+    power = response.power[groups].sum(axis=0)
+    power /= power.sum()
+    offset = (frequency - power @ frequency) * 2 * np.pi / goal.rate_plan.output_rate  # for a row
+    variance = max(float(power @ offset**2), 1e-12)
+    times = members.phase @ (power * offset) / variance  # Each band ends this many rows early.
+    points = phase_coordinates(members.phase, frequency, power)
+    sample = points[:: -(-len(points) // 256)]
+    points = points @ np.linalg.svd(sample, full_matrices=False)[2][:_AXES].T
+
+    # The vector C interpolates rows in pairs, so a full tick starts on an even row.
+    lag_step, middle = 2 if schedule.stride == 8 else 1, schedule.centre - (schedule.stride - 1) / 2
+    for mismatch in _MISMATCHES:
+        leaders, coarse = _cover(points, times, mismatch, schedule.longest_lag / 2)
+        best_lags = middle + times - times[leaders][coarse]
+        lags = np.clip(lag_step * np.rint(best_lags / lag_step), 0, schedule.longest_lag)
+        late = (lags - best_lags)[:, None] + np.arange(schedule.stride) - (schedule.stride - 1) / 2
+        distances = np.sum((points - points[leaders][coarse]) ** 2, axis=1)
+        correlation = np.sqrt(share) * np.exp(-distances[:, None] - variance * late**2 / 2)
+        none = np.zeros(0)
+        screen = FamilyScreen(groups, leaders, none, none, none, coarse, lags.astype(np.int64))
+        yield _with_thresholds(screen, correlation, 2 * share, goal)
+
+
+def _cover(points: Reals, times: Reals, mismatch: float, reach: float) -> tuple[Integers, Integers]:
+    """Return a few leaders, and each point's place among them.
+
+    Squared distances between `points` are mismatches. A follower lies within `mismatch` of its
+    leader, and within `reach` of its time. The leader that takes the most followers comes first.
+    """
+    count = len(points)
+    found = KDTree(points).query(points, _MAX_FOLLOWERS, distance_upper_bound=mismatch**0.5)
+    distances, near = np.asarray(found[0]), np.asarray(found[1])  # `count` stands for none.
+    near[np.abs(np.append(times, np.inf)[near] - times[:, None]) > reach] = count
+    rows = np.arange(count)
+    near[:, 0] = np.where(
+        (near == rows[:, None]).any(axis=1), near[:, 0], rows
+    )  # It has many twins.
+    neighbours = [set(row) - {count} for row in near.tolist()]
+    left, leaders = set(range(count)), list[int]()
+    queue = [(-len(each), row) for row, each in enumerate(neighbours)]
+    heapq.heapify(queue)
+    coarse = np.zeros(count, np.int64)
+    while left:
+        claimed, row = heapq.heappop(queue)
+        neighbours[row] &= left
+        if len(neighbours[row]) < -claimed:
+            heapq.heappush(queue, (-len(neighbours[row]), row))
+            continue
+        coarse[list(neighbours[row])] = len(leaders)
+        left -= neighbours[row]
+        leaders.append(row)
+
+    # A later leader may be nearer. It takes only from its own neighbours, which keeps the bound.
+    least = np.linalg.norm(points - points[leaders][coarse], axis=1)
+    for number, row in enumerate(leaders):
+        within = near[row] < count
+        followers, apart = near[row, within], distances[row, within]
+        nearer = apart < least[followers]
+        coarse[followers[nearer]], least[followers[nearer]] = number, apart[nearer]
+    used, coarse = np.unique(coarse, return_inverse=True)
+    return np.array(leaders)[used], coarse
