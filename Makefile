@@ -6,8 +6,8 @@ READY := $(VENV)/.installed
 # The tests start Python many times, so it must be free to keep its bytecode.
 PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -n 2 --dist worksteal
 
-.PHONY: demo test test-long test-banks test-embedded lint bench bench-design bench-speed tools \
-	test-tools clean
+.PHONY: demo test test-long test-banks test-embedded lint bench bench-design bench-speed \
+	bench-screen tools test-tools clean
 
 demo: $(READY) tools
 	$(BIN)/chirpforge demo -o build/demo
@@ -41,10 +41,19 @@ bench-design: $(READY) tools
 	$(BIN)/python benchmarks/figures.py
 	$(BIN)/python benchmarks/designers.py build/designers.png
 
-bench-speed: $(READY) build/pycbc/.installed
+bench-speed: $(READY) build/pycbc/.installed bench-screen
 	@sh scripts/install-tools.sh embedded fftw
 	$(BIN)/python benchmarks/speed.py build/speed build/pycbc/bin/python
 	$(BIN)/python benchmarks/microcontroller.py build/speed
+
+# This needs the bank and the noise curve in the folder that CHIRPFORGE_DATA names.
+bench-screen: $(READY) build/matchedfilter/.installed
+	$(BIN)/python benchmarks/screened_speed.py build/speed build/matchedfilter/bin/python
+
+build/matchedfilter/.installed: | tools
+	$(PYTHON) -m venv build/matchedfilter
+	build/matchedfilter/bin/python -m pip install --quiet matchedfilter==0.1.0a9
+	touch $@
 
 # PyCBC has an environment of its own, because it needs older versions of numpy and scipy.
 build/pycbc/.installed: | tools

@@ -15,10 +15,13 @@ from chirpforge.design.chain import Chain
 from chirpforge.design.context import DesignContext
 from chirpforge.design.interpolation.plan import Family, Grouping, Planner, evenly_spread
 from chirpforge.design.metrics import FloatMetrics
-from chirpforge.design.modelling.bounds import measure
-from chirpforge.design.modelling.family import ModelledFamily, make_family, refit_family
-from chirpforge.design.modelling.forms import FittedModel
-from chirpforge.design.modelling.response import FamilyResponse, Members
+from chirpforge.design.modelling.family import (
+    ModelledFamily,
+    fitted_family,
+    make_family,
+    refit_family,
+)
+from chirpforge.design.modelling.response import Members
 from chirpforge.design.screening.coarse_bank import FamilyScreen, ScreenGoal
 from chirpforge.design.screening.screen import EXHAUSTIVE, Screen
 from chirpforge.design.term_model import ModelledTerms, TermModel
@@ -28,7 +31,9 @@ from chirpforge.progress import bar, log
 _CHAIN_SHARE = 0.25  # Chains take this share of the allowed loss, which makes the fewest filters.
 _SAMPLE, _BLOCK = 4000, 4000  # templates
 _TRIAL_MEMBERS, _TRIAL_SHARE = 300, 0.98  # The allowance should hold for this share of a trial.
-_REACH = 1.5  # A template outside the sample tries a head within this many allowances.
+_USUAL_OPTIMISM = 1.5  # Real losses are about this many times the planner's.
+_REACH = 1.25  # A template outside the sample tries a head within this many allowances.
+_CAUTION = 1.15  # Other chains do worse than the trial's, and each that fails costs a new one.
 _RETRY = 0.8  # The planner's allowance shrinks by this factor for templates that it misjudged.
 # In the vector C, a filter's update costs this many times what each group costs a template in a
 # second, which includes the screen.
@@ -127,20 +132,16 @@ def _calibrated_plan(
             context.templates
         )
 
-    grouping = planner.cheapest_grouping(chain, spare / _REACH, cost)
+    grouping = planner.cheapest_grouping(chain, spare / _USUAL_OPTIMISM, cost)
     predicted = planner.losses(grouping, np.array([planner.typical]), np.arange(len(sample)))[0]
     near = np.argsort(predicted, kind="stable")[: np.count_nonzero(predicted <= spare)]
     near = near[:: -(-len(near) // _TRIAL_MEMBERS)]
     tested = predicted[near] > spare / 4
     if not tested.any():
-        return grouping, spare / _REACH
-    members = Members.of(context, sample[near])
-    chain = grouping.grouped(chain, context.rate_plan.sample_rate)
-    matches = measure(
-        context, FittedModel.of(FamilyResponse(context, chain, members), members)
-    ).match
-    ratios = (head_match - matches[tested]) / predicted[near[tested]]
-    optimism = float(np.clip(np.quantile(ratios, _TRIAL_SHARE), 0.8, 3))
+        return grouping, spare / _USUAL_OPTIMISM
+    *_, metrics = fitted_family(context, grouping, Members.of(context, sample[near]), goal)
+    ratios = (metrics.match[0] - metrics.match[tested]) / predicted[near[tested]]
+    optimism = float(np.clip(_CAUTION * np.quantile(ratios, _TRIAL_SHARE), 0.8, 3))
     log.debug("real losses are up to %.2f times the planner's, with %s", optimism, grouping)
     return grouping, spare / optimism
 

@@ -12,6 +12,7 @@ from chirpforge.design.interpolation.plan import Family, Grouping
 from chirpforge.design.metrics import FloatMetrics
 from chirpforge.design.modelling.bounds import measure
 from chirpforge.design.modelling.forms import FittedModel
+from chirpforge.design.modelling.head import head_chain
 from chirpforge.design.modelling.response import FamilyResponse, Members
 from chirpforge.design.screening.coarse_bank import (
     FamilyScreen,
@@ -53,24 +54,23 @@ def make_family(
     """Fit a chain that aims for `goal`, and keep the members that reach `wanted` from it."""
     members = Members.of(context, np.append(family.head, family.others))
     aim = goal if len(family.others) else wanted
-    chain, head_match, model, metrics = _fitted(context, grouping, members, aim)
+    chain, model, metrics = fitted_family(context, grouping, members, aim)
     misses = wanted - metrics.match
-    mendable = _MENDABLE * (1 - head_match) if context.least_match > 0 and head_match >= aim else 0
+    mendable = _MENDABLE * (1 - aim) if context.least_match > 0 else 0
     if worst := misses[misses < mendable].max(initial=0):
-        aim = head_match + 1.1 * worst + 0.05 * (1 - head_match)
-        chain, head_match, model, metrics = _fitted(context, grouping, members, aim)
+        aim += 1.1 * worst + 0.05 * (1 - aim)
+        chain, model, metrics = fitted_family(context, grouping, members, aim)
         misses = wanted - metrics.match
 
     # Members that miss by far have pulled on the model, and widened the bound.
     near = np.union1d([0], np.flatnonzero(misses < _NEAR_MISS * (1 - wanted)))
-    for rows in near, near[:1]:
-        if len(rows) < len(model.members):
-            model = FittedModel.of(model.response, members.select(rows))
-            metrics = measure(context, model)
-        if metrics.match[0] >= wanted:  # Otherwise the head must have the chain to itself.
-            break
+    if len(near) < len(members):
+        model = FittedModel.of(model.response, members.select(near))
+        metrics = measure(context, model)
+    if metrics.match[0] < wanted and len(members) > 1:  # The head needs a chain to itself.
+        chain, model, metrics = fitted_family(context, grouping, members.select(near[:1]), wanted)
     kept = np.union1d([0], np.flatnonzero(metrics.match >= wanted))
-    log.debug("a chain of match %.4f serves %d of %d", head_match, len(kept), len(members))
+    log.debug("a chain that aims for %.4f serves %d of %d", aim, len(kept), len(members))
     model = model.select(kept)
 
     screen = family_screen(model, screen_goal)
@@ -108,14 +108,13 @@ def refit_family(
     return ModelledFamily(chain, templates, model.forms, model.coordinates, metrics, screen)
 
 
-def _fitted(
+def fitted_family(
     context: DesignContext, grouping: Grouping, members: Members, aim: float
-) -> tuple[Chain, float, FittedModel, FloatMetrics]:
-    """Return a chain for the head and its match, then the model and what the members get."""
-    chain, result = context.design_chain(int(members.templates[0]), aim, grouping.group_of)
-    chain = grouping.grouped(chain, context.rate_plan.sample_rate)
+) -> tuple[Chain, FittedModel, FloatMetrics]:
+    """Return a chain for the head, then the model and what the members get from it."""
+    chain = head_chain(context, grouping, int(members.templates[0]), aim, shared=len(members) > 1)
     model = FittedModel.of(FamilyResponse(context, chain, members), members)
-    return chain, result.score.match(), model, measure(context, model)
+    return chain, model, measure(context, model)
 
 
 def _delayed(chain: Chain, samples: Integers) -> Chain:

@@ -25,6 +25,9 @@ from chirpforge.physics.banks.metric import phase_coordinates
 FOLLOWER_COST, EXHAUSTIVE_COST = 90.0, 16.0
 _MISMATCHES = 0.008, 0.016, 0.03, 0.06, 0.12  # A follower may be this far from its leader.
 _BANDS, _MIN_SHARE = 4, 0.2  # The widest few bands are tried, if they hold this much power.
+# The thresholds aim for this share of the allowed dismissal. A count among a few thousand triggers
+# scatters by a quarter, and should stay within what is allowed too.
+_AIM = 0.65
 _AXES = 4
 _MAX_FOLLOWERS = 32  # This bounds the work that one pass can cause.
 
@@ -40,7 +43,7 @@ class ScreenGoal:
     def of(cls, context: DesignContext) -> "ScreenGoal":
         rate_plan, triggers = context.rate_plan, context.spec.triggers
         schedule = Schedule.at(rate_plan.output_rate)
-        return cls(rate_plan, schedule, triggers.threshold, triggers.false_dismissal)
+        return cls(rate_plan, schedule, triggers.threshold, _AIM * triggers.false_dismissal)
 
 
 @dataclass(frozen=True)
