@@ -4,6 +4,7 @@ Usage: screened_speed.py FOLDER PYTHON_WITH_MATCHEDFILTER. The bank of 39,911 te
 in FOLDER for each threshold, unless it is already there.
 """
 
+import itertools
 import json
 import os
 import subprocess
@@ -22,9 +23,10 @@ from measuring import heading, row  # noqa: E402
 from screening import both_searches, dismissed, o3_psd, real_spec  # noqa: E402
 from support import data, noise, template_rows  # noqa: E402
 
-RATE, BLOCK, ROUNDS, TRIGGERS = 4096, 256, 5, 2000
+RATE, BLOCK, ROUNDS, TRIGGERS = 4096, 256, 4, 2000
 FILLING_SECONDS, ROUND_SECONDS = 80, 64
 SEARCHED_SECONDS = {5.5: 900, 4.5: 128}  # At each threshold, these give about enough triggers.
+CACHED_TEMPLATES = 2048  # The peer is also timed on a bank that fits the cache, which favours it.
 CASES = ("c-float", 1), ("c", 1), ("c-float", 2)  # Each is an engine and its threads.
 
 
@@ -62,18 +64,20 @@ def measure(folder, python, threshold):
     streams = [chirpforge.Stream(build, engine=name, threads=count) for name, count in CASES]
     for stream in streams:  # Filters that are not yet full would let too little through.
         stream.push(strain[: FILLING_SECONDS * RATE])
-    times, peers = [[] for _ in CASES], []
+    times, peers = [[] for _ in CASES], {templates: [], CACHED_TEMPLATES: []}
     for part in strain[FILLING_SECONDS * RATE :].reshape(ROUNDS, -1):
-        peers.append(peer_figures(python, folder, templates, threshold))
+        for size, figures in peers.items():
+            figures.append(peer_figures(python, folder, size, threshold))
         for stream, own in zip(streams, times, strict=True):
             own += block_times(stream, part)
     assert not any(stream.gated_samples for stream in streams)
 
-    peer = {name: np.mean([each[name] for each in peers]) for name in peers[0]}
-    for case in ("1/16", "offline"):
-        lost = f"{peer['dismissal']:.2%}" if case == "1/16" else ""
-        ratio = f"{peer[case] / peer['1/16']:.2f}"
-        row(threshold, f"matchedfilter, {case}", f"{peer[case]:,.0f}", ratio, lost, "", "")
+    peer = np.mean([each["1/16"] for each in peers[templates]])
+    for (size, figures), case in itertools.product(peers.items(), ("1/16", "offline")):
+        speed = np.mean([each[case] for each in figures])
+        lost = f"{figures[0]['dismissal']:.2%}" * (case == "1/16")
+        label = f"matchedfilter, {case}, {size:,} templates"
+        row(threshold, label, f"{speed:,.0f}", f"{speed / peer:.2f}", lost, "", "")
     exhaustive, screened, _ = both_searches(
         build, o3_psd, TRIGGERS, seconds=SEARCHED_SECONDS[threshold]
     )
@@ -82,7 +86,7 @@ def measure(folder, python, threshold):
         speed = templates * BLOCK / RATE / np.mean(own)
         row(
             *(threshold, name + ", two threads" * (threads > 1), f"{speed:,.0f}"),
-            f"{speed / peer['1/16']:.2f}",
+            f"{speed / peer:.2f}",
             f"{lost / len(exhaustive):.2%} ({lost} of {len(exhaustive)})" * (name == "c-float"),
             *(f"{each:.3f}" for each in 1e3 * np.percentile(own, [50, 99])),
         )

@@ -13,6 +13,7 @@ from chirpforge.emit.summary import summary_of
 from chirpforge.hardware.layout import lay_out, least_clock_mhz
 from chirpforge.model.integer import IntegerModel
 from random_designs import random_design
+from random_screens import screened_design
 from support import command, contents, need, small_spec, write_spec
 
 
@@ -51,9 +52,11 @@ def test_the_c_needs_no_library_and_keeps_no_state(build_copy):
     assert not [name for kind, name in symbols if kind in "bBdD"]
 
 
-@pytest.mark.parametrize("seed", [2, 102])
-def test_no_name_of_a_design_can_collide_with_a_private_function(design, seed):
-    design = random_design(design, seed)
+@pytest.mark.parametrize(
+    ("draw", "seed"), [(random_design, 2), (random_design, 102), (screened_design, 6)]
+)
+def test_no_name_of_a_design_can_collide_with_a_private_function(design, draw, seed):
+    design = draw(design, seed)
     files = c_files(summary_of(design), design.core, design.bank)
     text = "".join(source for name, source in files.items() if name.endswith((".c", ".h")))
     text = re.sub(r"(?s)/\*.*?\*/|#include.*?\n", "", text)

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from chirpforge.emit.c.footprint import footprint
 from chirpforge.fixed.core import INVALID
 from chirpforge.fixed.triggering import PROJECTION_FRAC_BITS
 from chirpforge.fixed.words import to_complex
@@ -140,3 +141,11 @@ def test_the_screen_compiles_to_products_of_short_words(design, tmp_path, proces
     listing = subprocess.check_output(["objdump", "-d", program], text=True).splitlines()
     width = "ymm" if processor == "znver3" else "zmm"
     assert any(instruction in line and width in line for line in listing)
+
+
+def test_the_reported_ram_is_the_size_of_the_state(design, tmp_path):
+    write_c(drawn := screened_design(design, 6), tmp_path)
+    size = footprint(drawn.core).ram_bytes
+    source = f'#include "small_core.h"\n_Static_assert(sizeof(small_state) == {size}, "");'
+    line = ["cc", "-fsyntax-only", "-I.", "-x", "c", "-"]
+    subprocess.run(line, input=source, text=True, cwd=tmp_path, check=True)

@@ -21,11 +21,13 @@ from chirpforge.design.screening.coarse_bank import (
     family_screen,
 )
 from chirpforge.design.term_model import Forms
+from chirpforge.errors import CheckError
 from chirpforge.progress import log
 
 # A closer fit may win back this share of a chain's loss, for members that just miss their match.
 # That costs less than new chains for them.
 _MENDABLE = 0.5
+_SHARED_REFITS, _LONE_REFITS = 1, 3
 _NEAR_MISS = (
     0.25  # A member that misses by this share of the allowed loss is left out of the model.
 )
@@ -53,24 +55,20 @@ def make_family(
 ) -> ModelledFamily:
     """Fit a chain that aims for `goal`, and keep the members that reach `wanted` from it."""
     members = Members.of(context, np.append(family.head, family.others))
-    aim = goal if len(family.others) else wanted
-    chain, model, metrics = fitted_family(context, grouping, members, aim)
-    misses = wanted - metrics.match
-    mendable = _MENDABLE * (1 - aim) if context.least_match > 0 else 0
-    if worst := misses[misses < mendable].max(initial=0):
-        aim += 1.1 * worst + 0.05 * (1 - aim)
-        chain, model, metrics = fitted_family(context, grouping, members, aim)
-        misses = wanted - metrics.match
-
+    chain, model, metrics = _mended(context, grouping, members, goal, wanted)
     # Members that miss by far have pulled on the model, and widened the bound.
-    near = np.union1d([0], np.flatnonzero(misses < _NEAR_MISS * (1 - wanted)))
+    near = np.union1d([0], np.flatnonzero(wanted - metrics.match < _NEAR_MISS * (1 - wanted)))
     if len(near) < len(members):
         model = FittedModel.of(model.response, members.select(near))
         metrics = measure(context, model)
     if metrics.match[0] < wanted and len(members) > 1:  # The head needs a chain to itself.
-        chain, model, metrics = fitted_family(context, grouping, members.select(near[:1]), wanted)
+        chain, model, metrics = _mended(context, grouping, members.select(near[:1]), goal, wanted)
+    if metrics.match[0] < context.least_match:
+        raise CheckError(
+            f"{context.out_of_reach(family.head, metrics.match[0])} Lower filters.match."
+        )
     kept = np.union1d([0], np.flatnonzero(metrics.match >= wanted))
-    log.debug("a chain that aims for %.4f serves %d of %d", aim, len(kept), len(members))
+    log.debug("a chain of %d filters serves %d of %d", len(chain), len(kept), len(members))
     model = model.select(kept)
 
     screen = family_screen(model, screen_goal)
@@ -115,6 +113,20 @@ def fitted_family(
     chain = head_chain(context, grouping, int(members.templates[0]), aim, shared=len(members) > 1)
     model = FittedModel.of(FamilyResponse(context, chain, members), members)
     return chain, model, measure(context, model)
+
+
+def _mended(
+    context: DesignContext, grouping: Grouping, members: Members, goal: float, wanted: float
+) -> tuple[Chain, FittedModel, FloatMetrics]:
+    """Return a `fitted_family`, whose chain is fitted more closely if members just miss."""
+    aim, refits = (goal, _SHARED_REFITS) if len(members) > 1 else (wanted, _LONE_REFITS)
+    while True:
+        chain, model, metrics = fitted_family(context, grouping, members, aim)
+        misses = wanted - metrics.match
+        mendable = _MENDABLE * (1 - aim) if refits and context.least_match > 0 else 0
+        if not (worst := misses[misses < mendable].max(initial=0)):
+            return chain, model, metrics
+        aim, refits = aim + 1.1 * worst + 0.05 * (1 - aim), refits - 1
 
 
 def _delayed(chain: Chain, samples: Integers) -> Chain:

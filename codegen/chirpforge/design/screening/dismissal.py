@@ -20,6 +20,7 @@ _NODES = 8
 # The correlations are tabulated at even steps of their arcsine. Higher ones count as the last.
 _ANGLES = np.linspace(0, np.arcsin(0.99), 96)
 _LEVELS, _LEVELS_ABOVE = 256, 1.0  # The thresholds go this far above the triggers' own.
+_HIGHEST_THRESHOLD = 12.0  # A screen for this passes no noise, and suits any higher one too.
 
 
 def correlations(
@@ -66,6 +67,7 @@ def coarse_levels(
 @lru_cache(maxsize=4)
 def _dismissal_table(threshold: float) -> tuple[Reals, Reals]:
     """Return coarse thresholds, and the dismissal, shaped (correlations, those thresholds)."""
+    threshold = min(threshold, _HIGHEST_THRESHOLD)
     levels = np.linspace(0, threshold + _LEVELS_ABOVE, _LEVELS)
     # Above the threshold, half of the squared SNR has an exponential distribution.
     excesses, shares = np.polynomial.laguerre.laggauss(_NODES)
@@ -85,7 +87,9 @@ def dismissal_at(screen: Screen, threshold: float, snrs: Reals) -> Reals:
     rows = np.count_nonzero(curves > screen.dismissals, axis=0).clip(0, len(_ANGLES) - 1)
     pairs, which = np.unique(np.stack([own, _ANGLES[rows]]), axis=1, return_inverse=True)
     shares = np.bincount(which.ravel(), screen.follower_counts, pairs.shape[1]) / len(screen.coarse)
-    lost: Reals = shares @ _below(pairs[0, :, None], pairs[1, :, None], snrs**2)
+    lost: Reals = shares @ _below(
+        pairs[0, :, None], pairs[1, :, None], np.minimum(snrs, 2 * _HIGHEST_THRESHOLD) ** 2
+    )
     return lost
 
 
