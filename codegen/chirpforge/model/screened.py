@@ -79,14 +79,14 @@ class ScreenedSearch:
 
         found = Found(snr, np.zeros(len(rows), np.complex128), np.zeros(len(rows), np.int64))
         for templates, values in self._whole_spans(sums, self._always, rows):
-            best, places = self._arithmetic.power(values).argmax(axis=0), np.arange(len(rows))
-            self._note_loudest(found, places, templates[best], values[best, places])
+            best, every = self._arithmetic.power(values).argmax(axis=0), np.arange(len(rows))
+            self._note_loudest(found, every, templates[best], values[best, every])
         first = np.maximum(self._first_rows, rows.start)
         stop = np.minimum(self._first_rows + schedule.stride, rows.stop)
         due, step = np.flatnonzero(first < stop), _MAX_VALUES // 16
         for part in (due[start : start + step] for start in range(0, len(due), step)):
             values = self._snr(sums, level, self._waiting[part], first[part], stop[part])
-            places = _numbers(first[part], stop[part]) - rows.start
+            places: Integers = _numbers(first[part], stop[part]) - rows.start
             templates = np.repeat(self._waiting[part], places.shape[1])
             self._note_loudest(found, places.ravel(), templates, values.ravel())
         unfinished = self._first_rows + schedule.stride > rows.stop
