@@ -48,6 +48,10 @@ def test_a_core_too_slow_for_the_default_clock_still_gives_the_c(
     peak = chirpforge.run(tmp_path, small_strain, engine="c-plain").peak
     assert (peak.template, peak.snr) == (0, pytest.approx(30, abs=4))
     if simulated:
+        # Another curve costs these short chains some match, so the spec's own curve comes first.
+        spec = small_spec()
+        same = chirpforge.retune(tmp_path, psd=spec["detector"]["psd"])
+        assert same.match.fixed >= spec["filters"]["match"]
         retuned = chirpforge.retune(tmp_path, psd="aligo")
         assert retuned.match.fixed > retuned.match_before
         assert chirpforge.simulate(tmp_path).passed
