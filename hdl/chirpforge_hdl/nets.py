@@ -179,7 +179,7 @@ def _triggering(config: CoreConfig) -> dict[str, NetKind]:
     def peak(net: str) -> dict[str, NetKind]:
         return {
             f"{net}_template": NetKind(f"the {net}'s template", index_bits(config.templates)),
-            **_complex(net, f"the {net}, in SNR format", config.snr_bits),
+            **_complex(net, f"the {net}'s SNR, in SNR format", config.snr_bits),
             f"{net}_sample": NetKind(f"the input sample number of the {net}", COUNTER_BITS),
             f"{net}_valid": NetKind(f"the tables had settled before the {net}", 1),
         }
@@ -200,11 +200,11 @@ def _triggering(config: CoreConfig) -> dict[str, NetKind]:
         "value_valid": NetKind("the next group's share of the SNR is valid"),
         **_complex("value", "that share, in SNR format", config.snr_bits),
         "values_done": NetKind("that share is the last group's"),
-        "chisq": NetKind("the candidate's, in chi-squared format", CHISQ_BITS),
+        "chisq": NetKind("the candidate's chi-squared, in chi-squared format", CHISQ_BITS),
         "chisq_done": NetKind("pulse: the groups' shares are no longer needed"),
         "announce": NetKind("pulse: the candidate becomes a trigger"),
         "packet_done": NetKind("pulse: the packet has been searched"),
-        "trigger_chisq": NetKind("the trigger's, in chi-squared format", CHISQ_BITS),
+        "trigger_chisq": NetKind("the trigger's chi-squared, in chi-squared format", CHISQ_BITS),
         "trigger_pop": NetKind("pulse: remove the oldest trigger"),
         "trigger_dropped": NetKind("pulse: a trigger was lost to a full queue"),
     }

@@ -149,6 +149,12 @@ def test_a_stages_declarations_are_in_commented_groups_that_give_their_formats(g
                 assert re.search(r"format|fractional bits|counts", group), (stage, group)
 
 
+def test_the_comments_on_a_triggers_ports_name_the_quantity(generated):
+    text = generated.modules["registers"]
+    for port, quantity in ("re", "SNR"), ("im", "SNR"), ("chisq", "chi-squared"):
+        assert re.search(rf"\btrigger_{port}, +// the trigger's {quantity},", text), port
+
+
 def test_the_stated_formats_are_those_of_the_quantised_design(generated):
     core = generated.design.core
 
