@@ -70,7 +70,7 @@ def test_the_build_reports_its_screen_and_has_no_verilog(built):
 def test_no_template_stores_its_terms(folder):
     design = load_build(folder)
     terms = sum(table.shift.shape[1] for table in design.bank.mapping.terms)
-    assert design.core.mapping.model.coordinates.shape[1] < terms
+    assert design.core.mapping.model.coordinates.shape[1] <= 6 < terms
     assert "screened_terms" not in (folder / "c/screened_tables.c").read_text()
 
 
@@ -106,6 +106,7 @@ def test_an_injection_gets_its_match_and_its_time_and_phase(folder, template):
     assert np.argmax(np.abs(snr)) == round(14 / stream.dt)
     error = np.angle(snr[round(14 / stream.dt)]) + stream.phase_offset[0] - phase
     assert abs(math.remainder(error, math.tau)) < 0.05
+    assert abs(stream.phase_offset[0]) < 0.05
 
 
 def test_the_engines_give_the_same_triggers_and_snr(folder, strain, tmp_path):

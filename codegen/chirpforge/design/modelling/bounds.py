@@ -24,7 +24,7 @@ _MIN_MARGIN = 3e-4
 
 def measure(context: DesignContext, model: FittedModel) -> FloatMetrics:
     """Return the metrics of a family's members, in their order."""
-    members, coordinates, peaks = model.members, model.coordinates, model.peaks
+    members, coordinates, peaks = model.members, model.shapes, model.peaks
     probes = _probes(coordinates, np.abs(peaks))
     scored = model.select(probes)
     scores = model.response.exact_scores(
@@ -38,7 +38,7 @@ def measure(context: DesignContext, model: FittedModel) -> FloatMetrics:
         values[probes] = exact
         return values
 
-    features, shares = with_origin(coordinates[:, 1:]), probed("latency_share")
+    features, shares = with_origin(coordinates), probed("latency_share")
     trend = np.linalg.lstsq(features[probes], shares, rcond=None)[0]
     share = np.clip(features @ trend, shares.min(), shares.max())
     matches = np.array([score.match() for score in scores])

@@ -1,8 +1,9 @@
 """Gives a family's members their coordinates, and fits the model that turns those into terms.
 
 The coordinates are the leading singular vectors of the members' phases, weighted by where the SNR
-lies. A group's delay is linear in them, as in the paper's interpolation formula. The first
-coordinate is different: it only scales the weights, so that noise gives a mean |SNR|^2 of 2.
+lies. A group's delay is linear in them, as in the paper's interpolation formula. Two
+coordinates come before these shapes, and change all of a member's weights alike. The gain makes
+noise give a mean |SNR|^2 of 2, and the phase gives the SNR the signal's own.
 """
 
 from dataclasses import dataclass, replace
@@ -23,10 +24,11 @@ from chirpforge.design.term_model import (
 )
 from chirpforge.errors import CheckError
 
-_MAX_SHAPES = 6  # This many coordinates at the most describe the phase.
+_GAIN, _PHASE, _FIRST_SHAPE = range(3)  # These are places among the coordinates.
+_MAX_SHAPES = 6
 _SHAPE_LOSS = 1e-4  # More are taken while those left out would cost a member this much match.
-_PHASE_STEP = 0.02  # One step of a coordinate is this many radians (rms), which costs 2e-5.
-_GAIN_STEP = 5e-4
+_SHAPE_STEP = 0.02  # One step of a shape is this many radians (rms), which costs 2e-5.
+_GAIN_STEP, _PHASE_STEP = 5e-4, 1 / 256  # The second is in turns.
 _RIDGE = 1e-4  # This share of the mean group's noise keeps weak groups' weights from growing.
 _LARGEST_COORDINATE = 2 ** (COORDINATE_BITS - 1) - 1
 
@@ -51,17 +53,25 @@ class FittedModel:
     def with_delays(
         cls, response: FamilyResponse, members: Members, forms: Forms, coordinates: Integers
     ) -> "FittedModel":
-        """Fit the angles, the sizes and the gains of a model that has its delays."""
+        """Fit the angles, sizes, gains and phases of a model that has its delays."""
         shifts = forms.shifts(coordinates)
         signals, covariances = response.signals(members, shifts), response.covariances(shifts)
         best = _best_weights(signals, covariances)
         forms = _with_weights(forms, response, members, coordinates, best)
         coordinates = _normalised(forms, coordinates, covariances)
+        turns = np.angle(np.sum(forms.weights(coordinates) * signals, axis=1)) / (2 * np.pi)
+        turned = coordinates[:, _PHASE] - np.rint(turns / _PHASE_STEP).astype(np.int64)
+        coordinates[:, _PHASE] = turned % round(1 / _PHASE_STEP)
         weights = forms.weights(coordinates)
         scales = np.sqrt(2 / np.maximum(noise_powers(covariances, weights), 1e-12))
         return cls(
             response, members, forms, coordinates, np.sum(weights * signals, axis=1) * scales
         )
+
+    @property
+    def shapes(self) -> Integers:
+        """The coordinates that say how the members differ."""
+        return self.coordinates[:, _FIRST_SHAPE:]
 
     @property
     def shifts(self) -> Integers:
@@ -77,23 +87,23 @@ class FittedModel:
 
 
 def _phase_differences(response: FamilyResponse, members: Members) -> Reals:
-    """Return the members' phases less the head's, without the constant that the host adds."""
+    """Return the members' phases less the head's, without their weighted means."""
     power = response.power.sum(axis=0)
     centred: Reals = members.phase - (members.phase @ power / power.sum())[:, None]
     return centred
 
 
 def _shape_coordinates(response: FamilyResponse, members: Members) -> Integers:
-    """Return the members' coordinates, with a gain of zero. All of the head's are zero."""
+    """Return the members' coordinates, with no gain or phase yet. All of the head's are zero."""
     power = response.power.sum(axis=0)
     weighted = _phase_differences(response, members) * np.sqrt(power / power.sum())
     spread = np.linspace(0, len(members) - 1, min(len(members), 256)).astype(int)
     points = weighted @ np.linalg.svd(weighted[spread], full_matrices=False)[2][:_MAX_SHAPES].T
     losses = (np.sum(weighted**2, axis=1)[:, None] - np.cumsum(points**2, axis=1)).max(axis=0) / 2
     points = points[:, : 1 + np.count_nonzero(losses[:-1] > _SHAPE_LOSS)]
-    steps = np.maximum(_PHASE_STEP, np.abs(points).max(axis=0) / _LARGEST_COORDINATE)
+    steps = np.maximum(_SHAPE_STEP, np.abs(points).max(axis=0) / _LARGEST_COORDINATE)
     shapes: Integers = np.rint(points / steps).astype(np.int64)
-    return np.insert(shapes, 0, 0, axis=1)
+    return np.pad(shapes, ((0, 0), (_FIRST_SHAPE, 0)))
 
 
 def _delay_forms(response: FamilyResponse, members: Members, coordinates: Integers) -> Forms:
@@ -140,7 +150,8 @@ def _with_weights(
     angle = _regression(coordinates, turns)
     misfit = 2 * np.pi * (turns - with_origin(coordinates) @ angle.T)
     size = _regression(coordinates, np.abs(best) * np.cos(misfit))
-    size[:, 1] = _GAIN_STEP * np.mean(with_origin(coordinates) @ size.T, axis=0)
+    angle[:, 1 + _PHASE] = _PHASE_STEP
+    size[:, 1 + _GAIN] = _GAIN_STEP * np.mean(with_origin(coordinates) @ size.T, axis=0)
     return replace(
         forms,
         angle=_turn_words(angle),
@@ -151,7 +162,7 @@ def _with_weights(
 
 def _normalised(forms: Forms, coordinates: Integers, covariances: Complexes) -> Integers:
     """Return the coordinates with the gains that make each mean |SNR|^2 nearest to 2."""
-    gain_only = np.arange(coordinates.shape[1]) == 0
+    gain_only = np.arange(coordinates.shape[1]) == _GAIN
     without: Integers = coordinates * ~gain_only
     start = forms.weights(without)
     step = forms.weights(without + gain_only) - start
@@ -159,14 +170,14 @@ def _normalised(forms: Forms, coordinates: Integers, covariances: Complexes) -> 
     a, c = np.maximum(noise_powers(covariances, step), 1e-30), noise_powers(covariances, start)
     b = (noise_powers(covariances, start + step) - a - c) / 2
     gains = np.rint((np.sqrt(np.maximum(b**2 - a * (c - 2), 0)) - b) / a)
-    without[:, 0] = np.clip(gains, -_LARGEST_COORDINATE, _LARGEST_COORDINATE)
+    without[:, _GAIN] = np.clip(gains, -_LARGEST_COORDINATE, _LARGEST_COORDINATE)
     return without
 
 
 def _regression(coordinates: Integers, values: Reals) -> Reals:
-    """Return the forms that fit each column of `values` best. They ignore the gain."""
+    """Return the forms that fit each column of `values` best. They use only the shapes."""
     features = with_origin(coordinates).astype(np.float64)
-    features[:, 1] = 0
+    features[:, 1 : 1 + _FIRST_SHAPE] = 0
     return np.asarray(np.linalg.lstsq(features, values, rcond=None)[0].T, np.float64)
 
 
