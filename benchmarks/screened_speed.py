@@ -1,7 +1,7 @@
 """Times the screened C beside the `matchedfilter` package in one run, and prints a Markdown table.
 
 Usage: screened_speed.py FOLDER PYTHON_WITH_MATCHEDFILTER. The bank of 39,911 templates is built
-in FOLDER for each threshold, unless it is already there.
+in FOLDER for each threshold, unless it is already there. Remove it after changing the code.
 """
 
 import itertools
@@ -93,6 +93,9 @@ def measure(folder, python, threshold):
 
 
 if __name__ == "__main__":
+    if "CHIRPFORGE_DATA" not in os.environ:
+        print("Skipping the screened bank: set CHIRPFORGE_DATA, as docs/architecture.md says.")
+        sys.exit()
     heading("Threshold", "Filter", "Templates", "Ratio", "Dismissal", "Median block, ms", "99%, ms")
     for each in SEARCHED_SECONDS:
         measure(Path(sys.argv[1]).absolute(), sys.argv[2], each)

@@ -191,10 +191,18 @@ def test_retuning_keeps_the_logic_and_calibrates_the_screen_again(folder, tmp_pa
     np.testing.assert_array_equal(new.core.mapping.model.shifts(), old.core.mapping.model.shifts())
     # Less of the SNR is now at low frequencies, so the screen must let more through.
     assert np.all(new.core.screen.thresholds < old.core.screen.thresholds)
+    assert new.core.screen.budget > old.core.screen.budget
     match, _ = recovered(tmp_path / "new", 40, tilted, BAND, 16, 2)
     assert -0.001 < match - new.metrics.match_fixed[40] < 0.008
     exhaustive, screened, _ = both_searches(tmp_path / "new", tilted, 1000, "c", 1024)
     assert len(dismissed(exhaustive, screened)) <= stats.binom.ppf(0.99, len(exhaustive), 0.02)
+
+
+def test_a_run_in_which_nothing_passes_reports_no_peak(folder, tmp_path):
+    path = write_strain(tmp_path / "quiet.hdf5", noise(design_psd, RATE, 8) / 10, RATE)
+    line = "run", folder, path, "--engine", "fixed"
+    assert "loudest peak: none" in command(*line).stdout
+    assert "loudest peak: SNR 0." in command(*line, "--exhaustive").stdout
 
 
 def test_a_stored_design_gives_the_same_files_again(folder, tmp_path):
@@ -214,6 +222,10 @@ def test_what_needs_verilog_says_so(folder, strain, tmp_path):
     ("sections", "message"),
     [
         ({"filters": {"interpolate": False}}, "filters.interpolate: cannot be false"),
+        (
+            {"detector": {"sample_rate": 8192}, "filters": {"output_rate": 8192}},
+            "filters.output_rate: is at most 4096",
+        ),
         ({"core": {"split": True}}, "core.split: divides Verilog"),
         ({"triggers": {"false_dismissal": 1.0}}, "triggers.false_dismissal: should be less"),
         ({"triggers": {"false_dismissal": -0.01}}, "triggers.false_dismissal: should be greater"),
@@ -233,6 +245,19 @@ def test_a_bank_that_no_screen_would_help_runs_exhaustively(tmp_path, small_stra
     peaks = [chirpforge.run(tmp_path, small_strain, engine=name).peak for name in ("fixed", "c")]
     assert peaks[0] == peaks[1]
     assert peaks[0].snr == pytest.approx(30, abs=3)
+
+
+@pytest.mark.long
+def test_rounding_reaches_a_small_loss_in_a_bank_of_light_and_heavy_templates(tmp_path):
+    """A weight's error changes the match at first order, so the phasors must be nearly exact."""
+    spec = screened_spec(fixed={"max_loss": 2e-5})
+    heavy = [{"mass1": 30.0 + k, "mass2": 20.0} for k in range(3)]
+    light = [each | {"lambda1": 0.0} for each in spec["bank"]["templates"][:18]]
+    chirpforge.build(
+        spec | {"bank": {"waveform": "IMRPhenomD", "templates": light + heavy}}, tmp_path
+    )
+    metrics = load_build(tmp_path).metrics
+    assert (metrics.match_float - metrics.match_fixed).max() <= 2e-5
 
 
 @pytest.mark.long

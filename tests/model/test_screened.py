@@ -124,7 +124,8 @@ def test_a_terms_words_are_the_nearest_to_its_forms(design):
             for name in ("shift", "weight")
         )
         np.testing.assert_array_equal(shifts, forms.base_shift + steps)
-        # The table of sines has 1024 entries, and each part is then rounded.
+        # A tangent leaves the circle by half the square of the angle. Each part is then rounded.
         assert np.all(
-            np.abs(to_complex(words, 0) * step - exact) <= np.abs(exact) * np.pi / 1000 + step
+            np.abs(to_complex(words, 0) * step - exact)
+            <= np.abs(exact) * (np.pi / 1000) ** 2 + step
         )

@@ -79,7 +79,8 @@ def sim_text(result: SimResult) -> str:
 
 
 def run_text(result: RunResult) -> str:
-    lines = [f"loudest peak: {_peak_text(result.peak)}"]
+    no_peak = "none, since the strain is zero or nothing passed the screen; see --exhaustive"
+    lines = [f"loudest peak: {_peak_text(result.peak) if result.peak.snr else no_peak}"]
     if result.trigger_count is not None:
         lines.append(f"triggers: {result.trigger_count}")
     if result.skipped_passes:

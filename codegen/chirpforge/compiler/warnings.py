@@ -52,7 +52,8 @@ def warn_of_idle_tables(bank: FilterBank) -> None:
             log.warning(
                 "a screen would not help any template, so all are searched exhaustively. It needs "
                 "many templates, with most of their SNR a tenth of a second or more before it is "
-                "due, and a triggers.threshold well above the noise"
+                "due, a triggers.threshold well above the noise, and a filters.output_rate of "
+                "256 or more"
             )
     elif bank.mapping.shares_chains and len(bank.chains) == bank.templates:
         log.warning(

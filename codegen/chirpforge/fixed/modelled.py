@@ -1,6 +1,8 @@
 """The integer form of terms that come from a model. `design/term_model.py` gives the linear forms.
 
-    phasor = SINES[(round(turns, TURN_BITS - SINE_INDEX_BITS) + (a quarter turn, 0)) mod a turn]
+    cosine, sine = the nearest entries of SINES
+    rest = the angle that is left, in radians
+    phasor = cosine - round(rest * sine), sine + round(rest * cosine)
     weight = round(size * phasor, SIZE_FRAC_BITS + SINE_FRAC_BITS - weight_frac_bits)
 
 The formats are chosen so that no weight can overflow its word.
@@ -10,14 +12,33 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from chirpforge.arrays import Integers
 from chirpforge.design.mapping import Recombination, TemplateMapping
 from chirpforge.design.term_model import SIZE_FRAC_BITS, TURN_BITS, ModelledTerms, TermModel
 from chirpforge.fixed.mapping import Recombiner
 from chirpforge.fixed.words import to_complex
 
-SINE_INDEX_BITS, SINE_FRAC_BITS = 10, 14  # A phase is within 0.003 radians, which costs 2e-6.
+# A phasor is within 5e-6. The table alone would leave 0.003, which can move a match by 4e-4.
+SINE_INDEX_BITS, SINE_FRAC_BITS = 10, 22
+TURN_FRAC_BITS = 12
+RADIANS_IN_A_TURN = round(2 * np.pi * 2**TURN_FRAC_BITS)
 _ANGLES = 2 * np.pi * np.arange(2**SINE_INDEX_BITS) / 2**SINE_INDEX_BITS
 SINES = np.rint(np.ldexp(np.sin(_ANGLES), SINE_FRAC_BITS)).astype(np.int64)
+
+
+def _rounded(words: Integers, bits: int) -> Integers:
+    return (words + (1 << bits - 1)) >> bits
+
+
+def _phasors(turns: Integers) -> Integers:
+    """Return the cosine and the sine of each angle, along a new last axis."""
+    index_shift = TURN_BITS - SINE_INDEX_BITS
+    index = _rounded(turns, index_shift)
+    rest = (turns - (index << index_shift)) * RADIANS_IN_A_TURN
+    nearest = SINES[(index[..., None] + [len(SINES) // 4, 0]) % len(SINES)]
+    steps = _rounded(rest[..., None] * nearest[..., ::-1], TURN_BITS + TURN_FRAC_BITS)
+    phasors: Integers = nearest + steps * [-1, 1]
+    return phasors
 
 
 @dataclass(frozen=True)
@@ -32,13 +53,11 @@ class ModelledRecombiner(Recombiner):
     def from_model(
         cls, group_frac_bits: int, weight_frac_bits: int, model: TermModel
     ) -> "ModelledRecombiner":
-        index_shift, weights = TURN_BITS - SINE_INDEX_BITS, []
-        shift = SIZE_FRAC_BITS + SINE_FRAC_BITS - weight_frac_bits
+        shift, weights = SIZE_FRAC_BITS + SINE_FRAC_BITS - weight_frac_bits, []
         for forms, family in zip(model.forms, model.families(), strict=True):
             coordinates = model.coordinates[family]
-            index = (forms.turns(coordinates) + (1 << index_shift - 1)) >> index_shift
-            phasors = SINES[(index[..., None] + [len(SINES) // 4, 0]) % len(SINES)]
-            words = (forms.sizes(coordinates)[..., None] * phasors + (1 << shift - 1)) >> shift
+            phasors = _phasors(forms.turns(coordinates))
+            words = _rounded(forms.sizes(coordinates)[..., None] * phasors, shift)
             weights.append(to_complex(words, weight_frac_bits))
         rounded = Recombination(model.chain, model.tables(weights))
         return cls(group_frac_bits, weight_frac_bits, rounded, model)

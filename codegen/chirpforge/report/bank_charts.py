@@ -8,7 +8,7 @@ import numpy as np
 from chirpforge.arrays import Reals
 from chirpforge.design_record import TemplateMetrics
 from chirpforge.physics.banks.coverage import Coverage, SpinCoverage
-from chirpforge.physics.banks.region import chirp_mass
+from chirpforge.physics.banks.region import chirp_mass, effective_spin
 from chirpforge.physics.waveform import Template
 from chirpforge.report.chart import Axis, Chart, ChartSeries, rule
 
@@ -68,8 +68,7 @@ def _spin_chart(templates: Sequence[Template], coverage: SpinCoverage, min_match
     """Chart the templates, and the poorly covered signals, by chirp mass and effective spin."""
 
     def placed(mass1: Reals, mass2: Reals, spin1z: Reals, spin2z: Reals) -> Reals:
-        effective_spin = (mass1 * spin1z + mass2 * spin2z) / (mass1 + mass2)
-        return np.stack([chirp_mass(mass1, mass2), effective_spin])
+        return np.stack([chirp_mass(mass1, mass2), effective_spin(mass1, mass2, spin1z, spin2z)])
 
     bank = placed(*np.array([(t.mass1, t.mass2, t.spin1z, t.spin2z) for t in templates]).T)
     signals = placed(coverage.mass1, coverage.mass2, coverage.spin1z, coverage.spin2z)

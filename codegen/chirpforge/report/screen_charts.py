@@ -8,6 +8,7 @@ import numpy as np
 from chirpforge.design.screening.dismissal import dismissal_at
 from chirpforge.design.screening.screen import EXHAUSTIVE
 from chirpforge.design_record import Design
+from chirpforge.physics.banks.region import effective_spin
 from chirpforge.report.chart import Axis, Chart, ChartSeries
 
 _SNR_STEPS = 0, 0.5, 1, 1.5, 2.5  # The table shows triggers this far above the threshold.
@@ -25,8 +26,8 @@ def screen_report(design: Design) -> ScreenReport:
     bank, screen, threshold = design.bank, design.bank.screen, design.spec.triggers.threshold
     assert screen
     mass = np.array([template.chirp_seconds for template in design.templates]) / lal.MTSUN_SI
-    spin = np.array(
-        [(t.mass1 * t.spin1z + t.mass2 * t.spin2z) / (t.mass1 + t.mass2) for t in design.templates]
+    spin = effective_spin(
+        *np.transpose([(t.mass1, t.mass2, t.spin1z, t.spin2z) for t in design.templates])
     )
     x, families = Axis.around("chirp mass (solar masses)", mass, 0.01 * mass.max()), bank.families()
     if mass.max() > 8 * mass.min():

@@ -27,6 +27,7 @@ from chirpforge.spec.schema import (
 
 _SAMPLE_RATES = [2**n for n in range(6, 15)]
 _OUTPUT_RATES = [2**n for n in range(4, 15)]
+_MAX_SCREENED_RATE = 4096  # A screen's slowest filters run at an eighth of the output rate.
 _MAX_TEMPLATE_SECONDS = 100_000
 _MIN_BAND_HZ = 1.0  # This is a few bins of the coarsest frequency grid that a design uses.
 _SOURCE_KEYS = ("templates", "mass_range", "file")
@@ -60,6 +61,8 @@ def _screen_conflicts(spec: Spec) -> Iterator[Problem]:
     remedy = "leave it out, or set triggers.false_dismissal = 0"
     if not spec.filters.interpolate and "interpolate" in spec.filters.model_fields_set:
         yield ("filters", "interpolate"), f"cannot be false, since a screen needs it: {remedy}"
+    if spec.output_rate > _MAX_SCREENED_RATE:
+        yield ("filters", "output_rate"), f"is at most {_MAX_SCREENED_RATE} with a screen: {remedy}"
     if spec.core.split:
         yield ("core", "split"), f"divides Verilog, and a screened design has none: {remedy}"
 

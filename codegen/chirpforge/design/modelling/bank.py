@@ -77,7 +77,7 @@ def modelled_bank(
 def refit_modelled_bank(
     context: DesignContext, bank: FilterBank, weight_limits: Reals, workers: Workers
 ) -> tuple[FilterBank, FloatMetrics]:
-    """Return the bank with weights and thresholds for the context's noise, and nothing else new."""
+    """Return the bank with new weights, thresholds and budget, for the context's noise."""
     assert isinstance(bank.mapping, ModelledTerms)
     assert bank.screen
     model, screen, screen_goal, jobs = bank.mapping.model, bank.screen, ScreenGoal.of(context), []
@@ -92,11 +92,7 @@ def refit_modelled_bank(
         )
         own_screen = FamilyScreen.part_of(screen, templates, screen.groups[number, columns])
         jobs.append((context.subset(templates), *arguments, own_screen, weight_limits, screen_goal))
-    refitted, metrics = _joined(
-        context, _run(refit_family, jobs, "refitting", workers), screen_goal
-    )
-    assert refitted.screen
-    return replace(refitted, screen=replace(refitted.screen, budget=screen.budget)), metrics
+    return _joined(context, _run(refit_family, jobs, "refitting", workers), screen_goal)
 
 
 def _run(

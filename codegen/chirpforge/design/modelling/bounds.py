@@ -53,15 +53,18 @@ def measure(context: DesignContext, model: FittedModel) -> FloatMetrics:
     phases = np.array([score.phase_offset - cmath.phase(score.peak) for score in scores])
     phase = (phases + np.angle(peaks[probes]))[nearest] - np.angle(peaks)
     optimal = members.sigmasq * scores[0].sigmasq / shares[0] ** 2
-    # The heaviest template has the largest samples, so its peak bounds them all.
+    # Heavy templates have the largest samples, but spin matters too, so the probes also count.
     heaviest = max(members.templates.tolist(), key=lambda i: context.templates[i].chirp_seconds)
+    amplitudes = [
+        peak_amplitude(context.target(i)) for i in {heaviest, *scored.members.templates.tolist()}
+    ]
     return FloatMetrics(
         match=exact_where_known(match, matches),
         latency_share=exact_where_known(share, shares),
         output_rate_loss=exact_where_known(
             np.full(len(members), probed("output_rate_loss").max()), probed("output_rate_loss")
         ),
-        peak_amplitude=np.full(len(members), peak_amplitude(context.target(heaviest))),
+        peak_amplitude=np.full(len(members), max(amplitudes)),
         sigmasq=exact_where_known(optimal * share**2, probed("sigmasq")),
         time_offset=displacement[nearest] - members.wait,
         phase_offset=np.angle(np.exp(1j * phase)),

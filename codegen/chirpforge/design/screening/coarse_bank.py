@@ -178,9 +178,8 @@ def _cover(points: Reals, times: Reals, mismatch: float, reach: float) -> tuple[
     distances, near = np.asarray(found[0]), np.asarray(found[1])  # `count` stands for none.
     near[np.abs(np.append(times, np.inf)[near] - times[:, None]) > reach] = count
     rows = np.arange(count)
-    near[:, 0] = np.where(
-        (near == rows[:, None]).any(axis=1), near[:, 0], rows
-    )  # It has many twins.
+    # A template must be its own neighbour, even when identical ones crowd it out of the list.
+    near[:, 0] = np.where((near == rows[:, None]).any(axis=1), near[:, 0], rows)
     neighbours = [set(row) - {count} for row in near.tolist()]
     left, leaders = set(range(count)), list[int]()
     queue = [(-len(each), row) for row, each in enumerate(neighbours)]

@@ -74,4 +74,4 @@ def _screen_table_bytes(core: Core, size: dict[str, int]) -> int:
     templates = core.templates * (size["chain"] + size["number"] + 1) + 2 * model.coordinates.size
     families = (core.chains + 1) * 4 * (2 + -(-groups // 4))
     coarse = len(core.screen.leaders) * 4 * (1 + -(-3 * size["number"] // 4))
-    return int(_SCREEN_CODE_BYTES + 2 * len(SINES) + forms + templates + families + coarse)
+    return int(_SCREEN_CODE_BYTES + 4 * len(SINES) + forms + templates + families + coarse)

@@ -11,8 +11,8 @@ from typing import Any
 from chirpforge.design import term_model
 from chirpforge.emit.c.screen_tables import screen_tables
 from chirpforge.emit.render import has_template, render
+from chirpforge.fixed import modelled
 from chirpforge.fixed.core import Core
-from chirpforge.fixed.modelled import SINE_INDEX_BITS, SINES
 from chirpforge.fixed.screening import COARSE_SUM_BITS
 
 
@@ -34,8 +34,7 @@ def _screened_values(core: Core) -> dict[str, Any]:
     return {
         "screen": screen_tables(core),
         "model": term_model,
-        "sines": SINES,
-        "sine_index_bits": SINE_INDEX_BITS,
+        "phasors": modelled,
         "coarse_sum_bits": COARSE_SUM_BITS,
     }
 

@@ -19,6 +19,10 @@ def chirp_mass(mass1: Reals, mass2: Reals) -> Reals:
     return (mass1 * mass2) ** 0.6 / (mass1 + mass2) ** 0.2
 
 
+def effective_spin(mass1: Reals, mass2: Reals, spin1z: Reals, spin2z: Reals) -> Reals:
+    return (mass1 * spin1z + mass2 * spin2z) / (mass1 + mass2)
+
+
 def component_masses(chirp: Reals, ratio: Reals) -> tuple[Reals, Reals]:
     """Return the heavier and the lighter mass, for a chirp mass and a mass ratio."""
     lighter = chirp * (1 + ratio) ** 0.2 / ratio**0.6
