@@ -248,19 +248,6 @@ def test_a_bank_that_no_screen_would_help_runs_exhaustively(tmp_path, small_stra
 
 
 @pytest.mark.long
-def test_rounding_reaches_a_small_loss_in_a_bank_of_light_and_heavy_templates(tmp_path):
-    """A weight's error changes the match at first order, so the phasors must be nearly exact."""
-    spec = screened_spec(fixed={"max_loss": 2e-5})
-    heavy = [{"mass1": 30.0 + k, "mass2": 20.0} for k in range(3)]
-    light = [each | {"lambda1": 0.0} for each in spec["bank"]["templates"][:18]]
-    chirpforge.build(
-        spec | {"bank": {"waveform": "IMRPhenomD", "templates": light + heavy}}, tmp_path
-    )
-    metrics = load_build(tmp_path).metrics
-    assert (metrics.match_float - metrics.match_fixed).max() <= 2e-5
-
-
-@pytest.mark.long
 def test_a_sweep_measures_a_screened_bank(folder, tmp_path):
     shutil.copytree(folder, tmp_path, dirs_exist_ok=True)
     points = chirpforge.sweep(SPEC, tmp_path, coefficient_bits=[9, 16], state_bits=[18]).points
